@@ -1,0 +1,67 @@
+# `make demo` and `make test` start from a bare checkout: they install what they need in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
+
+PACKAGE := pyproject.toml CMakeLists.txt $(shell find cpp python -type f ! -name '*.pyc' ! -name '*.so')
+CXX_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
+# The build requirements are installed once, so that build/ stays valid between builds.
+INSTALL := $(BIN)/pip install --quiet --no-build-isolation
+# ASan must come before Python's own libraries, and needs libstdc++ to follow exceptions.
+SANITIZED = LD_PRELOAD="$(shell $(CXX) -print-file-name=libasan.so) $(shell $(CXX) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH=$(abspath build/sanitized)
+
+.PHONY: demo test lint sanitize bench docs fftw
+
+demo: $(VENV)/installed
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/tested-with
+	$(BIN)/pytest -q -n auto $(TESTS)
+
+lint: $(VENV)/linted-with
+	ruff check .
+	ruff format --check .
+	mypy
+	clang-format --dry-run --Werror $(CXX_FILES)
+	cmake -S . -B build/lint -DDPPSTAT_PYTHON=ON -DDPPSTAT_LEVELS=baseline \
+		-Dpybind11_DIR="$$(python -m pybind11 --cmakedir)" -DPython_EXECUTABLE="$$(command -v python)" >/dev/null
+	printf '%s\n' $(filter %.cpp,$(CXX_FILES)) | xargs -P "$$(getconf _NPROCESSORS_ONLN)" -n 1 clang-tidy --quiet -p build/lint
+
+sanitize: $(VENV)/tested-with
+	$(INSTALL) --no-deps --upgrade --target build/sanitized -Cbuild-dir=build/sanitize \
+		-Ccmake.define.DPPSTAT_SANITIZE=ON -Cinstall.strip=false .
+	$(SANITIZED) $(BIN)/pytest -q -n auto -m 'not slow' $(TESTS)
+
+bench: $(VENV)/tested-with
+	$(BIN)/python bench/run.py
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/build.py
+
+# FFTW is optional, so a failure to install it does not stop the build.
+fftw:
+	@echo '#include <fftw3.h>' | $(CXX) -E -x c++ - >/dev/null 2>&1 || { \
+	  [ "$$(id -u)" = 0 ] || sudo="sudo -n"; \
+	  $$sudo apt-get update -qq && $$sudo apt-get install -y -qq libfftw3-dev; \
+	} >/dev/null 2>&1 || echo "FFTW could not be installed (Debian: libfftw3-dev); using Eigen's FFT."
+
+$(VENV)/created:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --upgrade pip
+	$(BIN)/pip install --quiet --group build
+	touch $@
+
+$(VENV)/installed: $(VENV)/created $(PACKAGE) | fftw
+	@echo "Building dppstat; the first time takes a few minutes."
+	$(INSTALL) -Cbuild-dir=build/package .
+	touch $@
+
+$(VENV)/tested-with: $(VENV)/installed
+	$(BIN)/pip install --quiet --group test
+	touch $@
+
+$(VENV)/linted-with: $(VENV)/installed
+	$(BIN)/pip install --quiet --group lint
+	touch $@

@@ -1,0 +1,73 @@
+// Conversions between NumPy and the library, and calls that run without the GIL.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "geometry/points.hpp"
+#include "support/control.hpp"
+
+namespace py = pybind11;
+
+namespace dppstat {
+
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+inline Reals to_reals(const Array &array) { return {array.data(), array.data() + array.size()}; }
+
+// An (n, dim) array; `dim` = 0 takes any width.
+inline Points to_points(const Array &array, int dim = 0) {
+  if (array.ndim() != 2 || (dim > 0 && array.shape(1) != dim))
+    throw py::value_error("the array of points has the wrong shape");
+  Points points(std::max(static_cast<int>(array.shape(1)), 1));
+  points.coordinates = to_reals(array);
+  return points;
+}
+
+// Hands the values to NumPy without a copy; `shape` defaults to a vector.
+inline Array to_array(Reals values, std::vector<Index> shape = {}) {
+  if (shape.empty()) shape = {length(values)};
+  auto owner = std::make_unique<Reals>(std::move(values));
+  const double *data = owner->data();
+  const py::capsule keeper(owner.get(), [](void *held) { delete static_cast<Reals *>(held); });
+  static_cast<void>(owner.release()); // NOLINT(bugprone-unused-return-value): the capsule owns it
+  return Array(shape, data, keeper);
+}
+
+inline Array to_array(Points points) {
+  const std::vector<Index> shape{points.size(), points.dim};
+  return to_array(std::move(points.coordinates), shape);
+}
+
+// Returns work(control) with the GIL released. Ctrl-C cancels it.
+template <class Work> auto released(int threads, const Work &work) {
+  const py::gil_scoped_release release;
+  Control control(threads, [] {
+    const py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+  return work(control);
+}
+
+// function(x) at each entry of an array.
+template <class Function> Array map_array(const Array &input, const Function &function) {
+  Array output(std::vector<Index>(input.shape(), input.shape() + input.ndim()));
+  const double *in = input.data();
+  double *out = output.mutable_data();
+  released(1, [&, count = input.size()](Control &control) {
+    for (Index i = 0; i < count; ++i) {
+      if (i % 4096 == 0) control.check();
+      out[i] = function(in[i]);
+    }
+  });
+  return output;
+}
+
+void bind_geometry(py::module_ &module);
+void bind_spectral(py::module_ &module);
+void bind_sampling(py::module_ &module);
+void bind_likelihood(py::module_ &module);
+void bind_summaries(py::module_ &module);
+
+} // namespace dppstat

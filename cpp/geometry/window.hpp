@@ -1,0 +1,44 @@
+// Observation windows, with what edge corrections need to know about them.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "geometry/points.hpp"
+
+namespace dppstat {
+
+class Window {
+public:
+  // The share of the sphere of radius r around a fixed centre that lies in the window.
+  using Share = std::function<double(double r)>;
+
+  Window(int dim, double volume, double slack) : dim(dim), volume(volume), slack(slack) {}
+  virtual ~Window() = default;
+
+  // The distance to the boundary; negative outside.
+  [[nodiscard]] virtual double depth(const double *x) const = 0;
+  [[nodiscard]] virtual bool contains(const double *x) const { return depth(x) >= -slack; }
+  // Ripley's isotropic correction, valid for radii up to `reach`.
+  [[nodiscard]] virtual Share share_inside(const double *centre, double reach) const = 0;
+  // |W ∩ (W + a − b)| / |W|, for the translation correction.
+  [[nodiscard]] virtual double overlap(const double *a, const double *b) const = 0;
+
+  // Distances along the window are geodesic on a sphere and straight elsewhere.
+  [[nodiscard]] virtual double chord_to_distance(double chord) const { return chord; }
+  [[nodiscard]] virtual double distance_to_chord(double distance) const { return distance; }
+
+  const int dim; // coordinates per point
+  const double volume;
+  const double slack; // lengths that differ by less are equal but for rounding
+};
+
+using WindowPtr = std::shared_ptr<Window>;
+
+WindowPtr make_box(Reals low, Reals high, double slack);
+WindowPtr make_disc(double x, double y, double radius, double slack);
+// Open rings: outer ones run anticlockwise and holes clockwise.
+WindowPtr make_polygon(const std::vector<Points> &rings, double area, double slack);
+WindowPtr make_sphere(int coordinates, double radius, double area, double slack);
+
+} // namespace dppstat

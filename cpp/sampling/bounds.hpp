@@ -1,0 +1,36 @@
+// The lower and upper processes of dominated coupling from the past, for repulsive interactions.
+// The bounds cross: a birth enters the upper process if it passes against the lower, and both if
+// it passes against the upper.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "sampling/dominating.hpp"
+#include "spectral/pair_kernel.hpp"
+
+namespace dppstat {
+
+class Bounds {
+public:
+  virtual ~Bounds() = default;
+  // Births come in order of time; points that have died by then are forgotten.
+  virtual Fate judge(const Birth &birth) = 0;
+  virtual void insert(const Birth &birth, Fate fate) = 0;
+  // A hint that this birth comes soon.
+  virtual void expect(const Birth & /*birth*/) const {}
+};
+
+// Makes empty bounds for a dominating process with about this many points alive.
+using BoundsFactory = std::function<std::unique_ptr<Bounds>(double mean_count)>;
+
+// A DPP with the density kernel J, conditioned on every point through updated Cholesky factors.
+BoundsFactory exact_dpp_bounds(const std::shared_ptr<PairKernel> &kernel);
+
+// The same, conditioned on the points within `reach` alone.
+BoundsFactory local_dpp_bounds(const std::shared_ptr<PairKernel> &kernel, double reach);
+
+// Each neighbour within `reach` multiplies the intensity by gamma, and by 0 within `hard_core`.
+BoundsFactory strauss_bounds(const Reals &sides, double gamma, double reach, double hard_core);
+
+} // namespace dppstat

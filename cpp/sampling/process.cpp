@@ -1,0 +1,91 @@
+#include "sampling/process.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace dppstat {
+namespace {
+
+constexpr Index check_every = 1 << 16;
+
+class Poisson final : public Process {
+public:
+  Poisson(int dim, double mean_count, bool on_sphere)
+      : dim_(dim), mean_count_(mean_count), on_sphere_(on_sphere) {}
+
+  Points draw(Random &random, Control &control) const override {
+    Points points(dim_, random.poisson(mean_count_));
+    for (Index i = 0; i < points.size(); ++i) {
+      if (i % check_every == 0) control.check();
+      if (on_sphere_) {
+        random.direction(dim_, points[i]);
+      } else {
+        std::generate_n(points[i], dim_, [&] { return random.uniform(); });
+      }
+    }
+    return points;
+  }
+
+private:
+  int dim_;
+  double mean_count_;
+  bool on_sphere_;
+};
+
+class Union final : public Process {
+public:
+  Union(ProcessPtr first, ProcessPtr second)
+      : first_(std::move(first)), second_(std::move(second)) {}
+
+  Points draw(Random &random, Control &control) const override {
+    Points points = first_->draw(random, control);
+    const Reals more = second_->draw(random, control).coordinates;
+    points.coordinates.insert(points.coordinates.end(), more.begin(), more.end());
+    return points;
+  }
+
+private:
+  ProcessPtr first_, second_;
+};
+
+class Placed final : public Process {
+public:
+  Placed(ProcessPtr source, Reals origin, Reals scale, WindowPtr window)
+      : source_(std::move(source)), origin_(std::move(origin)), scale_(std::move(scale)),
+        window_(std::move(window)) {}
+
+  Points draw(Random &random, Control &control) const override {
+    Points points = source_->draw(random, control);
+    Index kept = 0;
+    for (Index i = 0; i < points.size(); ++i) {
+      if (i % check_every == 0) control.check();
+      for (int axis = 0; axis < points.dim; ++axis)
+        points[kept][axis] = origin_.at(axis) + scale_.at(axis) * points[i][axis];
+      if (window_->contains(points[kept])) ++kept;
+    }
+    points.coordinates.resize(kept * points.dim);
+    return points;
+  }
+
+private:
+  ProcessPtr source_;
+  Reals origin_, scale_;
+  WindowPtr window_;
+};
+
+} // namespace
+
+ProcessPtr make_poisson(int dim, double mean_count, bool on_sphere) {
+  return std::make_shared<Poisson>(dim, mean_count, on_sphere);
+}
+
+ProcessPtr make_union(ProcessPtr first, ProcessPtr second) {
+  return std::make_shared<Union>(std::move(first), std::move(second));
+}
+
+ProcessPtr make_placed(ProcessPtr source, Reals origin, Reals scale, WindowPtr window) {
+  return std::make_shared<Placed>(std::move(source), std::move(origin), std::move(scale),
+                                  std::move(window));
+}
+
+} // namespace dppstat

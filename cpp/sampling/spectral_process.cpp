@@ -1,0 +1,185 @@
+#include "sampling/spectral_process.hpp"
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "spectral/fourier_basis.hpp"
+#include "spectral/gegenbauer.hpp"
+#include "spectral/ginibre_basis.hpp"
+#include "spectral/harmonic_basis.hpp"
+#include "spectral/row_basis.hpp"
+
+namespace dppstat {
+namespace {
+
+constexpr double sine_shift = 0.25;
+
+Reals wave_multiplicities(const Points &frequencies) {
+  const Reals zero(frequencies.dim);
+  Reals multiplicities(frequencies.size());
+  for (Index i = 0; i < frequencies.size(); ++i)
+    multiplicities[i] = squared_distance(frequencies[i], zero.data(), frequencies.dim) > 0 ? 2 : 1;
+  return multiplicities;
+}
+
+// A wave from the tail: its frequency, then its shift. Of ±k, one stands for the cosine and the
+// other for the sine.
+Reals tail_wave(const SpectralTail &tail, Random &random) {
+  const int dim = static_cast<int>(tail.sides.size());
+  Reals wave(dim + 1);
+  double squared = 0;
+  while (squared <= square(tail.table_radius)) {
+    const double u = random.uniform();
+    const Index i = std::upper_bound(tail.cumulative.begin(), tail.cumulative.end(), u) -
+                    tail.cumulative.begin();
+    const double t =
+        (u - tail.cumulative.at(i - 1)) / (tail.cumulative.at(i) - tail.cumulative[i - 1]);
+    const double radius = std::exp((1 - t) * tail.log_radii[i - 1] + t * tail.log_radii[i]);
+    random.direction(dim, wave.data());
+    squared = 0;
+    for (int axis = 0; axis < dim; ++axis) {
+      wave[axis] = std::round(radius * wave[axis] * tail.sides[axis]);
+      squared += square(wave[axis] / tail.sides[axis]);
+    }
+  }
+  if (*std::find_if(wave.begin(), wave.end(), [](double k) { return k != 0; }) < 0) {
+    for (int axis = 0; axis < dim; ++axis) wave[axis] = -wave[axis];
+    wave[dim] = sine_shift;
+  }
+  return wave;
+}
+
+class TorusDpp final : public Process {
+public:
+  TorusDpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail, PalmCondition palm,
+           Precision precision)
+      : frequencies_(std::move(frequencies)),
+        levels_(eigenvalues, wave_multiplicities(frequencies_)), tail_(std::move(tail)),
+        palm_(std::move(palm)), precision_(precision) {}
+
+  Points draw(Random &random, Control &control) const override {
+    const int dim = frequencies_.dim;
+    std::vector<Levels::Choice> chosen = levels_.draw(random);
+    const Points given = explain_given_points(chosen, random, control);
+    Points frequencies(dim);
+    Reals shifts;
+    for (const auto [level, member] : chosen) {
+      frequencies.push_back(frequencies_[level]);
+      shifts.push_back(member == 0 ? 0 : sine_shift);
+    }
+    std::set<Reals> tail_waves;
+    for (const Index count = random.binomial(tail_.trials, tail_.probability);
+         length(tail_waves) < count;) {
+      control.check();
+      tail_waves.insert(tail_wave(tail_, random));
+    }
+    for (const Reals &wave : tail_waves) {
+      frequencies.push_back(wave.data());
+      shifts.push_back(wave.back());
+    }
+    FourierBasis basis(std::move(frequencies), std::move(shifts));
+    Points points = sample_projection(basis, given, precision_, random, control);
+    points.coordinates.erase(points.coordinates.begin(),
+                             points.coordinates.begin() + length(given.coordinates));
+    return points;
+  }
+
+private:
+  // Given points Y weight a selection B by det K_B(Y, Y) = Σ_{S ⊂ B} det φ_S(Y)² (Cauchy-Binet).
+  // So a set S, itself a projection DPP on the rows of the loadings, joins a free selection.
+  // Returns the given points that the table's waves must account for.
+  Points explain_given_points(std::vector<Levels::Choice> &chosen, Random &random,
+                              Control &control) const {
+    Points given(frequencies_.dim);
+    if (palm_.given.size() == 0) return given;
+    RowBasis rows(palm_.loadings);
+    std::vector<bool> from_tail(palm_.given.size());
+    const Points forced = sample_projection(rows, Points(1), Precision::full, random, control);
+    for (const double position : forced.coordinates) {
+      const auto row = static_cast<Index>(position);
+      if (row < 2 * frequencies_.size()) {
+        chosen.push_back({row / 2, row % 2});
+      } else {
+        from_tail.at(row - 2 * frequencies_.size()) = true;
+      }
+    }
+    std::sort(chosen.begin(), chosen.end());
+    chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
+    for (Index i = 0; i < palm_.given.size(); ++i)
+      if (!from_tail[i]) given.push_back(palm_.given[i]);
+    return given;
+  }
+
+  Points frequencies_;
+  Levels levels_;
+  SpectralTail tail_;
+  PalmCondition palm_;
+  Precision precision_;
+};
+
+class SphereDpp final : public Process {
+public:
+  SphereDpp(int dim, Levels levels, Precision precision)
+      : dim_(dim), levels_(std::move(levels)), precision_(precision) {}
+
+  Points draw(Random &random, Control &control) const override {
+    HarmonicBasis basis(dim_, levels_.draw(random));
+    return sample_projection(basis, Points(basis.dim), precision_, random, control);
+  }
+
+private:
+  int dim_;
+  Levels levels_;
+  Precision precision_;
+};
+
+class Ginibre final : public Process {
+public:
+  Ginibre(double squared_radius, double bulk, Reals masses, Levels levels, Precision precision)
+      : squared_radius_(squared_radius), bulk_(bulk), masses_(std::move(masses)),
+        levels_(std::move(levels)), precision_(precision) {}
+
+  Points draw(Random &random, Control &control) const override {
+    Reals powers, masses;
+    for (const auto [level, member] : levels_.draw(random)) {
+      powers.push_back(level == 0 ? static_cast<double>(member)
+                                  : bulk_ + static_cast<double>(level - 1));
+      masses.push_back(level == 0 ? 1 : masses_[level - 1]);
+    }
+    GinibreBasis basis(std::move(powers), masses, squared_radius_);
+    return sample_projection(basis, Points(2), precision_, random, control);
+  }
+
+private:
+  double squared_radius_, bulk_;
+  Reals masses_;
+  Levels levels_; // the bulk, then one power each
+  Precision precision_;
+};
+
+} // namespace
+
+ProcessPtr make_torus_dpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail,
+                          PalmCondition palm, Precision precision) {
+  return std::make_shared<TorusDpp>(std::move(frequencies), eigenvalues, std::move(tail),
+                                    std::move(palm), precision);
+}
+
+ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision) {
+  Reals multiplicities(eigenvalues.size());
+  for (Index degree = 0; degree < length(eigenvalues); ++degree)
+    multiplicities[degree] = multiplicity(degree, dim);
+  return std::make_shared<SphereDpp>(dim, Levels(eigenvalues, multiplicities), precision);
+}
+
+ProcessPtr make_ginibre(double squared_radius, double retention, double bulk, Reals masses,
+                        Precision precision) {
+  Reals eigenvalues{retention}, multiplicities(masses.size() + 1, 1.0);
+  multiplicities[0] = bulk;
+  for (const double mass : masses) eigenvalues.push_back(retention * mass);
+  return std::make_shared<Ginibre>(squared_radius, bulk, std::move(masses),
+                                   Levels(eigenvalues, multiplicities), precision);
+}
+
+} // namespace dppstat

@@ -1,0 +1,38 @@
+// DPPs given by eigenvalues: select eigenfunctions, then run the projection sampler on them.
+#pragma once
+
+#include "sampling/process.hpp"
+#include "sampling/projection.hpp"
+
+namespace dppstat {
+
+// The frequencies beyond the table, whose eigenvalues are all small. Their number is binomial with
+// the right mean and variance, and each is the lattice point nearest a draw from φ.
+struct SpectralTail {
+  double trials = 0, probability = 0;
+  double table_radius = 0; // the table holds each k with ‖k / sides‖ up to this
+  Reals sides;
+  Reals cumulative, log_radii; // the distribution function of log ‖k / sides‖
+};
+
+// Points that the process is conditioned to contain, for its Palm distribution.
+struct PalmCondition {
+  Points given{1};
+  // Orthonormal columns that span those of √λ_j φ_j(given), with row 2·level + member for each
+  // wave, and then a row for each given point, which stands for the tail.
+  Points loadings{1};
+};
+
+// On the unit torus. `frequencies` holds one of each pair ±k. Given points are not returned.
+ProcessPtr make_torus_dpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail,
+                          PalmCondition palm, Precision precision);
+
+// On the unit sphere S^dim, with one eigenvalue to a degree.
+ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision);
+
+// The standard Ginibre process on |z|² ≤ squared_radius, thinned to `retention`. The powers below
+// `bulk` lie wholly in the disc, and `masses` gives the share inside for those that follow.
+ProcessPtr make_ginibre(double squared_radius, double retention, double bulk, Reals masses,
+                        Precision precision);
+
+} // namespace dppstat

@@ -1,0 +1,42 @@
+// Threads and cancellation for one call into the library.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <functional>
+#include <thread>
+
+#include "support/numbers.hpp"
+
+namespace dppstat {
+
+// OpenMP's current limit; 1 in a forked child, where the parent's thread pool is gone.
+int default_threads();
+
+class Control {
+public:
+  // `poll` runs on the calling thread every few hundredths of a second, and throws to cancel.
+  // `threads` = 0 takes the default.
+  explicit Control(int threads = 1, std::function<void()> poll = {});
+
+  // The threads that a loop started here would get: 1 inside another parallel loop.
+  [[nodiscard]] int threads() const { return busy_ ? 1 : threads_; }
+
+  // Throws once the call has been cancelled or another thread has failed.
+  void check();
+
+  // Runs body(0), …, body(count − 1) in any order, and rethrows the first exception.
+  void parallel_for(Index count, const std::function<void(Index)> &body);
+
+private:
+  using Clock = std::chrono::steady_clock;
+
+  int threads_;
+  bool busy_ = false;
+  std::function<void()> poll_;
+  std::thread::id owner_ = std::this_thread::get_id();
+  Clock::time_point last_poll_ = Clock::now();
+  std::atomic<bool> stopped_{false};
+};
+
+} // namespace dppstat

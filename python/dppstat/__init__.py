@@ -1,0 +1,111 @@
+"""Simulate, fit and check determinantal point processes."""
+
+from dppstat import datasets, sphere
+from dppstat._core import CoalescenceError
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._polygon import Polygon
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Box, Disc, Sphere, Window
+from dppstat.inference._compare import Comparison, compare
+from dppstat.inference._envelope import envelope
+from dppstat.inference._fit import Fit, fit
+from dppstat.inference._intervals import Bootstrap
+from dppstat.inference._ranking import Envelope, global_envelope
+from dppstat.inference._tests import SimulationTest, likelihood_ratio_test, random_labelling_test
+from dppstat.io._reader import read_pattern, read_window
+from dppstat.io._saving import load, save
+from dppstat.models._base import Model
+from dppstat.models._derived import Inhomogeneous, Thinned, Transformed
+from dppstat.models._trends import Covariates, Polynomial
+from dppstat.models.cluster._families import (
+    GaussianDPPThomas,
+    GinibreDPPThomas,
+    ShotNoiseCox,
+    Thomas,
+)
+from dppstat.models.cluster._shot_noise import Clusters
+from dppstat.models.euclidean._families import (
+    Bessel,
+    Cauchy,
+    Gaussian,
+    Jinc,
+    Matern,
+    PowerExponential,
+)
+from dppstat.models.euclidean._ginibre import Ginibre
+from dppstat.models.euclidean._perfect import PerfectSample
+from dppstat.models.euclidean._poisson import Poisson
+from dppstat.models.euclidean._stationary import StationaryDPP
+from dppstat.models.euclidean._strauss import StraussHardCore
+from dppstat.summaries._curve import Curve
+from dppstat.summaries._functions import (
+    f_function,
+    g_function,
+    j_function,
+    k_function,
+    l_function,
+    pair_correlation,
+)
+from dppstat.support._checks import DoubtfulResultWarning
+from dppstat.support._machine import TooLargeError, __version__, build_info
+
+__all__ = [
+    "Bessel",
+    "Bootstrap",
+    "Box",
+    "Cauchy",
+    "Clusters",
+    "CoalescenceError",
+    "Comparison",
+    "Covariates",
+    "Curve",
+    "Disc",
+    "DoubtfulResultWarning",
+    "Envelope",
+    "Fit",
+    "Gaussian",
+    "GaussianDPPThomas",
+    "Ginibre",
+    "GinibreDPPThomas",
+    "Inhomogeneous",
+    "Jinc",
+    "Matern",
+    "Model",
+    "PerfectSample",
+    "PointPattern",
+    "Poisson",
+    "Polygon",
+    "Polynomial",
+    "PowerExponential",
+    "Raster",
+    "ShotNoiseCox",
+    "SimulationTest",
+    "Sphere",
+    "StationaryDPP",
+    "StraussHardCore",
+    "Thinned",
+    "Thomas",
+    "TooLargeError",
+    "Transformed",
+    "Window",
+    "__version__",
+    "build_info",
+    "compare",
+    "datasets",
+    "envelope",
+    "f_function",
+    "fit",
+    "g_function",
+    "global_envelope",
+    "j_function",
+    "k_function",
+    "l_function",
+    "likelihood_ratio_test",
+    "load",
+    "pair_correlation",
+    "random_labelling_test",
+    "read_pattern",
+    "read_window",
+    "save",
+    "sphere",
+]

@@ -1,0 +1,3 @@
+from dppstat.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,183 @@
+# The C++ extension. Each name is documented in the header that cpp/bindings takes it from.
+from collections.abc import Sequence
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[np.float64]
+_Reals = Sequence[float]
+
+instruction_set: str
+instruction_sets: list[str]
+max_harmonic_degree: int
+
+def fft_library() -> str: ...
+def default_threads() -> int: ...
+
+# geometry
+
+class Window:
+    def contains(self, points: _Array, /) -> NDArray[np.bool_]: ...
+    def depth(self, points: _Array, /) -> _Array: ...
+
+def box(low: _Reals, high: _Reals, slack: float, /) -> Window: ...
+def disc(x: float, y: float, radius: float, slack: float, /) -> Window: ...
+def sphere(coordinates: int, radius: float, area: float, slack: float, /) -> Window: ...
+def polygon(rings: Sequence[_Array], area: float, slack: float, /) -> Window: ...
+def nearest_distances(points: _Array, /) -> _Array: ...
+
+# spectral
+
+class RadialTable:
+    def __init__(
+        self, octave: int = ..., bits: int = ..., coefficients: _Array = ..., zero: float = ..., /
+    ) -> None: ...
+
+class LatticeTable:
+    order: ClassVar[int]
+    def __init__(self, coefficients: _Array, halves: Sequence[int], /) -> None: ...
+
+class PairKernel:
+    def __init__(
+        self,
+        dim: int,
+        radial: RadialTable,
+        sides: _Reals = ...,
+        lattice: LatticeTable | None = ...,
+        geodesic: bool = ...,
+    ) -> None: ...
+
+def matern(nu: float, x: _Array, /) -> _Array: ...
+def interpolate(samples: _Array, positions: _Array, /) -> _Array: ...
+def multiplicities(count: int, dim: int, /) -> _Array: ...
+def gegenbauer_series(coefficients: _Array, angles: _Array, dim: int, /) -> _Array: ...
+def gegenbauer_moments(weights: _Array, angles: _Array, dim: int, count: int, /) -> _Array: ...
+def powers_to_gegenbauer(powers: _Array, dim: int, /) -> _Array: ...
+def spherical_harmonics(points: _Array, degree: int, /) -> _Array: ...
+
+# sampling
+
+class CoalescenceError(RuntimeError): ...
+
+class Process:
+    def simulate(self, seed: int, first: int, count: int, threads: int, /) -> list[_Array]: ...
+
+class SpectralTail:
+    def __init__(
+        self,
+        trials: float = ...,
+        probability: float = ...,
+        table_radius: float = ...,
+        sides: _Reals = ...,
+        cumulative: _Array = ...,
+        log_radii: _Array = ...,
+        /,
+    ) -> None: ...
+
+class Interaction:
+    @staticmethod
+    def exact_dpp(kernel: PairKernel, /) -> Interaction: ...
+    @staticmethod
+    def local_dpp(kernel: PairKernel, reach: float, /) -> Interaction: ...
+    @staticmethod
+    def strauss(sides: _Reals, gamma: float, reach: float, hard_core: float, /) -> Interaction: ...
+
+class Cftp(Process):
+    def __init__(
+        self,
+        interaction: Interaction,
+        origin: _Reals,
+        sides: _Reals,
+        intensity: float,
+        first_time: float,
+        max_time: float,
+        given: _Array,
+        observed: Window | None,
+        gap: Window | None,
+        /,
+    ) -> None: ...
+    def run(self, seed: int, traced: bool, /) -> tuple[_Array, float, float, _Array]: ...
+
+class ClusterProcess(Process):
+    def __init__(
+        self,
+        parents: Process,
+        size: float,
+        size_cv: float,
+        scale: float,
+        scale_cv: float,
+        window: Window,
+        /,
+    ) -> None: ...
+    def grow(self, seed: int, /) -> tuple[_Array, _Array, NDArray[np.intp]]: ...
+
+def poisson(dim: int, mean_count: float, on_sphere: bool, /) -> Process: ...
+def union(first: Process, second: Process, /) -> Process: ...
+def placed(source: Process, origin: _Reals, scale: _Reals, window: Window, /) -> Process: ...
+def torus_dpp(
+    frequencies: _Array,
+    eigenvalues: _Array,
+    tail: SpectralTail,
+    given: _Array,
+    loadings: _Array,
+    screened: bool,
+    /,
+) -> Process: ...
+def sphere_dpp(dim: int, eigenvalues: _Array, screened: bool, /) -> Process: ...
+def ginibre(
+    squared_radius: float, retention: float, bulk: float, masses: _Array, screened: bool, /
+) -> Process: ...
+
+# likelihood
+
+class EarlierNeighbours:
+    def __init__(
+        self, points: _Array, sides: _Reals, rows: Sequence[int], count: int, threads: int, /
+    ) -> None: ...
+    def log_intensities(self, kernel: PairKernel, reach: float, threads: int, /) -> _Array: ...
+
+def factor_kernel(
+    kernel: PairKernel, points: _Array, rows: _Array, threads: int, /
+) -> tuple[float, _Array]: ...
+def factor_quadrature(
+    kernel: PairKernel, reach: float, nodes: _Array, weights: _Array, at: _Array, threads: int, /
+) -> tuple[float, _Array]: ...
+def kernel_matrix(kernel: PairKernel, first: _Array, second: _Array, /) -> _Array: ...
+
+# summaries and envelopes
+
+class Correction(Enum):
+    none = ...
+    isotropic = ...
+    translation = ...
+    border = ...
+    km = ...
+
+class Summary:
+    size: int
+
+class Locations:
+    def __init__(self, window: Window, points: _Array, /) -> None: ...
+
+def k_function(window: Window, r: _Array, correction: Correction, /) -> Summary: ...
+def k_derivative(
+    window: Window, r: _Array, correction: Correction, half_width: float, /
+) -> Summary: ...
+def g_function(window: Window, r: _Array, correction: Correction, /) -> Summary: ...
+def f_function(
+    window: Window, r: _Array, correction: Correction, locations: Locations, /
+) -> Summary: ...
+def total_share_inside(window: Window, at: _Array, weights: _Array, r: _Array, /) -> _Array: ...
+def summarise(
+    patterns: Sequence[_Array],
+    weights: Sequence[_Array],
+    summaries: Sequence[Summary],
+    threads: int,
+    /,
+) -> _Array: ...
+def simulate_summaries(
+    process: Process, summaries: Sequence[Summary], seed: int, first: int, n: int, threads: int, /
+) -> _Array: ...
+def rank_curves(curves: _Array, threads: int, /) -> tuple[_Array, _Array, _Array]: ...

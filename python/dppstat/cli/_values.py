@@ -1,0 +1,121 @@
+"""Windows, families and patterns from the text of the command line."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+from pathlib import Path
+from typing import Any
+
+import dppstat as dpp
+from dppstat.geometry._enclosing import ESTIMATES
+from dppstat.support import _checks
+
+WINDOW_HELP = "a box xmin,xmax,ymin,ymax; disc:x,y,radius; sphere[:radius]; a GeoJSON file"
+
+_FLAT: dict[str, type[dpp.Model]] = {
+    "gaussian": dpp.Gaussian,
+    "matern": dpp.Matern,
+    "cauchy": dpp.Cauchy,
+    "power-exponential": dpp.PowerExponential,
+    "bessel": dpp.Bessel,
+    "jinc": dpp.Jinc,
+    "ginibre": dpp.Ginibre,
+    "poisson": dpp.Poisson,
+    "thomas": dpp.Thomas,
+    "gaussian-dpp-thomas": dpp.GaussianDPPThomas,
+    "ginibre-dpp-thomas": dpp.GinibreDPPThomas,
+    "strauss-hard-core": dpp.StraussHardCore,
+}
+_ROUND: dict[str, type[dpp.Model]] = {
+    "multiquadric": dpp.sphere.Multiquadric,
+    "most-repulsive": dpp.sphere.MostRepulsive,
+    "flexible-spectral": dpp.sphere.FlexibleSpectral,
+    "matern": dpp.sphere.Matern,
+    "circular-matern": dpp.sphere.CircularMatern,
+    "askey": dpp.sphere.Askey,
+    "wendland-c2": dpp.sphere.WendlandC2,
+    "wendland-c4": dpp.sphere.WendlandC4,
+    "spherical": dpp.sphere.Spherical,
+    "poisson": dpp.sphere.Poisson,
+}
+FAMILIES = [*_FLAT, *(f"{name} (sphere)" for name in _ROUND if name not in _FLAT)]
+
+
+def parameters_of(family: type[dpp.Model]) -> dict[str, inspect.Parameter]:
+    return dict(inspect.signature(family).parameters)
+
+
+PARAMETERS = sorted(
+    {name for family in (*_FLAT.values(), *_ROUND.values()) for name in parameters_of(family)}
+    - {"dim"}
+)
+
+
+def family_named(name: str, window: dpp.Window) -> type[dpp.Model]:
+    families = _ROUND if isinstance(window, dpp.Sphere) else _FLAT
+    spellings = {key.replace("-", ""): key for key in families}
+    bare = name.strip().lower().replace("-", "").replace("_", "").replace("é", "e")
+    return families[_checks.choice("family", spellings.get(bare, name), families)]
+
+
+def window_from(text: str | None, planar: bool) -> Any:
+    """A window, the name of a rule that estimates one, or None."""
+    if text is None:
+        return None
+    if (rule := text.replace("-", "_")) in ESTIMATES:
+        return rule
+    if Path(text).is_file():
+        return dpp.read_window(text, planar=planar)
+    shape, _, rest = text.partition(":") if text[:1].isalpha() else ("box", "", text)
+    try:
+        numbers = [float(part) for part in rest.split(",")] if rest else []
+    except ValueError:
+        shape, numbers = "", []
+    if shape == "box" and numbers and len(numbers) % 2 == 0:
+        return dpp.Box(*zip(numbers[::2], numbers[1::2], strict=True))
+    if shape == "disc" and len(numbers) == 3:
+        return dpp.Disc(numbers[:2], numbers[2])
+    if shape in ("sphere", "circle") and len(numbers) < 2:
+        return dpp.Sphere(2 if shape == "sphere" else 1, *numbers)
+    raise ValueError(f"--window {text!r} is none of: {WINDOW_HELP}; {', '.join(ESTIMATES)}")
+
+
+def pattern_from(
+    arguments: argparse.Namespace, window: dpp.Window | None = None
+) -> dpp.PointPattern:
+    def column(text: str) -> str | int:
+        return int(text) - 1 if text.strip().isdecimal() else text
+
+    return dpp.read_pattern(
+        arguments.file,
+        window_from(arguments.window, arguments.planar) or window,
+        columns=arguments.columns and [column(text) for text in arguments.columns.split(",")],
+        marks=arguments.marks and column(arguments.marks),
+        delimiter="\t" if arguments.delimiter in ("tab", r"\t") else arguments.delimiter,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+        sheet=arguments.sheet,
+        planar=arguments.planar,
+    )
+
+
+def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    fixed = {}
+    for item in arguments.fix:
+        name, _, value = item.partition("=")
+        try:
+            fixed[name.strip().replace("-", "_")] = float(value)
+        except ValueError:
+            raise ValueError(f"--fix {item!r} must be NAME=VALUE, such as nu=2") from None
+    trend = None if arguments.trend is None else dpp.Polynomial(arguments.trend)
+    options = {"method": arguments.method, "r_max": arguments.r_max, "threads": arguments.threads}
+    return {"fixed": fixed, "trend": trend, **options}
+
+
+def saved_model(path: str) -> tuple[Any, dpp.Window | None]:
+    """A model or a fit, and the fit's window."""
+    item = dpp.load(path)
+    if not isinstance(item, dpp.Model | dpp.Fit):
+        raise ValueError(f"{path} holds a {type(item).__name__}, and no model")
+    return item, item.pattern.window if isinstance(item, dpp.Fit) else None

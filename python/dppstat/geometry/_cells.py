@@ -1,0 +1,75 @@
+"""Quadrature rules on windows."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory
+from dppstat.support._quadrature import gauss_nodes
+
+_NODES = 256**2
+
+
+def even_edges(window: Window, side: float) -> list[Array]:
+    """For each axis, the edges of equal cells at most `side` wide across the bounding box."""
+    return [
+        np.linspace(low, high, 1 + max(1, math.ceil((high - low) / side - 1e-6)))
+        for low, high in zip(window._low, window._high, strict=True)
+    ]
+
+
+def _product(axes: Sequence[Array]) -> Array:
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def clipped_cells(
+    window: Window, edges: Sequence[Array], inside: bool = False
+) -> tuple[Array, Array]:
+    """The centroids and areas of a grid's cells within a planar window.
+
+    With `inside`, a centroid that falls outside the window gives way to a point within its cell.
+    """
+    import shapely
+
+    lows, highs = _product([x[:-1] for x in edges]), _product([x[1:] for x in edges])
+    centres, areas = (lows + highs) / 2, (highs - lows).prod(axis=1)
+    depth, radius = window._native.depth(centres), 0.51 * np.hypot(*(highs - lows).T)
+    whole, cut = depth > radius, np.abs(depth) <= radius
+    pieces = shapely.intersection(shapely.box(*lows[cut].T, *highs[cut].T), window._to_shapely())
+    pieces = pieces[shapely.area(pieces) > 1e-9 * areas[cut]]
+    nodes = shapely.get_coordinates(shapely.centroid(pieces))
+    if inside:
+        astray = ~window.contains(nodes)
+        nodes[astray] = shapely.get_coordinates(shapely.point_on_surface(pieces[astray]))
+    return np.vstack([centres[whole], nodes]), np.append(areas[whole], shapely.area(pieces))
+
+
+@functools.lru_cache(maxsize=4)
+def window_quadrature(window: Window, rasters: tuple[Raster, ...] = ()) -> tuple[Array, Array]:
+    """Nodes and weights for smooth functions. No cell straddles an edge of the rasters' cells."""
+    if rasters and len(window._low) != 2:
+        raise ValueError(f"a Raster is planar, and {window} is not")
+    if isinstance(window, Sphere):
+        nodes = window._spread(_NODES)
+        return nodes, np.full(len(nodes), window.volume / len(nodes))
+    order = 2 if isinstance(window, Box) else 1
+    panels = max(1, round(_NODES ** (1 / window.dim) / order))
+    edges = [np.linspace(a, b, panels + 1) for a, b in zip(window._low, window._high, strict=True)]
+    for axis in range(2 if rasters else 0):
+        joined = np.concatenate([edges[axis], *(raster._edges(axis) for raster in rasters)])
+        joined = np.unique(np.clip(joined, window._low[axis], window._high[axis]))
+        edges[axis] = joined[np.diff(joined, prepend=-np.inf) > 100 * window._slack]
+    size = 200.0 * order**window.dim * math.prod(map(len, edges))
+    require_memory(size, "integrating the trend", "use coarser rasters")
+    if not isinstance(window, Box):
+        return clipped_cells(window, edges, inside=True)
+    rules = [gauss_nodes(x[:-1], x[1:], order) for x in edges]
+    weights = _product([weights.ravel() for _, weights in rules]).prod(axis=1)
+    return _product([nodes.ravel() for nodes, _ in rules]), weights

@@ -1,0 +1,169 @@
+"""Point patterns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dppstat.geometry._columns import GEOGRAPHIC
+from dppstat.geometry._enclosing import enclosing_window
+from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks_of
+from dppstat.geometry._windows import Sphere, Window, checked_window
+from dppstat.plotting._points import draw_points, draw_sphere
+from dppstat.support import _checks
+from dppstat.support._checks import Array, frozen
+from dppstat.support._tables import Exportable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PointPattern(Exportable):
+    """Points observed in a window, with an optional mark for each. It is immutable.
+
+    `points` is an (n, d) array or list, a pandas or Polars frame, or GeoPandas or Shapely points.
+    A frame's coordinates are found by name, or chosen with `columns`, and `marks` may name one of
+    its columns. `window` is a window, or "bounding_box", "convex_hull" or "ripley_rasson" to
+    estimate one. `pattern[mask]` is a subset in the same window.
+    """
+
+    points: Array
+    window: Window
+    marks: NDArray[Any] | None
+
+    def __init__(
+        self,
+        points: Any,
+        window: Window | str,
+        marks: Any = None,
+        *,
+        columns: Sequence[str | int] | None = None,
+    ) -> None:
+        array, geographic = coordinates_of(points, columns)
+        array = _checks.finite("points", array)
+        if geographic:
+            if not (isinstance(window, Sphere) and window.dim == 2):
+                raise ValueError(GEOGRAPHIC)
+            if array.shape[1] != 2:
+                raise ValueError("the points have a height, which the sphere would drop; remove it")
+            array = lonlat_to_cartesian(array[:, 0], array[:, 1], window.radius)
+        if isinstance(window, str):
+            window = enclosing_window(array, window)
+        array = np.array(checked_window(window)._as_rows(array), order="C")
+        if len(outside := np.flatnonzero(~window.contains(array))):
+            where = "off" if isinstance(window, Sphere) else "outside"
+            raise ValueError(
+                f"{len(outside)} of {len(array)} points lie {where} the window {window}: "
+                f"{_checks.name_rows(outside)}, the first at {array[outside[0]].tolist()}. "
+                "Correct the window, or select with window.contains(points)"
+            )
+        self._fill(array, window, _checked_marks(marks_of(points, marks), len(array)))
+
+    def _fill(self, points: Array, window: Window, marks: NDArray[Any] | None) -> None:
+        marks = None if marks is None else frozen(marks)
+        vars(self).update(points=frozen(points), window=window, marks=marks)
+
+    @classmethod
+    def _trusted(cls, points: Array, window: Window, marks: NDArray[Any] | None = None) -> Self:
+        pattern = cls.__new__(cls)
+        pattern._fill(points, window, marks)
+        return pattern
+
+    @classmethod
+    def from_lonlat(
+        cls, lon: ArrayLike, lat: ArrayLike, radius: float = 1.0, marks: Any = None
+    ) -> Self:
+        """A pattern on the sphere, from degrees. With `radius=6371`, distances are in km."""
+        window = Sphere(2, radius)
+        return cls(lonlat_to_cartesian(lon, lat, window.radius), window, marks)
+
+    def to_lonlat(self) -> tuple[Array, Array]:
+        """The longitudes and latitudes, in degrees, of a pattern on the sphere S²."""
+        if not self._on_globe:
+            raise ValueError(f"only Sphere(dim=2) has longitude and latitude, not {self.window}")
+        x, y, z = self.points.T
+        return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+    @property
+    def intensity(self) -> float:
+        """The number of points divided by the window's volume."""
+        return len(self) / self.window.volume
+
+    def plot(self, ax: Axes | None = None, *, projection: str | None = None, **style: Any) -> Axes:
+        """Draw the points and the window. `style` goes to Matplotlib's `scatter`.
+
+        On S², `projection` is "equal_area" (the default; Hammer's), "north" (one hemisphere,
+        equal-area) or "globe".
+        """
+        if isinstance(self.window, Sphere) and self._on_globe:
+            views = ["equal_area", "north", "globe"]
+            view = _checks.choice("projection", projection or views[0], views)
+            return draw_sphere(ax, self.points / self.window.radius, view, self.marks, style)
+        if projection is not None:
+            raise ValueError(f"projection={projection!r} is for Sphere(dim=2), not {self.window}")
+        return draw_points(ax, self.points, self.window._outline(), self.marks, style)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, selection: Any) -> Self:
+        rows = np.atleast_1d(np.arange(len(self))[selection])
+        marks = None if self.marks is None else self.marks[rows]
+        return self._trusted(self.points[rows], self.window, marks)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, PointPattern):
+            return NotImplemented
+        same_points = self.window == other.window and np.array_equal(self.points, other.points)
+        if self.marks is None or other.marks is None:
+            return same_points and self.marks is other.marks
+        # A missing mark equals another.
+        return same_points and bool(
+            (
+                (self.marks == other.marks) | (self.marks.astype(str) == other.marks.astype(str))
+            ).all()
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self)._trusted, (self.points, self.window, self.marks)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a PointPattern is immutable; make a new one")
+
+    def __repr__(self) -> str:
+        marked = "" if self.marks is None else "marked "
+        return f"PointPattern({len(self)} {marked}points in {self.window})"
+
+    @property
+    def _on_globe(self) -> bool:
+        return isinstance(self.window, Sphere) and self.window.dim == 2
+
+    def _columns(self) -> dict[str, Any]:
+        width = self.points.shape[1]
+        if self._on_globe:
+            columns: dict[str, Any] = dict(zip(["lon", "lat"], self.to_lonlat(), strict=True))
+        else:
+            names = "xyz"[:width] if width <= 3 else [f"x{axis + 1}" for axis in range(width)]
+            columns = dict(zip(names, self.points.T, strict=True))
+        if self.marks is not None:
+            columns["mark"] = self.marks.tolist()
+        return columns
+
+
+def _checked_marks(marks: Any, count: int) -> NDArray[Any] | None:
+    if marks is None:
+        return None
+    array = np.array(marks)
+    if array.shape != (count,):
+        raise ValueError(f"marks has shape {array.shape}, but there are {count} points: one each")
+    if array.dtype.kind == "O" and all(isinstance(mark, str) for mark in array):
+        return array.astype(str)
+    return array.astype(str) if array.dtype.kind == "S" else array
+
+
+def checked_pattern(pattern: Any) -> PointPattern:
+    example = "a PointPattern, such as dppstat.PointPattern(points, window)"
+    return _checks.instance("pattern", pattern, PointPattern, example)

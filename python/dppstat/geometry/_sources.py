@@ -1,0 +1,91 @@
+"""Coordinates from arrays, data frames and geometries, without importing their libraries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dppstat.geometry._columns import choose_coordinates, named_columns
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory, require_points
+
+
+def coordinates_of(source: Any, columns: Sequence[str | int] | None) -> tuple[Array, bool]:
+    """The coordinates, and whether they are longitude and latitude."""
+    if shape := getattr(source, "shape", None):
+        require_points(shape[0], "the pattern")
+        require_memory(40 * float(np.prod(shape, dtype=float)), "the pattern", "use part of it")
+    if columns is None and hasattr(type(source), "crs"):  # GeoPandas
+        geographic = source.crs is not None and source.crs.is_geographic
+        return _from_geometries(np.asarray(getattr(source, "geometry", source))), geographic
+    if (names := _names(source)) is not None:
+        return _from_table(source, names, columns)
+    if columns is not None:
+        raise ValueError("columns= chooses among the columns of a data frame, and points is none")
+    if hasattr(source, "geom_type"):
+        return _from_geometries(np.array(list(getattr(source, "geoms", [source])))), False
+    listed = isinstance(source, list | tuple) or (
+        isinstance(source, np.ndarray) and source.ndim == 1
+    )
+    if listed and len(source) and hasattr(source[0], "geom_type"):
+        return _from_geometries(np.array(source, dtype=object)), False
+    return _checks.floats("points", source), False
+
+
+def marks_of(source: Any, marks: Any) -> Any:
+    """The marks themselves, if they were given as the name of a column."""
+    names = _names(source)
+    if isinstance(marks, str) and names is not None:
+        return source[names[named_columns(names, [marks])[0]]]
+    return marks
+
+
+def _names(source: Any) -> list[Any] | None:
+    if isinstance(source, dict):
+        return list(source)
+    if isinstance(source, np.ndarray):
+        return None if source.dtype.names is None else list(source.dtype.names)
+    return list(source.columns) if hasattr(source, "columns") else None
+
+
+def _from_table(
+    table: Any, names: list[Any], wanted: Sequence[str | int] | None
+) -> tuple[Array, bool]:
+    places, geographic = choose_coordinates(names, wanted) or (list(range(len(names))), False)
+    if not places:
+        raise ValueError("points is a table with no columns")
+    values = [_checks.floats(f"column {names[i]!r}", table[names[i]]) for i in places]
+    if any(column.ndim != 1 or len(column) != len(values[0]) for column in values):
+        raise ValueError("the columns of points must be distinct, flat and of equal length")
+    return np.column_stack(values), geographic
+
+
+def _from_geometries(geometries: Any) -> Array:
+    import shapely
+
+    geometries = geometries.astype(object)
+    wrong = np.flatnonzero((shapely.get_type_id(geometries) != 0) | shapely.is_empty(geometries))
+    if len(wrong):
+        raise ValueError(f"the geometry in {_checks.name_rows(wrong)} is missing or not a Point")
+    return shapely.get_coordinates(geometries, include_z=bool(shapely.has_z(geometries).any()))
+
+
+def lonlat_to_cartesian(lon: Any, lat: Any, radius: float) -> Array:
+    lon, lat = np.atleast_1d(_checks.finite("lon", lon), _checks.finite("lat", lat))
+    if lon.ndim != 1 or lon.shape != lat.shape:
+        raise ValueError(f"lon and lat must be flat and equally long, not {lon.shape}, {lat.shape}")
+    if len(rows := np.flatnonzero(np.abs(lat) > 90)):
+        raise ValueError(
+            f"the latitude is past ±90 in {_checks.name_rows(rows)} (lat={lat[rows[0]]:g}); the "
+            "columns may be swapped: longitude comes first"
+        )
+    if len(rows := np.flatnonzero(np.abs(lon) > 360)):
+        raise ValueError(f"the longitude is past ±360 in {_checks.name_rows(rows)}; give degrees")
+    # Each place gets one representation, so that duplicates are seen as such.
+    lon = np.radians(np.where(np.abs(lat) == 90, 0, lon % 360))
+    lat = np.radians(lat)
+    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return radius * unit

@@ -1,0 +1,110 @@
+"""Several families fitted to one pattern, and ranked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.inference._fit import Fit, fit_by
+from dppstat.inference._recipe import checked_family, default_method, make_recipe
+from dppstat.models._base import Model
+from dppstat.support import _checks
+from dppstat.support._machine import using_threads
+from dppstat.support._tables import Exportable, Printable, Printout
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Printable, Exportable):
+    """`fits`, with the `best` first. It can be indexed and iterated like a list of them."""
+
+    fits: tuple[Fit, ...]
+
+    @property
+    def best(self) -> Fit:
+        """The first fit."""
+        return self.fits[0]
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __iter__(self) -> Iterator[Fit]:
+        return iter(self.fits)
+
+    def __getitem__(self, rank: int) -> Fit:
+        return self.fits[rank]
+
+    def _columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {"family": [fit._recipe.family.__name__ for fit in self]}
+        scores = ["log_likelihood", "aic"] if self.best.method == "likelihood" else ["objective"]
+        for name in (*scores, "n_params", "at_bound"):
+            columns[name] = [getattr(fit, name) for fit in self]
+        for name in dict.fromkeys(name for fit in self for name in fit.params):
+            columns[name] = [fit.params.get(name) for fit in self]
+        return columns
+
+    def _printout(self) -> Printout:
+        columns = self._columns()
+        columns = {
+            name: column for name, column in columns.items() if not name.startswith("trend[")
+        }
+        for name in {"log_likelihood", "aic"} & set(columns):
+            columns[name] = [f"{value:.3f}" for value in columns[name]]
+        del columns["n_params"], columns["at_bound"]
+        notes: dict[str, list[str]] = {}
+        for name, fit in zip(columns["family"], self, strict=True):
+            for note in fit.notes:
+                notes.setdefault(note, []).append(name)
+        return Printout(
+            f"Families fitted to {len(self.best.pattern)} points by {self.best.method}, best first",
+            list(columns),
+            list(zip(*columns.values(), strict=True)),
+            [f"{', '.join(names)}: {note}" for note, names in notes.items()],
+        )
+
+
+def family_and_fixed(
+    entry: Any, pattern: PointPattern
+) -> tuple[type[Model], Mapping[str, Any] | None]:
+    """From a family, or from a pair of a family and its fixed parameters."""
+    family, fixed = entry if isinstance(entry, tuple) and len(entry) == 2 else (entry, None)
+    return checked_family(family, pattern), fixed
+
+
+def compare(
+    pattern: PointPattern,
+    families: Iterable[Any],
+    method: str | None = None,
+    *,
+    by: str = "objective",
+    threads: int | None = None,
+    **options: Any,
+) -> Comparison:
+    """Fit each family by the same method, with `fit`'s options, and rank the fits.
+
+    An entry is a family, or a pair such as `(Matern, {"nu": 2})` that fixes parameters. The
+    ranking is by the "objective" (the likelihood or the contrast) or by "aic".
+    """
+    checked_pattern(pattern)
+    if not isinstance(families, Iterable) or not (
+        entries := [family_and_fixed(entry, pattern) for entry in families]
+    ):
+        raise ValueError(
+            "families must list one or more, such as [dppstat.Gaussian, dppstat.Matern]"
+        )
+    if method is None:
+        methods = {default_method(family, pattern, options.get("trend")) for family, _ in entries}
+        method = "contrast" if "contrast" in methods else "likelihood"
+    if _checks.choice("by", by, ("objective", "aic")) == "aic" and method != "likelihood":
+        raise ValueError(f'by="aic" needs likelihood fits, and these are by {method}')
+    if method == "contrast" and any(family._clustered for family, _ in entries):
+        options = {"q": 0.25, **options}  # contrasts compare only under the same exponent
+    shared = options.pop("fixed", None) or {}
+    recipes = [
+        make_recipe(pattern, family, method, {**shared, **(fixed or {})}, **options)
+        for family, fixed in entries
+    ]
+    with using_threads(threads):
+        fits = [fit_by(recipe, pattern) for recipe in recipes]
+    return Comparison(tuple(sorted(fits, key=lambda fit: getattr(fit, by))))

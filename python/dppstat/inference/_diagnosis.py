@@ -1,0 +1,80 @@
+"""What can be said of an estimate: its standard errors, its bounds and reasons to doubt it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dppstat.inference._criteria import clustering_score
+from dppstat.inference._optimise import curvature
+from dppstat.inference._recipe import Estimate
+from dppstat.models._search import ON_BOUND, POISSON_LIMIT
+
+CLUSTERED = 3.0  # standard deviations of the count of close pairs
+_LEAST_REPULSIVENESS = 0.0025
+NOT_CLUSTERED = (
+    "The pattern is not clustered: it has no more close pairs than a Poisson process might. The "
+    "cluster parameters are not identified; fit a Poisson or a determinantal model instead."
+)
+
+
+def bounds_reached(estimate: Estimate) -> dict[str, str]:
+    """The parameters that are at an end of their range, and what that means."""
+    problem, x = estimate.problem, estimate.minimum.x
+    axes = problem.space.axes
+    if (
+        axes
+        and getattr(estimate.stationary, "repulsiveness", 1) < _LEAST_REPULSIVENESS
+        and axes[0].at_low == POISSON_LIMIT
+    ):
+        return {axis.name: POISSON_LIMIT for axis in axes if axis.name not in problem.recipe.free}
+    reached = {}
+    for axis, value, unit in zip(axes, x, np.eye(len(axes)), strict=True):
+        if value in (axis.low, axis.high):
+            reached[axis.name] = axis.at_low if value == axis.low else axis.at_high
+            continue
+        try:  # a fixed scale can put the existence bound inside the box
+            for step in (-1e-3, 1e-3):
+                problem.build(x + unit * (np.clip(value + step, axis.low, axis.high) - value))
+        except ValueError:
+            reached[axis.name] = ON_BOUND.format(axis.name)
+    return reached
+
+
+def doubts_about(estimate: Estimate) -> list[str]:
+    problem = estimate.problem
+    doubts = [] if estimate.minimum.converged else ["The optimiser did not converge."]
+    if problem.recipe.method == "likelihood":
+        doubts += estimate.stationary._doubts(problem.pattern)
+    if (
+        estimate.stationary._clustered
+        and clustering_score(problem.pattern, problem.weights) < CLUSTERED
+    ):
+        doubts.append(NOT_CLUSTERED)
+    return doubts
+
+
+def standard_errors(estimate: Estimate, bounded: dict[str, str]) -> dict[str, float]:
+    """From the observed information, for the parameters inside their range; NaN for the others."""
+    problem, model, x = estimate.problem, estimate.stationary, estimate.minimum.x
+    errors = dict.fromkeys(estimate.params, math.nan)
+    if problem.recipe.method != "likelihood" or problem.intensity is not None:
+        return errors
+    for name in problem.space.counted:
+        errors[name] = getattr(model, name) * model._counted_error(problem.pattern.window)
+    axes = problem.space.axes
+    places = [place for place, axis in enumerate(axes) if axis.name not in bounded]
+    if not places:
+        return errors
+    information = curvature(problem, estimate.minimum, axes, places)
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
+        return errors
+    names = [axes[place].name for place in places]
+    slopes = []  # of the parameters in the coordinates
+    for place in places:
+        step = 1e-6 if x[place] + 1e-6 < axes[place].high else -1e-6
+        moved = problem.build(x + step * np.eye(len(axes))[place])
+        slopes.append([(getattr(moved, name) - getattr(model, name)) / step for name in names])
+    variances = (np.array(slopes) * np.linalg.solve(information, slopes)).sum(axis=0)
+    return errors | dict(zip(names, np.sqrt(variances).tolist(), strict=True))

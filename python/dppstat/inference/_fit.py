@@ -1,0 +1,213 @@
+"""`fit`, and its result."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.inference import _intervals
+from dppstat.inference._criteria import Contrast
+from dppstat.inference._diagnosis import bounds_reached, doubts_about, standard_errors
+from dppstat.inference._recipe import SEARCH_TOLERANCE, Recipe, make_recipe
+from dppstat.models._base import Model
+from dppstat.models.euclidean._likelihood import DENSE_LIMIT
+from dppstat.support import _checks
+from dppstat.support._machine import using_threads
+from dppstat.support._replicates import Seed, draw_seed
+from dppstat.support._tables import Printable, Printout
+
+_TITLES = {
+    "likelihood": "maximum likelihood",
+    "contrast": "minimum contrast",
+    "composite": "composite likelihood",
+    "palm": "Palm likelihood",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Printable):
+    """A `model` fitted to a `pattern`.
+
+    `params` and `std_errors` are by name; an error is NaN where the parameter is fixed or on a
+    bound, or the method gives none. `objective` is the minimised contrast or negative
+    log-likelihood, and `n_params` the number estimated. `at_bound` says whether an estimate is at
+    an end of its range, and `notes` says what that means and what else to know.
+    """
+
+    model: Model
+    pattern: PointPattern
+    params: dict[str, float]
+    std_errors: dict[str, float]
+    objective: float
+    n_params: int
+    converged: bool
+    at_bound: bool
+    notes: tuple[str, ...]
+    _recipe: Recipe
+
+    @property
+    def method(self) -> str:
+        """One of "likelihood", "contrast", "composite" and "palm"."""
+        return self._recipe.method
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The method's settings as used, such as `r_min`, `r_max`, `p` and `q`."""
+        return dict(self._recipe.settings)
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The maximised log-likelihood, or None if the fit was by another method."""
+        return -self.objective if self.method == "likelihood" else None
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, or None if the fit was not by likelihood."""
+        return 2 * (self.objective + self.n_params) if self.method == "likelihood" else None
+
+    def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The profile-likelihood interval of a parameter, with the others fitted again.
+
+        It stops at the existence bound, and starts at 0 if the Poisson limit is not ruled out.
+        """
+        if self.method != "likelihood" or self._recipe.trend is not None:
+            raise ValueError("a profile needs a stationary likelihood fit; use bootstrap()")
+        _checks.choice("name", name, [key for key in self.params if key not in self._recipe.fixed])
+        value, error = self.params[name], self.std_errors[name]
+        step = min(error, value / 2) if error > 0 else value / 10 or 0.1
+        level = _checks.probability("level", level)
+        return _intervals.profile_interval(self._recipe, self.pattern, name, value, step, level)
+
+    def bootstrap(
+        self,
+        n_sim: int = 199,
+        *,
+        level: float = 0.95,
+        rng: Seed = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+        executor: Any = None,
+    ) -> _intervals.Bootstrap:
+        """Simulate the fitted model `n_sim` times, and fit each pattern in the same way."""
+        level = _checks.probability("level", level)
+        fits = _intervals.simulate_and_apply(
+            functools.partial(_intervals.refitted_params, self._recipe),
+            self.model,
+            self.pattern.window,
+            draw_seed(rng),
+            _checks.integer("n_sim", n_sim, 3, 10**7),
+            label="bootstrap",
+            threads=threads,
+            progress=progress,
+            executor=executor,
+        )
+        names = [name for name in self.params if name not in self._recipe.fixed]
+        estimates = {name: np.array([params[name] for params in fits]) for name in names}
+        return _intervals.Bootstrap(self.params, estimates, level)
+
+    def __eq__(self, other: object) -> bool:
+        def state(fit: Fit) -> dict[str, Any]:
+            errors = {name: x for name, x in fit.std_errors.items() if not math.isnan(x)}
+            return {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)} | {
+                "std_errors": errors
+            }
+
+        return state(self) == state(other) if isinstance(other, Fit) else NotImplemented
+
+    def _printout(self) -> Printout:
+        recipe = self._recipe
+        family, count = recipe.family.__name__, len(self.pattern)
+        title = f"{family} fitted to {count} points by {_TITLES[self.method]}"
+        rows = [
+            (name, value, "fixed" if name in recipe.fixed else self.std_errors[name])
+            for name, value in self.params.items()
+        ]
+        if self.method == "likelihood":
+            summary = f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}"
+        else:
+            shown = (
+                f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}"
+                for k, v in self.settings.items()
+            )
+            summary = f"{', '.join(shown)}; for standard errors, use bootstrap()"
+        return Printout(
+            title, ["parameter", "estimate", "std. error"], rows, [summary, *self.notes]
+        )
+
+
+def fit(
+    pattern: PointPattern,
+    family: type[Model],
+    method: str | None = None,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    free: Iterable[str] = (),
+    trend: Any = None,
+    statistic: str | None = None,
+    r_min: float | None = None,
+    r_max: float | None = None,
+    p: float | None = None,
+    q: float | None = None,
+    correction: str | None = None,
+    half_width: float | None = None,
+    threads: int | None = None,
+) -> Fit:
+    """Fit a family, such as `Gaussian`, to a pattern.
+
+    `method` is "likelihood" (the default, where there is one), "contrast", "composite" or "palm".
+    `fixed` holds parameters at values. The intensity is n/|W| and a cluster model's parents are
+    the most repulsive, unless `free` names "intensity", "mean_count" or "parent_alpha". `trend`
+    is a `Polynomial` or `Covariates`, for a log-linear intensity.
+
+    The contrast is ∫ |T̂^q − T^q|^p from `r_min` to `r_max`, with T the `statistic`, "K" or "pcf",
+    estimated with `correction` and `half_width`. The two pair likelihoods take `r_max` alone.
+    """
+    contrast = {"statistic": statistic, "r_min": r_min, "r_max": r_max, "p": p, "q": q}
+    recipe = make_recipe(
+        checked_pattern(pattern),
+        family,
+        method,
+        fixed,
+        free,
+        trend,
+        **contrast,
+        correction=correction,
+        half_width=half_width,
+    )
+    with using_threads(threads):
+        return fit_by(recipe, pattern)
+
+
+def fit_by(recipe: Recipe, pattern: PointPattern) -> Fit:
+    estimate = recipe.run(pattern)
+    problem, objective = estimate.problem, estimate.minimum.cost
+    if isinstance(problem.criterion, Contrast):
+        objective = problem.criterion.value(objective)
+    elif recipe.method == "likelihood" and recipe.trend is None and len(pattern) > DENSE_LIMIT:
+        objective = -estimate.model.log_likelihood(
+            pattern, tolerance=max(SEARCH_TOLERANCE, min(1e-6 * len(pattern), 1))
+        )
+    bounded, doubts = bounds_reached(estimate), doubts_about(estimate)
+    for doubt in doubts:
+        warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=3)
+    terms = 0 if problem.intensity is None else len(problem.intensity.coefficients) - 1
+    return Fit(
+        estimate.model,
+        pattern,
+        estimate.params,
+        standard_errors(estimate, bounded),
+        objective,
+        len(problem.estimated) + terms,
+        estimate.minimum.converged,
+        bool(bounded),
+        (*doubts, *dict.fromkeys(bounded.values())),
+        recipe,
+    )

@@ -1,0 +1,136 @@
+"""Confidence intervals: from the profile likelihood, and by the parametric bootstrap."""
+
+from __future__ import annotations
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy
+
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Window
+from dppstat.inference._recipe import Recipe
+from dppstat.models._base import Model
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._replicates import replicate_rng, run_each
+from dppstat.support._tables import Exportable, Printable, Printout
+
+T = TypeVar("T")
+
+
+def profile_interval(
+    recipe: Recipe, pattern: PointPattern, name: str, estimate: float, step: float, level: float
+) -> tuple[float, float]:
+    """Where the profile has fallen by half the χ²₁ quantile, or where the models end."""
+    limit = recipe.run(pattern).minimum.cost + float(scipy.special.chdtri(1, 1 - level)) / 2
+
+    def excess(value: float) -> float:
+        try:
+            return min(recipe.fixing(**{name: value}).run(pattern).minimum.cost - limit, 10.0)
+        except ValueError:
+            return 10.0
+
+    def end(direction: int) -> float:
+        inner, floor = estimate, 1e-4 * estimate
+        for doubling in range(40):
+            outer = max(estimate + direction * step * 2**doubling, floor)
+            if excess(outer) > 0:
+                # The estimate itself is inside, even where only it is feasible.
+                crossing = scipy.optimize.brentq(
+                    lambda value: -1.0 if value == estimate else excess(value),
+                    inner,
+                    outer,
+                    xtol=1e-4 * step,
+                )
+                return float(crossing)
+            if outer == floor:
+                return 0.0
+            inner = outer
+        return math.inf
+
+    return end(-1), end(1)
+
+
+def simulate_and_apply(
+    function: Callable[[PointPattern, np.random.Generator], T],
+    model: Model,
+    window: Window,
+    seed: int,
+    count: int,
+    **options: Any,
+) -> list[T]:
+    """The function of each of `count` simulated patterns, and of a random stream of its own.
+
+    Patterns that it refuses, as for too few points, are left out with a warning. The data were
+    not refused, so a test stays valid on that condition.
+    """
+    model._plan_for(window)  # its errors are the caller's, and not a pattern's
+    results = run_each(functools.partial(_apply, function, model, window, seed), count, **options)
+    refusals = [result for result in results if isinstance(result, ValueError)]
+    if refusals:
+        message = f"{len(refusals)} of {count} simulated patterns could not be used: {refusals[0]}"
+        if len(refusals) > count / 2:
+            raise ValueError(message)
+        warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=3)
+    return [result for result in results if not isinstance(result, ValueError)]
+
+
+def _apply(
+    function: Callable[[PointPattern, np.random.Generator], T],
+    model: Model,
+    window: Window,
+    seed: int,
+    index: int,
+) -> T | ValueError:
+    pattern = PointPattern._trusted(model._plan_for(window).draw(seed, index, 1)[0], window)
+    try:
+        return function(pattern, replicate_rng(seed, index, 1))
+    except ValueError as error:
+        return error
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Printable, Exportable):
+    """The `estimates` of each parameter from simulations of a fit, whose own are `params`."""
+
+    params: dict[str, float]
+    estimates: dict[str, Array]
+    level: float
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Percentile intervals at the `level`."""
+        shares = [(1 - self.level) / 2, (1 + self.level) / 2]
+        ends = {
+            name: np.quantile(x, shares, method="weibull") for name, x in self.estimates.items()
+        }
+        return {name: (float(low), float(high)) for name, (low, high) in ends.items()}
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        """The standard deviation of each parameter's estimates."""
+        return {name: float(values.std(ddof=1)) for name, values in self.estimates.items()}
+
+    def _columns(self) -> dict[str, Any]:
+        return dict(self.estimates)
+
+    def _printout(self) -> Printout:
+        errors = self.std_errors
+        rows = [
+            (name, self.params[name], errors[name], *ends) for name, ends in self.intervals.items()
+        ]
+        count = max(map(len, self.estimates.values()), default=0)
+        title = f"Parametric bootstrap: {self.level:.4g} intervals from {count} simulations"
+        return Printout(title, ["parameter", "estimate", "std. error", "lower", "upper"], rows)
+
+
+def refitted_params(
+    recipe: Recipe, pattern: PointPattern, _: np.random.Generator
+) -> dict[str, float]:
+    return recipe.run(pattern).params

@@ -1,0 +1,159 @@
+"""Minimises a cost over a box of coordinates, where the minimum is often on a face."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from dppstat.models._search import Axis
+from dppstat.support._checks import Array
+
+_X_TOLERANCE = 2e-5
+_STEP = 1e-4  # of finite differences; well above the noise of interpolated likelihoods
+_NEAR_END = 2e-3  # a coordinate this close to an end is tried on it
+
+
+@dataclass(frozen=True)
+class Minimum:
+    x: Array
+    cost: float  # infinite if no point tried was feasible
+    converged: bool
+
+
+class _Search:
+    """Remembers each cost, so that the best point ever seen is the answer."""
+
+    def __init__(self, cost: Callable[[Array], float], axes: Sequence[Axis]) -> None:
+        self._cost, self._seen = cost, dict[tuple[float, ...], float]()
+        self.bounds = np.array([(axis.low, axis.high) for axis in axes]).reshape(-1, 2)
+        self.best, self.least = self.bounds[:, 0].copy(), math.inf
+
+    def __call__(self, x: Sequence[float] | Array) -> float:
+        point = np.clip(x, *self.bounds.T)
+        if (key := tuple(point)) not in self._seen:
+            value = self._cost(point) if np.isfinite(point).all() else math.nan
+            self._seen[key] = value if not math.isnan(value) else math.inf
+            if value < self.least:
+                self.best, self.least = point, value
+        return self._seen[key]
+
+    def walled(self) -> Callable[[Array], float]:
+        """The cost from the best so far, with a finite wall where there is no model."""
+        base = self.least
+        return lambda x: min(self(np.atleast_1d(x)) - base, 1e4)
+
+
+def minimise(cost: Callable[[Array], float], axes: Sequence[Axis], give_up: float) -> Minimum:
+    """`cost` is infinite where there is no model.
+
+    Starts along the first axis are tried in increasing order, until the cost has risen by
+    `give_up`: later ones are the dearest to evaluate. If that is infinite the cost is taken to be
+    cheap and perhaps rough, and the search is thorough.
+    """
+    search = _Search(cost, axes)
+    if not axes:
+        return Minimum(search.best, search([]), True)
+    grids = [axis.starts for axis in axes]
+    _scan(search, grids, give_up)
+    if search.least == math.inf:
+        grids = [tuple(np.linspace(axis.low, axis.high, 30 // len(axes))) for axis in axes]
+        _scan(search, grids, give_up)
+    if search.least == math.inf:
+        return Minimum(search.best, math.inf, False)
+    converged = _line(search, grids[0]) if len(axes) == 1 else _descend(search, give_up == math.inf)
+    x, least = search.best, search.least
+    for place, ends in enumerate(search.bounds):
+        for end in ends[np.abs(ends - x[place]) < _NEAR_END]:
+            moved = np.where(np.arange(len(x)) == place, end, x)
+            if search(moved) <= least + 1e-7:
+                x = moved
+    return Minimum(x, search(x), converged)
+
+
+def _scan(search: _Search, grids: Sequence[Sequence[float]], give_up: float) -> None:
+    for others in itertools.product(*grids[1:]):
+        least = math.inf
+        for first in grids[0]:
+            value = search([first, *others])
+            if value > least + give_up:
+                break
+            least = min(least, value)
+
+
+def _line(search: _Search, starts: Sequence[float]) -> bool:
+    """Brent's method between the neighbours of the best start."""
+    (low, high), best = search.bounds[0], search.best[0]
+    left = max([x for x in starts if x < best], default=low)
+    right = min([x for x in starts if x > best], default=high)
+    for end, inward in ((low, 1), (high, -1)):
+        if best == end or end in (left, right):
+            search([end])
+        if search.best[0] == end and search([end + inward * _NEAR_END]) > search([end]):
+            return True
+    options = {"xatol": _X_TOLERANCE}
+    result = scipy.optimize.minimize_scalar(
+        search.walled(),
+        bounds=(left, right),
+        method="bounded",
+        options=options,  # type: ignore[call-overload]
+    )
+    return bool(result.success)
+
+
+def _descend(search: _Search, thorough: bool) -> bool:
+    """A quasi-Newton descent, and the simplex method if that stalls."""
+    bounds = [(low, high) for low, high in search.bounds.tolist()]
+    cost, scale = search.walled(), 10.0  # the first step has length 1, which is a tenth unscaled
+    result = scipy.optimize.minimize(  # type: ignore[call-overload]
+        lambda z: cost(z / scale),
+        search.best * scale,
+        method="L-BFGS-B",
+        bounds=[(low * scale, high * scale) for low, high in bounds],
+        options={"eps": _STEP, "ftol": 1e-8, "gtol": 1e-4, "maxls": 8, "maxfun": 600},
+    )
+    if result.success and not thorough:
+        return True
+    inward = np.where(search.best > search.bounds.mean(axis=1), -0.02, 0.02)
+    simplex = np.vstack([search.best, search.best + np.diag(inward)])
+    options = {
+        "initial_simplex": simplex,
+        "xatol": 1e-4 if thorough else 2e-3,
+        "fatol": 1e-5,
+        "maxfev": 1500,
+    }
+    result = scipy.optimize.minimize(  # type: ignore[call-overload]
+        cost, search.best, method="Nelder-Mead", bounds=bounds, options=options
+    )
+    return bool(result.success)
+
+
+def curvature(
+    cost: Callable[[Array], float], minimum: Minimum, axes: Sequence[Axis], places: Sequence[int]
+) -> Array:
+    """The Hessian in the coordinates at `places`, by differences that stay within the box."""
+    x, units = minimum.x, np.eye(len(axes))
+    moves = []
+    for place in places:
+        room = min(x[place] - axes[place].low, axes[place].high - x[place])
+        moves.append(units[place] * min(0.005, max(room / 2, _STEP)))
+    centre = x.copy()
+    for place, move in zip(places, moves, strict=True):
+        centre[place] = np.clip(
+            x[place], axes[place].low + move[place], axes[place].high - move[place]
+        )
+    middle = minimum.cost if np.array_equal(centre, x) else cost(centre)
+
+    def bend(move: Array) -> float:
+        return cost(centre + move) + cost(centre - move) - 2 * middle
+
+    hessian = np.diag([bend(move) for move in moves])
+    for i, j in itertools.combinations(range(len(moves)), 2):
+        both = bend(moves[i] + moves[j])
+        hessian[i, j] = hessian[j, i] = (both - float(hessian[i, i]) - float(hessian[j, j])) / 2
+    steps = np.array([move.sum() for move in moves])
+    return hessian / np.outer(steps, steps)

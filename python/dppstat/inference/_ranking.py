@@ -1,0 +1,228 @@
+"""Envelopes and p-values of a set of curves (Myllymäki et al. 2017; Mrkvička et al. 2022)."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dppstat import _core
+from dppstat.plotting._axes import panels
+from dppstat.plotting._curves import draw_envelope
+from dppstat.summaries._curve import plotted_form
+from dppstat.support import _checks
+from dppstat.support._checks import Array, name_rows
+from dppstat.support._machine import require_memory, thread_count
+from dppstat.support._tables import Exportable, Printable, Printout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+KINDS = {
+    "erl": "extreme rank length",
+    "rank": "rank",
+    "area": "area",
+    "pointwise": "pointwise",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Envelope(Printable, Exportable):
+    """An `observed` curve at the radii `r`, between the `lower` and `upper` envelope, or not.
+
+    `central` is the mean of the `n_sim` simulations. `p_value` is None for a pointwise envelope.
+    `p_interval` is the rank test's range of p-values, or else the range that ties leave. In a
+    combined test the curves follow one another, and `statistic` names that of each entry.
+    `dropped` holds the radii at which some curve was undefined, as `notes` says.
+    """
+
+    r: Array
+    observed: Array
+    lower: Array
+    upper: Array
+    central: Array
+    statistic: NDArray[np.str_]
+    p_value: float | None
+    p_interval: tuple[float, float] | None
+    kind: str
+    level: float
+    n_sim: int
+    dropped: Array
+    notes: tuple[str, ...]
+
+    @property
+    def outside(self) -> NDArray[np.bool_]:
+        """For each radius, whether the observed curve is outside the envelope."""
+        return (self.observed < self.lower) | (self.observed > self.upper)
+
+    def plot(self, ax: Axes | None = None, *, statistic: str | None = None) -> Any:
+        """Draw the envelope; L as L(r) − r.
+
+        A combined test is drawn on a list of Axes, one to a curve, unless `statistic` picks one.
+        """
+        names = list(dict.fromkeys(self.statistic.tolist()))
+        if statistic is not None:
+            names = [_checks.choice("statistic", statistic, names)]
+        band = f"{100 * self.level:g}% {'pointwise' if self.p_value is None else 'global'} envelope"
+        title = "" if self.p_value is None else f"p = {self.p_value:.3g}"
+        drawn = []
+        for name, panel in zip(names, panels(ax, len(names)), strict=True):
+            part = self.statistic == name
+            offset, label = plotted_form(name, self.r[part])
+            curves = [
+                x[part] - offset for x in (self.observed, self.lower, self.upper, self.central)
+            ]
+            drawn.append(draw_envelope(panel, self.r[part], curves, label, band, title))
+        return drawn[0] if len(drawn) == 1 else drawn
+
+    def _columns(self) -> dict[str, Any]:
+        names = ("r", "observed", "lower", "upper", "central")
+        return {"statistic": self.statistic.tolist()} | {
+            name: getattr(self, name) for name in names
+        }
+
+    def _printout(self) -> Printout:
+        names = ", ".join(dict.fromkeys(self.statistic.tolist()))
+        title = f"Envelope of {names} ({KINDS[self.kind]}), from {self.n_sim} simulations"
+        cells: dict[str, Any] = {
+            "level": self.level,
+            "radii outside": f"{self.outside.sum()} of {len(self.r)}",
+        }
+        verdict = "A pointwise envelope is no test: some radii fall outside it by chance."
+        if self.p_value is not None and self.p_interval is not None:
+            cells = {"p-value": self.p_value, **cells}
+            if self.kind == "rank":
+                cells["p-interval"] = "({:.4g}, {:.4g})".format(*self.p_interval)
+            outcome = "rejected" if self.p_value <= 1 - self.level + 1e-12 else "not rejected"
+            verdict = f"The model is {outcome} at the {100 * (1 - self.level):g}% level."
+        return Printout(title, list(cells), [list(cells.values())], [verdict, *self.notes])
+
+
+def check_design(kind: str, level: float, n_sim: int, name: str = "n_sim") -> None:
+    sides = 2 if _checks.choice("kind", kind, KINDS) == "pointwise" else 1
+    least = math.ceil(sides / (1 - _checks.probability("level", level)) - 1e-9) - 1
+    if n_sim < least:
+        raise ValueError(
+            f"{name}={n_sim} is too few simulations for level={level}; use at least {least}"
+        )
+
+
+def require_curve_memory(count: int, width: int) -> None:
+    require_memory(
+        48.0 * count * width, f"ranking {count} curves", "lower n_sim, or use fewer radii"
+    )
+
+
+class RankedCurves:
+    """The observed curve, in row 0, among the simulated ones."""
+
+    def __init__(self, curves: Array, r: Array, names: NDArray[np.str_], kind: str) -> None:
+        defined = np.isfinite(curves).all(axis=0)
+        if not defined.any():
+            empty = np.flatnonzero(~np.isfinite(curves).any(axis=1))
+            which = (
+                f" (the curve is undefined throughout in {name_rows(empty)}; the data are row 0)"
+                if len(empty)
+                else ""
+            )
+            raise ValueError(
+                f"at no radius are all the curves defined{which}. A pattern may have too few "
+                "points for this summary, or the radii may be too large"
+            )
+        self._curves = curves if defined.all() else np.ascontiguousarray(curves[:, defined])
+        self._r, self._names, self._kind, self._dropped = (
+            r[defined],
+            names[defined],
+            kind,
+            r[~defined],
+        )
+        self._extreme_rank, self._rank_length, area = _core.rank_curves(
+            self._curves, thread_count()
+        )
+        self._measure = area if kind == "area" else self._rank_length  # less is more extreme
+
+    def ranks(self) -> tuple[int, int]:
+        """The numbers of curves more extreme than the observed one, and at least as extreme."""
+        return _standing(self._measure)
+
+    def envelope(self, level: float, excluded: int | None = None) -> Envelope:
+        """`excluded`, the number of curves that may lie outside, follows from the level."""
+        curves, total = self._curves, len(self._curves)
+        if excluded is None:
+            excluded = math.floor((1 - level) * total + 1e-9)
+        if self._kind == "pointwise":
+            lower, upper = _order_statistics(curves[1:], excluded // 2, excluded // 2)
+        elif self._kind == "rank":
+            rank = np.sort(self._extreme_rank)[min(excluded, total - 1)]
+            lower, upper = _order_statistics(curves, math.floor(rank), math.ceil(rank))
+        else:
+            inside = curves[self._measure >= np.sort(self._measure)[min(excluded, total - 1)]]
+            lower, upper = inside.min(axis=0), inside.max(axis=0)
+        below, up_to = _standing(self._extreme_rank if self._kind == "rank" else self._measure)
+        notes = []
+        if len(self._dropped):
+            notes.append(
+                f"{len(self._dropped)} radii, from {self._dropped.min():.4g} to "
+                f"{self._dropped.max():.4g}, were dropped because some curve is undefined there."
+            )
+        envelope = Envelope(
+            self._r,
+            curves[0].copy(),
+            lower,
+            upper,
+            curves[1:].mean(axis=0),
+            self._names,
+            self.ranks()[1] / total,
+            (below / total, up_to / total),
+            self._kind,
+            level,
+            total - 1,
+            self._dropped,
+            tuple(notes),
+        )
+        if self._kind == "pointwise":
+            return dataclasses.replace(envelope, p_value=None, p_interval=None)
+        return envelope
+
+
+def _standing(measure: Array) -> tuple[int, int]:
+    return int((measure < measure[0]).sum()), int((measure <= measure[0]).sum())
+
+
+def _order_statistics(curves: Array, from_bottom: int, from_top: int) -> tuple[Array, Array]:
+    low, high = from_bottom - 1, len(curves) - from_top
+    ordered = np.partition(curves, [low, high], axis=0)
+    return ordered[low].copy(), ordered[high].copy()
+
+
+def global_envelope(
+    observed: ArrayLike,
+    simulated: ArrayLike,
+    kind: str = "erl",
+    level: float = 0.95,
+    *,
+    r: ArrayLike | None = None,
+) -> Envelope:
+    """The two-sided envelope test of any curve among `simulated` ones, which are (n_sim, n_r).
+
+    `kind` is "erl" (extreme rank length), "rank", "area" or "pointwise". `r` labels the columns.
+    Columns where some curve is NaN or infinite are dropped.
+    """
+    first, others = _checks.floats("observed", observed), _checks.floats("simulated", simulated)
+    if first.ndim != 1 or others.ndim != 2 or others.shape[1] != len(first) or len(first) == 0:
+        raise ValueError(
+            f"observed has shape {first.shape} and simulated {others.shape}, but they must be "
+            "(n_r,) and (n_sim, n_r)"
+        )
+    radii = np.arange(len(first), dtype=float) if r is None else _checks.finite("r", r)
+    if radii.shape != first.shape:
+        raise ValueError(f"r has shape {radii.shape}, but observed has {first.shape}")
+    check_design(kind, level, len(others))
+    require_curve_memory(*others.shape)
+    return RankedCurves(np.vstack([first, others]), radii, np.full(len(first), "T"), kind).envelope(
+        level
+    )

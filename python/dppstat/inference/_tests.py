@@ -1,0 +1,166 @@
+"""Tests whose null distribution is simulated (Lavancier, Møller and Rubak 2015, section 5)."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.inference._compare import family_and_fixed
+from dppstat.inference._fit import Fit, fit_by
+from dppstat.inference._intervals import simulate_and_apply
+from dppstat.inference._recipe import Recipe, make_recipe
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._machine import using_threads
+from dppstat.support._replicates import Seed, draw_seed
+from dppstat.support._tables import Printable, Printout
+
+_MOST_TYPES = 20
+_RESOLUTION = 1e-3  # of a likelihood ratio; smaller ones are the optimiser's noise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulationTest(Printable):
+    """A test's `statistic` among its `simulated` values, of which large ones reject.
+
+    `fits` are those to the data, with the null model's first.
+    """
+
+    name: str
+    statistic: float
+    simulated: Array
+    fits: tuple[Fit, ...]
+
+    @property
+    def p_value(self) -> float:
+        """The share of all values, the data's included, that are at least the data's."""
+        return (1 + int((self.simulated >= self.statistic).sum())) / (1 + len(self.simulated))
+
+    @property
+    def p_error(self) -> float:
+        """The Monte Carlo standard error of the p-value."""
+        return math.sqrt(self.p_value * (1 - self.p_value) / len(self.simulated))
+
+    def _printout(self) -> Printout:
+        row = [self.statistic, self.p_value, f"{self.p_error:.2g}", len(self.simulated)]
+        return Printout(
+            self.name, ["statistic", "p-value", "Monte Carlo error", "simulations"], [row]
+        )
+
+
+def _simulated(
+    statistic: Callable[[PointPattern, np.random.Generator], float],
+    null: Fit,
+    n_sim: int,
+    rng: Seed,
+    **options: Any,
+) -> Array:
+    seed, window = draw_seed(rng), null.pattern.window
+    return np.array(
+        simulate_and_apply(statistic, null.model, window, seed, n_sim, label="testing", **options)
+    )
+
+
+def likelihood_ratio_test(
+    pattern: PointPattern,
+    null: Any,
+    alternative: Any,
+    n_sim: int = 399,
+    *,
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> SimulationTest:
+    """Test one family against another by twice the gain in log-likelihood.
+
+    Each is a family, or a pair such as `(Matern, {"nu": 2})`. Both are fitted again to `n_sim`
+    simulations of the fitted null, so they need not be nested, nor the null be inside its range.
+    """
+    n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
+    entries = [family_and_fixed(entry, checked_pattern(pattern)) for entry in (null, alternative)]
+    recipes = [make_recipe(pattern, family, "likelihood", fixed) for family, fixed in entries]
+    with using_threads(threads):
+        fits = tuple(fit_by(recipe, pattern) for recipe in recipes)
+    options = {"threads": threads, "progress": progress, "executor": executor}
+    simulated = _simulated(
+        functools.partial(_refitted_ratio, recipes[0], recipes[1]), fits[0], n_sim, rng, **options
+    )
+    name = f"Likelihood-ratio test of {entries[0][0].__name__} against {entries[1][0].__name__}"
+    return SimulationTest(name, _ratio(fits[0].objective, fits[1].objective), simulated, fits)
+
+
+def _ratio(null_cost: float, alternative_cost: float) -> float:
+    ratio = 2 * (null_cost - alternative_cost)
+    return ratio if abs(ratio) > _RESOLUTION else 0.0
+
+
+def _refitted_ratio(
+    null: Recipe, alternative: Recipe, pattern: PointPattern, _: np.random.Generator
+) -> float:
+    return _ratio(null.run(pattern).minimum.cost, alternative.run(pattern).minimum.cost)
+
+
+def random_labelling_test(
+    pattern: PointPattern,
+    family: Any,
+    n_sim: int = 999,
+    *,
+    method: str | None = None,
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> SimulationTest:
+    """Test whether the marks are independent labels on the points of one DPP.
+
+    Each type is then a thinning, with the same `alpha` as the whole. The statistic is the product
+    over types of |α̂ − α̂_type|, with any shape parameter held at its estimate for the whole.
+    """
+    n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
+    family, fixed = family_and_fixed(family, checked_pattern(pattern))
+    if pattern.marks is None:
+        raise ValueError("the pattern has no marks; give PointPattern its types as marks=")
+    types, labels, counts = np.unique(
+        pattern.marks.astype(str), return_inverse=True, return_counts=True
+    )
+    if not 2 <= len(types) <= _MOST_TYPES:
+        raise ValueError(f"the marks must be of 2 to {_MOST_TYPES} types, but are of {len(types)}")
+    if (
+        family._spherical
+        or "alpha" not in family._parameter_names()
+        or {"alpha", "intensity"} & set(fixed or {})
+    ):
+        raise ValueError(
+            "the test needs a Euclidean DPP family whose alpha and intensity are estimated"
+        )
+    recipe = make_recipe(pattern, family, method, fixed)
+    with using_threads(threads):
+        whole = fit_by(recipe, pattern)
+        by_type = _shape_fixed(recipe, whole.params)
+        parts = [fit_by(by_type, pattern[labels == kind]) for kind in range(len(types))]
+    statistic = math.prod(abs(part.params["alpha"] - whole.params["alpha"]) for part in parts)
+    relabelled = functools.partial(_relabelled_gap, recipe, counts / counts.sum())
+    options = {"threads": threads, "progress": progress, "executor": executor}
+    simulated = _simulated(relabelled, whole, n_sim, rng, **options)
+    name = f"Random-labelling test of {', '.join(types)} under {family.__name__}"
+    return SimulationTest(name, statistic, simulated, (whole, *parts))
+
+
+def _shape_fixed(recipe: Recipe, params: dict[str, float]) -> Recipe:
+    return recipe.fixing(**{k: v for k, v in params.items() if k not in ("intensity", "alpha")})
+
+
+def _relabelled_gap(
+    recipe: Recipe, shares: Array, pattern: PointPattern, rng: np.random.Generator
+) -> float:
+    whole = recipe.run(pattern).params
+    labels, by_type = rng.choice(len(shares), len(pattern), p=shares), _shape_fixed(recipe, whole)
+    parts = (by_type.run(pattern[labels == kind]).params for kind in range(len(shares)))
+    return math.prod(abs(part["alpha"] - whole["alpha"]) for part in parts)

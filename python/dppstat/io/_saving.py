@@ -1,0 +1,244 @@
+"""Models, fits, patterns and windows as JSON. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._polygon import Polygon
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Box, Disc, Sphere, Window
+from dppstat.inference._fit import Fit
+from dppstat.inference._recipe import make_recipe
+from dppstat.io._geojson import parse_json
+from dppstat.io._reader import reading
+from dppstat.io._rows import decode
+from dppstat.models._base import Model, checked_model
+from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
+from dppstat.support._tables import FilePath, atomic_write
+
+FORMAT_VERSION = 1
+_SAVED = (Model, Fit, PointPattern, Window)
+# What a fit holds beside its model, its pattern and its recipe.
+_RESULTS: dict[str, type] = {
+    "params": dict,
+    "std_errors": dict,
+    "objective": float,
+    "n_params": int,
+    "converged": bool,
+    "at_bound": bool,
+    "notes": tuple,
+}
+
+
+def save(item: Model | Fit | PointPattern | Window, path: FilePath) -> None:
+    """Write a model, a fit, a pattern or a window as JSON, atomically."""
+    if not isinstance(item, _SAVED):
+        raise TypeError(f"save takes a model, fit, pattern or window, not a {type(item).__name__}")
+    document = {"format": "dppstat", "format_version": FORMAT_VERSION, "content": _encode(item)}
+    with atomic_write(path) as file:
+        file.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+def load(path: FilePath) -> Any:
+    """What `save` wrote. Nothing in the file is run; a family of your own must be defined first."""
+    with reading(path) as data:
+        document = parse_json(decode(data, None)[0])
+        if not isinstance(document, dict) or document.get("format") != "dppstat":
+            raise ValueError("it was not written by dppstat.save")
+        version = document.get("format_version")
+        if type(version) is not int or version < 1:
+            raise ValueError("it is damaged: it has no format version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"it has format version {version}, and this dppstat reads up to {FORMAT_VERSION}; "
+                "upgrade dppstat"
+            )
+        try:
+            item = _decode(document["content"])
+        except _UnknownFamily:
+            raise
+        except (
+            ValueError,
+            TypeError,
+            LookupError,
+            AttributeError,
+            ArithmeticError,
+            RecursionError,
+        ) as error:
+            raise ValueError(f"it is damaged ({type(error).__name__}: {error})") from None
+        if not isinstance(item, _SAVED):
+            raise ValueError("it is damaged: it holds no model, fit, pattern or window")
+        return item
+
+
+class _UnknownFamily(ValueError):
+    pass
+
+
+def family_name(family: type[Model]) -> str:
+    """As users write it after `dppstat.`; their own families have the prefix "user."."""
+    if not family.__module__.startswith("dppstat."):
+        return f"user.{family.__qualname__}"
+    return f"sphere.{family.__name__}" if family._spherical else family.__name__
+
+
+def _descendants(family: type[Model]) -> Iterator[type[Model]]:
+    for child in family.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _family(name: str) -> type[Model]:
+    found = [family for family in _descendants(Model) if family_name(family) == name]
+    if not found:
+        raise _UnknownFamily(f"it holds the unknown family {name!r}; define or import it first")
+    return found[-1]
+
+
+def _fields(item: Any) -> tuple[str, dict[str, Any]]:
+    match item:
+        case Model():
+            return "model", {"family": family_name(type(item)), "parameters": item._parameters()}
+        case type() if issubclass(item, Model):
+            return "family", {"name": family_name(item)}
+        case Fit():
+            recipe = {
+                name: getattr(item._recipe, name)
+                for name in ("family", "method", "fixed", "free", "trend", "settings")
+            }
+            return "fit", recipe | {
+                name: getattr(item, name) for name in ("model", *_RESULTS, "pattern")
+            }
+        case PointPattern():
+            marks = item.marks
+            dated = marks is not None and marks.dtype.kind in "mM"
+            values = (
+                None if marks is None else (marks.astype(np.int64) if dated else marks).tolist()
+            )
+            dtype = None if marks is None else "U" if marks.dtype.kind == "U" else marks.dtype.name
+            return "pattern", {
+                "window": item.window,
+                "points": item.points,
+                "marks": values,
+                "mark_type": dtype,
+            }
+        case Box():
+            return "box", {"bounds": item.bounds}
+        case Disc():
+            return "disc", {"center": item.center, "radius": item.radius}
+        case Sphere():
+            return "sphere", {"dim": item.dim, "radius": item.radius}
+        case Polygon():
+            return "polygon", {
+                "parts": item._parts(),
+                "multi": item.to_shapely().geom_type != "Polygon",
+            }
+        case Raster():
+            return "raster", {"values": item._values, "box": item._box}
+        case Polynomial():
+            return "polynomial", {"degree": item.degree}
+        case Covariates():
+            return "covariates", {"items": item.items}
+        case LogLinear():
+            return "log_linear", {
+                "trend": item.trend,
+                "window": item.window,
+                "coefficients": item.coefficients,
+            }
+        case Mapping():
+            return "mapping", {"items": list(item.items())}
+        case float():
+            return "number", {"text": repr(float(item))}
+    if callable(item):
+        raise ValueError(
+            f"the Python function {item!r} cannot be saved as JSON; use a Raster, or pickle"
+        )
+    raise ValueError(
+        f"the {type(item).__name__} {item!r} cannot be saved as JSON; make it text or a number"
+    )
+
+
+def _encode(item: Any) -> Any:
+    if isinstance(item, np.ndarray | np.generic):
+        plain = item.tolist()
+        return plain if item.dtype.kind == "f" and np.isfinite(item).all() else _encode(plain)
+    if (
+        item is None
+        or isinstance(item, str | int)
+        or (isinstance(item, float) and math.isfinite(item))
+    ):
+        return item
+    if isinstance(item, list | tuple):
+        return [_encode(part) for part in item]
+    kind, fields = ("", item) if isinstance(item, dict) and "type" not in item else _fields(item)
+    return ({"type": kind} if kind else {}) | {name: _encode(part) for name, part in fields.items()}
+
+
+def _decode(item: Any) -> Any:
+    if isinstance(item, list):
+        return tuple(map(_decode, item))
+    if not isinstance(item, dict):
+        return item
+    fields = {name: _decode(part) for name, part in item.items()}
+    return _BUILDERS[fields.pop("type")](**fields) if "type" in fields else fields
+
+
+def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) -> Fit:
+    results = {name: fields.pop(name) for name in _RESULTS}
+    for name, kind in _RESULTS.items():
+        if not isinstance(results[name], kind):
+            raise TypeError(f"{name} is not a {kind.__name__}")
+    numbers = [*results["params"].values(), *results["std_errors"].values()]
+    if results["params"].keys() != results["std_errors"].keys() or not all(
+        isinstance(x, float) for x in numbers
+    ):
+        raise ValueError("the estimates and their errors do not match")
+    checked_model(model)._check_window(pattern.window)
+    return Fit(
+        model, pattern, **results, _recipe=make_recipe(pattern, family, **fields, **settings)
+    )
+
+
+def _pattern(window: Any, points: Any, marks: Any, mark_type: Any) -> PointPattern:
+    if mark_type is not None and mark_type != "U" and np.dtype(mark_type).kind not in "biufmMO":
+        raise ValueError(f"marks cannot be of type {mark_type}")
+    return PointPattern(points, window, None if marks is None else np.array(marks, dtype=mark_type))
+
+
+def _polygon(parts: Any, multi: bool) -> Polygon:
+    import shapely
+
+    shapes = [Polygon(rings[0], rings[1:]).to_shapely() for rings in parts]
+    return Polygon.from_shapely(
+        shapely.MultiPolygon(shapes) if multi or len(shapes) != 1 else shapes[0]
+    )
+
+
+def _log_linear(trend: Any, window: Any, coefficients: Any) -> LogLinear:
+    if len(checked_trend(trend)._names(window)) != len(coefficients):
+        raise ValueError("the trend has the wrong number of coefficients")
+    return LogLinear(trend, window, tuple(map(float, coefficients)))
+
+
+_BUILDERS: dict[str, Any] = {
+    "model": lambda family, parameters: _family(family)(**parameters),
+    "family": _family,
+    "fit": _fit,
+    "pattern": _pattern,
+    "box": lambda bounds: Box(*bounds),
+    "disc": Disc,
+    "sphere": Sphere,
+    "polygon": _polygon,
+    "raster": Raster,
+    "polynomial": Polynomial,
+    "covariates": lambda items: Covariates(dict(items)),
+    "log_linear": _log_linear,
+    "mapping": lambda items: dict(items),
+    "number": lambda text: float(text),
+}

@@ -1,0 +1,203 @@
+"""What every model shares: immutable parameters, and `sample`."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+import reprlib
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform, overload
+
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._windows import Sphere, Window, checked_window
+from dppstat.models._plan import Plan
+from dppstat.models._search import Request, SearchSpace
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory, using_threads
+from dppstat.support._replicates import Seed, draw_seed, run_chunks
+
+Likelihood = Callable[[Any], float]
+
+
+@dataclass_transform(frozen_default=True)
+class _Frozen:
+    """Makes each subclass a frozen dataclass of its annotated attributes."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, repr=False)(cls)
+
+
+class Model(_Frozen):
+    """A point process. Models are immutable, comparable and picklable."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def dim(self) -> int: ...
+
+    _spherical: ClassVar[bool] = False
+    _clustered: ClassVar[bool] = False
+    # The parameters that `fit` estimates only when they are named in `free`.
+    _optional: ClassVar[tuple[str, ...]] = ()
+
+    @overload
+    def sample(self, window: Window, size: None = None, **options: Any) -> PointPattern: ...
+    @overload
+    def sample(self, window: Window, size: int, **options: Any) -> list[PointPattern]: ...
+    def sample(  # type: ignore[misc]
+        self,
+        window: Window,
+        size: int | None = None,
+        *,
+        method: str = "auto",
+        edge: str = "periodic",
+        rng: Seed = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> PointPattern | list[PointPattern]:
+        """Simulate one pattern in the window, or a list of `size`.
+
+        `method` is "spectral" (the projection sampler), "cftp" (coupling from the past) or
+        "auto", the faster. In a box, `edge="periodic"` wraps the process around the box, and
+        "border" simulates on a larger one and clips. Other windows always use "border".
+        """
+        plan = self._plan_for(window, method, edge)
+        return sample_plan(plan, window, size, rng, threads, progress)
+
+    def log_likelihood(
+        self, pattern: PointPattern, *, tolerance: float = 1e-3, threads: int | None = None
+    ) -> float:
+        """The log density `log det C̃ − D` of the pattern, without the constant |W|.
+
+        `tolerance` bounds the numerical error in boxes and on spheres, down to 1e-8.
+        """
+        self._check_window(checked_pattern(pattern).window)
+        tolerance = _checks.real("tolerance", tolerance, 1e-8, 1.0)
+        with using_threads(threads):
+            return self._likelihood(pattern, tolerance, searching=False)(self)
+
+    def replace(self, **parameters: Any) -> Self:
+        """A copy with some parameters changed."""
+        for name in parameters:
+            _checks.choice("parameter", name, self._parameter_names())
+        return type(self)(**{**self._parameters(), **parameters})
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            if isinstance(value, tuple) and len(value) > 6:
+                return f"({len(value)} values)"
+            return f"{value:.6g}" if isinstance(value, float) else repr(value)
+
+        listed = ", ".join(f"{name}={show(value)}" for name, value in self._parameters().items())
+        return f"{type(self).__name__}({listed})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._parameters())
+
+    @classmethod
+    def _parameter_names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls)]
+
+    def _parameters(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._parameter_names()}
+
+    def _set(self, **attributes: Any) -> None:
+        vars(self).update(attributes)
+
+    def _set_positive(self, *names: str) -> None:
+        self._set(**{name: _checks.positive(name, getattr(self, name)) for name in names})
+
+    def _set_dim(self, high: int = _checks.MAX_DIM) -> None:
+        self._set(dim=_checks.integer("dim", self.dim, 1, high))
+
+    def _check_window(self, window: Window) -> None:
+        name = type(self).__name__
+        if isinstance(checked_window(window), Sphere) != self._spherical:
+            remedy = "a Sphere" if self._spherical else "a model from dppstat.sphere"
+            raise ValueError(f"this {name} model does not live on {window}; use {remedy}")
+        if window.dim != self.dim:
+            raise ValueError(f"this {name} model has dim={self.dim}, but {window} has {window.dim}")
+
+    def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
+        _checks.choice("method", method, ("auto", "spectral", "cftp"))
+        _checks.choice("edge", edge, ("periodic", "border"))
+        return _cached_plan(self, checked_window(window), method, edge)
+
+    def _second_order(self, name: str, r: Array, window: Window) -> Array:
+        """`k_function` or `pair_correlation`, at distances in the window's unit."""
+        return getattr(self, name)(r)
+
+    def _plan(self, window: Window, method: str, edge: str) -> Plan:
+        raise NotImplementedError
+
+    @classmethod
+    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
+        """The log-likelihood as a function of the model, with the pattern prepared once.
+
+        While `searching`, smoothness and speed come before a verified tolerance.
+        """
+        raise ValueError(cls._why_no_likelihood(pattern.window))
+
+    @classmethod
+    def _why_no_likelihood(cls, window: Window) -> str | None:
+        return f'{cls.__name__} has no tractable likelihood; fit it with method="contrast"'
+
+    @classmethod
+    def _search_space(cls, request: Request) -> SearchSpace:
+        raise ValueError(f"{cls.__name__} can be simulated and tested, but not fitted")
+
+    def _counted_error(self, window: Window) -> float:
+        """The relative standard error of the parameter that follows from the number of points."""
+        raise NotImplementedError
+
+    def _doubts(self, pattern: PointPattern) -> list[str]:
+        """Reasons to doubt this model as a fit to the pattern."""
+        return []
+
+
+def add_dim_parameter(cls: type) -> None:
+    """Gives a user's family the last parameter `dim=2`, unless it has one."""
+    if "dim" not in inspect.get_annotations(cls) and not hasattr(cls, "dim"):
+        cls.__annotations__ = {**inspect.get_annotations(cls), "dim": int}
+        cls.dim = 2  # type: ignore[attr-defined]
+
+
+def checked_model(model: Any, name: str = "model") -> Model:
+    return _checks.instance(name, model, Model, "a model, such as dppstat.Gaussian(100, 0.05)")
+
+
+def checked_function(name: str, function: Any) -> Any:
+    """A function among a model's parameters. Plans are cached by model, so it must hash."""
+    if not callable(function) or not isinstance(function, Hashable):
+        raise TypeError(f"{name}={reprlib.repr(function)} must be a function of an array")
+    return function
+
+
+def _rebuild(family: type[Model], parameters: dict[str, Any]) -> Model:
+    return family(**parameters)
+
+
+@functools.lru_cache(maxsize=16)
+def _cached_plan(model: Model, window: Window, method: str, edge: str) -> Plan:
+    model._check_window(window)
+    return model._plan(window, method, edge)
+
+
+def sample_plan(
+    plan: Plan,
+    window: Window,
+    size: int | None,
+    rng: Seed,
+    threads: int | None,
+    progress: bool | None,
+) -> PointPattern | list[PointPattern]:
+    if size is None:
+        return PointPattern._trusted(plan.draw(draw_seed(rng), 0, 1, threads)[0], window)
+    size = _checks.integer("size", size)
+    output = size * (8 * len(window._low) * plan.mean_count + 500)
+    require_memory(output, f"size={size} patterns", "simulate them in batches")
+    task = functools.partial(plan.draw, draw_seed(rng))
+    chunks = run_chunks(task, size, label="simulating", threads=threads, progress=progress)
+    return [PointPattern._trusted(points, window) for chunk in chunks for points in chunk]

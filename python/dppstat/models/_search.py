@@ -1,0 +1,117 @@
+"""How a family presents its parameters to an optimiser: as coordinates in a box."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from dppstat.geometry._pattern import PointPattern
+
+if TYPE_CHECKING:
+    from dppstat.models._base import Model
+
+POISSON_LIMIT = (
+    "The fit is at the Poisson limit: the data show no repulsion that this family can express, "
+    "and the fitted model is all but a Poisson process."
+)
+ON_BOUND = (
+    "The estimate of {} is on the existence bound: the data are at least as regular as this "
+    "family can be. The model is valid, and is the family's most repulsive."
+)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One coordinate, which stands for the parameter `name`, and what its two ends mean."""
+
+    name: str
+    low: float
+    high: float
+    starts: tuple[float, ...]  # increasing
+    value: Callable[[float], float]  # what `build` receives for a coordinate
+    at_low: str
+    at_high: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked to be fitted."""
+
+    pattern: PointPattern
+    fixed: Mapping[str, Any]
+    free: tuple[str, ...]
+    intensity: float  # n/|W|, or the peak of a fitted trend
+    by_likelihood: bool
+
+    def counted(self, name: str) -> tuple[str, ...]:
+        """The name, unless that parameter is fixed or searched."""
+        return () if name in (*self.fixed, *self.free) else (name,)
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """`build` makes the model from the axes' values, and raises ValueError where there is none."""
+
+    axes: tuple[Axis, ...]
+    build: Callable[[dict[str, float]], Model]
+    counted: tuple[str, ...] = ()  # parameters that follow from the number of points
+
+
+def _edge(name: str, value: float) -> str:
+    return f"The estimate of {name} is at the end of its search range, {value:.4g}."
+
+
+def log_axis(
+    name: str,
+    low: float,
+    high: float,
+    starts: tuple[float, ...],
+    at_low: str | None = None,
+    at_high: str | None = None,
+) -> Axis:
+    # Centred, so that the coordinates do not depend on the unit of length.
+    middle = math.sqrt(low) * math.sqrt(high)
+    return Axis(
+        name,
+        math.log(low / middle),
+        math.log(high / middle),
+        tuple(math.log(start / middle) for start in starts),
+        lambda x: min(max(middle * math.exp(x), low), high),
+        at_low or _edge(name, low),
+        at_high or _edge(name, high),
+    )
+
+
+def count_axis(name: str, estimate: float) -> Axis:
+    return log_axis(name, estimate / 8, estimate * 8, (estimate,))
+
+
+def scale_axis(name: str, least: float) -> Axis:
+    """The scale as a share of its existence bound."""
+    starts = tuple(x for x in (0.03, 0.15, 0.35, 0.55, 0.72, 0.86, 0.95, 1.0) if x > least)
+    return Axis(name, least, 1.0, starts, float, POISSON_LIMIT, ON_BOUND.format(name))
+
+
+def shape_axis(name: str, low: float, high: float, limit: str | None = None) -> Axis:
+    """A wide range of positive values v is searched in v/(1 + v), where v → ∞ is a smooth limit."""
+    at_high = _edge(name, high)
+    if limit is not None:
+        at_high = (
+            f"The estimate of {name} runs to infinity and was stopped at {high:g}. In that limit "
+            f"the family becomes {limit}, which is simpler and fits as well."
+        )
+    if low < 0 or high < 20:
+        starts = tuple(low + share * (high - low) for share in (0.2, 0.5, 0.8))
+        return Axis(name, low, high, starts, float, _edge(name, low), at_high)
+    first, last = low / (1 + low), high / (1 + high)
+    return Axis(
+        name,
+        first,
+        last,
+        tuple(first + share * (last - first) for share in (0.55, 0.9)),
+        lambda x: high if x >= last else max(x / (1 - x), low),
+        _edge(name, low),
+        at_high,
+    )

@@ -1,0 +1,186 @@
+"""Log-linear intensities: their terms, and bounds on them within a window."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Sphere, Window
+from dppstat.models._base import checked_function
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+
+_MOST_TERMS = 100
+_MOST_CELLS = 20_000
+_SLACK = 1e-3  # in the log intensity
+
+
+class Trend:
+    def _names(self, window: Window) -> list[str]:
+        """Those of the terms, of which the first is the constant."""
+        raise NotImplementedError
+
+    def _terms(self, points: Array, window: Window) -> Array:
+        raise NotImplementedError
+
+    def _rasters(self) -> list[Raster]:
+        return []
+
+    def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
+        """An upper bound of the log intensity. `places` are dense in the window."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Polynomial(Trend):
+    """A log intensity that is a polynomial of this `degree` in the coordinates.
+
+    The coefficients refer to coordinates that run from −1 to 1 across the window's bounding box.
+    """
+
+    degree: int
+
+    def __post_init__(self) -> None:
+        vars(self)["degree"] = _checks.integer("degree", self.degree, 0, 12)
+
+    def _powers(self, window: Window) -> np.ndarray:
+        """(terms, coordinates). On a sphere, the last square is a combination of the others."""
+        width = len(window._low)
+        if math.comb(self.degree + width, width) > _MOST_TERMS:
+            raise ValueError(f"{self} has over {_MOST_TERMS} terms in {window}; lower the degree")
+        powers = np.array(
+            [
+                np.bincount(np.array(axes, dtype=int), minlength=width)
+                for degree in range(self.degree + 1)
+                for axes in itertools.combinations_with_replacement(range(width), degree)
+            ]
+        )
+        return powers[powers[:, -1] < 2] if isinstance(window, Sphere) else powers
+
+    def _names(self, window: Window) -> list[str]:
+        width = len(window._low)
+        axes = "xyz"[:width] if width <= 3 else [f"x{axis + 1}" for axis in range(width)]
+        return [
+            "*".join(x + f"^{p}" * (p > 1) for x, p in zip(axes, row, strict=True) if p) or "1"
+            for row in self._powers(window).tolist()
+        ]
+
+    def _terms(self, points: Array, window: Window) -> Array:
+        return _monomials(2 * (points - window._low) / window._sides - 1, self._powers(window))
+
+    def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
+        """By halving the cells that touch the window, under Taylor's bound on each."""
+        powers, width = self._powers(window), len(window._low)
+        degrees = powers.sum(axis=1)
+        curvature = float(np.abs(coefficients) @ (degrees * (degrees - 1))) / 2
+        corners = np.array(list(itertools.product((-1.0, 1.0), repeat=width)))
+        attained = float((self._terms(places, window) @ coefficients).max())
+        centres, half = np.zeros((1, width)), 1.0
+        while True:
+            points = window._low + (centres + 1) / 2 * window._sides
+            if isinstance(window, Sphere):
+                depth = -np.abs(np.linalg.norm(points, axis=1) - window.radius)
+            else:
+                depth = window._native.depth(points)
+            values = _monomials(centres, powers) @ coefficients
+            attained = max(attained, values[depth >= 0].max(initial=-math.inf))
+            upper = values + curvature * half**2
+            for axis, unit in enumerate(np.eye(width, dtype=int)):
+                slopes = _monomials(centres, np.maximum(powers - unit, 0))
+                upper += half * np.abs(slopes @ (coefficients * powers[:, axis]))
+            touching = depth >= -half * math.hypot(*window._sides) / 2
+            open_cells = touching & (upper > attained + _SLACK / 10)
+            if not 0 < open_cells.sum() * len(corners) <= _MOST_CELLS:
+                return max(attained + _SLACK / 10, upper[open_cells].max(initial=-math.inf))
+            half /= 2
+            centres = (centres[open_cells, None] + half * corners).reshape(-1, width)
+
+
+def _monomials(points: Array, powers: np.ndarray) -> Array:
+    tables = (np.vander(x, powers.max() + 1, increasing=True) for x in points.T)
+    return functools.reduce(np.multiply, (t[:, p] for t, p in zip(tables, powers.T, strict=True)))
+
+
+@dataclass(frozen=True, init=False)
+class Covariates(Trend):
+    """A log intensity that is linear in covariates, as in `Covariates({"slope": raster})`.
+
+    Each is a `Raster`, or a function from (n, d) points to n values. `items` holds the pairs.
+    """
+
+    items: tuple[tuple[str, Any], ...]
+
+    def __init__(self, covariates: Mapping[str, Any]) -> None:
+        if not isinstance(covariates, Mapping) or not 0 < len(covariates) < _MOST_TERMS:
+            raise TypeError("covariates must map names to functions or rasters, as in {'z': z}")
+        items = [
+            (str(name), checked_function(f"covariate {name}", f)) for name, f in covariates.items()
+        ]
+        if "1" in dict(items):
+            raise ValueError('"1" names the constant term; give the covariate another name')
+        vars(self)["items"] = tuple(items)
+
+    def _names(self, window: Window) -> list[str]:
+        return ["1", *(name for name, _ in self.items)]
+
+    def _terms(self, points: Array, window: Window) -> Array:
+        columns = [_checks.values_at(f"covariate {name}", f, points) for name, f in self.items]
+        return np.column_stack([np.ones(len(points)), *columns])
+
+    def _rasters(self) -> list[Raster]:
+        return [item for _, item in self.items if isinstance(item, Raster)]
+
+    def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
+        """Exact for rasters, of whose cells `places` has one each. Functions are searched."""
+        values = self._terms(places, window) @ coefficients
+        if len(self._rasters()) == len(self.items):
+            return float(values.max()) + 1e-9
+        rng = np.random.default_rng(0)
+        best = places[np.argsort(values)[-32:]]
+        spacing = (window.volume / len(places)) ** (1 / window.dim)
+        for step in 4 * spacing * 0.7 ** np.arange(24):
+            tried = np.repeat(best, 16, axis=0)
+            tried += step * rng.standard_normal(tried.shape)
+            if isinstance(window, Sphere):
+                tried *= window.radius / np.linalg.norm(tried, axis=1, keepdims=True)
+            tried = np.clip(tried, window._low, window._high)
+            tried = np.vstack([best, tried[window.contains(tried)]])
+            values = self._terms(tried, window) @ coefficients
+            best = tried[np.argsort(values)[-32:]]
+        return float(values.max()) + _SLACK
+
+
+def checked_trend(trend: Any) -> Trend:
+    if isinstance(trend, Mapping):
+        return Covariates(trend)
+    return _checks.instance(
+        "trend", trend, Trend, "a Polynomial, Covariates or a dict of covariates"
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class LogLinear:
+    """A fitted intensity. Call it on (n, d) points.
+
+    It is the exponential of the `trend`'s terms in the `window`, combined by the `coefficients`.
+    """
+
+    trend: Trend
+    window: Window
+    coefficients: tuple[float, ...]
+
+    def __call__(self, points: ArrayLike) -> Array:
+        array = self.window._as_rows(_checks.finite("points", points))
+        with np.errstate(over="ignore"):
+            return np.exp(self.trend._terms(array, self.window) @ np.array(self.coefficients))
+
+    def __repr__(self) -> str:
+        return f"LogLinear({self.trend})"

@@ -1,0 +1,191 @@
+"""The families of cluster models."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from dppstat.models._base import Model, checked_model
+from dppstat.models._derived import _Derived
+from dppstat.models._search import Axis, Request, SearchSpace
+from dppstat.models.cluster._shot_noise import ClusterModel, cluster_space
+from dppstat.models.euclidean._families import Gaussian
+from dppstat.models.euclidean._ginibre import Ginibre
+from dppstat.models.euclidean._poisson import Poisson
+from dppstat.support import _checks
+
+
+class ShotNoiseCox(ClusterModel):
+    """Gaussian clusters around the points of any stationary model, the `parents`.
+
+    `cluster_scale` is the standard deviation on each axis. For the generalised process, each
+    cluster's mean size is gamma with the coefficient of variation `size_cv`, and its scale is
+    lognormal with `scale_cv`. To fit it, give `fixed={"parents": ...}` a model, or a family such
+    as `Jinc` whose most repulsive member is meant.
+    """
+
+    parents: Any
+    cluster_size: float
+    cluster_scale: float
+    size_cv: float = 0.0
+    scale_cv: float = 0.0
+
+    def __post_init__(self) -> None:
+        if checked_model(self.parents, "parents")._spherical or isinstance(self.parents, _Derived):
+            raise ValueError(f"parents={self.parents} must be a stationary Euclidean model")
+        self._set_positive("cluster_size", "cluster_scale")
+        self._set(size_cv=_checks.real("size_cv", self.size_cv, 0, 10))
+        self._set(scale_cv=_checks.real("scale_cv", self.scale_cv, 0, 1))
+
+    @property
+    def dim(self) -> int:
+        return self.parents.dim
+
+    @property
+    def parent_intensity(self) -> float:
+        """The intensity of the parents."""
+        return self.parents.intensity
+
+    @property
+    def _variation(self) -> tuple[float, float]:
+        return self.size_cv, self.scale_cv
+
+    @classmethod
+    def _search_space(cls, request: Request) -> SearchSpace:
+        parents = request.fixed.get("parents")
+        is_family = isinstance(parents, type) and hasattr(parents, "most_repulsive")
+        if is_family and getattr(parents, "shape_bounds", None):
+            raise ValueError("the parents' family has a shape parameter; give a model instead")
+        if not is_family and not (isinstance(parents, Model) and hasattr(parents, "intensity")):
+            raise ValueError(
+                'ShotNoiseCox needs its parents, as in fixed={"parents": dppstat.Jinc}'
+            )
+        given: Any = parents
+        dim = {} if given is Ginibre else {"dim": request.pattern.window.dim}
+
+        def make(parameters: dict[str, Any]) -> Model:
+            intensity = parameters.pop("parent_intensity")
+            if is_family:
+                parameters["parents"] = given.most_repulsive(intensity, **dim)
+            return cls(**parameters)
+
+        known: dict[str, Any] = {} if is_family else {"parent_intensity": given.intensity}
+        return cluster_space(request, make, **known)
+
+
+class _Thomas(ClusterModel):
+    if TYPE_CHECKING:
+
+        @property
+        def parent_intensity(self) -> float: ...
+
+    def __post_init__(self) -> None:
+        self._set_positive("parent_intensity", "cluster_size", "cluster_scale")
+
+    @classmethod
+    def _dim_of(cls, request: Request) -> dict[str, Any]:
+        return {"dim": request.pattern.window.dim} if "dim" in cls._parameter_names() else {}
+
+
+class Thomas(_Thomas):
+    """Gaussian clusters around Poisson parents. `cluster_scale` is the standard deviation."""
+
+    parent_intensity: float
+    cluster_size: float
+    cluster_scale: float
+    dim: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set_dim()
+
+    @functools.cached_property
+    def parents(self) -> Poisson:
+        """The model of the centres."""
+        return Poisson(self.parent_intensity, self.dim)
+
+    @classmethod
+    def _search_space(cls, request: Request) -> SearchSpace:
+        return cluster_space(request, lambda values: cls(**values), **cls._dim_of(request))
+
+
+class _DppThomas(_Thomas):
+    if TYPE_CHECKING:
+
+        @property
+        def parent_alpha(self) -> float | None: ...
+
+    _optional: ClassVar[tuple[str, ...]] = ("parent_alpha",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        bound = _parent_bound(self.parent_intensity, self.dim)
+        if self.parent_alpha is None:
+            self._set(parent_alpha=bound)
+        self._set_positive("parent_alpha")
+        if (alpha := self.parent_alpha or bound) > bound * (1 + 1e-9):
+            raise ValueError(
+                f"parent_alpha={alpha:.12g} is above {_checks.apart(alpha, bound)}, the largest "
+                f"for parent_intensity={self.parent_intensity:g}"
+            )
+
+    @classmethod
+    def _search_space(cls, request: Request) -> SearchSpace:
+        free = "parent_alpha" in request.free
+        axis = Axis(
+            "parent_alpha",
+            0.01,
+            1.0,
+            (0.5, 1.0),
+            float,
+            "The parents show no repulsion: the fit is all but a Thomas process.",
+            "The estimate of parent_alpha is on its bound: the parents are the most repulsive.",
+        )
+
+        def make(parameters: dict[str, Any]) -> Model:
+            if free:
+                dim = request.pattern.window.dim
+                parameters["parent_alpha"] *= _parent_bound(parameters["parent_intensity"], dim)
+            return cls(**parameters)
+
+        return cluster_space(request, make, (axis,) if free else (), **cls._dim_of(request))
+
+
+def _parent_bound(intensity: float, dim: int) -> float:
+    return intensity ** (-1 / dim) / math.sqrt(math.pi)
+
+
+class GaussianDPPThomas(_DppThomas):
+    """Gaussian clusters around a Gaussian DPP. `parent_alpha=None` takes the most repulsive."""
+
+    parent_intensity: float
+    cluster_size: float
+    cluster_scale: float
+    parent_alpha: float | None = None
+    dim: int = 2
+
+    def __post_init__(self) -> None:
+        self._set_dim()
+        super().__post_init__()
+
+    @functools.cached_property
+    def parents(self) -> Gaussian:
+        """The model of the centres."""
+        return Gaussian(self.parent_intensity, self.parent_alpha or 0, self.dim)
+
+
+class GinibreDPPThomas(_DppThomas):
+    """Gaussian clusters around a Ginibre process. `parent_alpha=None` takes the most repulsive."""
+
+    parent_intensity: float
+    cluster_size: float
+    cluster_scale: float
+    parent_alpha: float | None = None
+
+    dim = 2
+
+    @functools.cached_property
+    def parents(self) -> Ginibre:
+        """The model of the centres."""
+        return Ginibre(self.parent_intensity, self.parent_alpha or 0)

@@ -1,0 +1,203 @@
+"""What all shot-noise Cox processes with Gaussian clusters share (Møller and Vihrs 2022)."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from dppstat import _core
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Box, Window
+from dppstat.models._base import Model
+from dppstat.models._plan import Plan, poisson_bytes
+from dppstat.models._search import Axis, Request, SearchSpace, log_axis
+from dppstat.models.cluster._blur import BlurredBump, GaussianBump
+from dppstat.models.euclidean._families import Gaussian
+from dppstat.models.euclidean._ginibre import Ginibre
+from dppstat.models.euclidean._poisson import Poisson
+from dppstat.models.euclidean._stationary import radial
+from dppstat.support._checks import Array
+from dppstat.support._quadrature import ball_volume
+from dppstat.support._replicates import Seed, draw_seed
+
+_EDGE_LOSS = 1e-5  # the share of the intensity at a face that comes from beyond the margin
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """A `pattern`, the `centres` of all clusters, and in `labels` each point's row among them.
+
+    Centres may lie outside the window, and may have no points in it.
+    """
+
+    pattern: PointPattern
+    centres: Array
+    labels: NDArray[np.intp]
+
+
+class ClusterModel(Model):
+    """Each parent has a Poisson number of points, of mean `cluster_size`, scattered normally."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def parents(self) -> Any: ...
+        @property
+        def cluster_size(self) -> float: ...
+        @property
+        def cluster_scale(self) -> float: ...
+
+    _clustered = True
+
+    @property
+    def intensity(self) -> float:
+        """The parents' intensity times the mean size of a cluster."""
+        return self.parents.intensity * self.cluster_size
+
+    @radial
+    def pair_correlation(self, r: Array) -> Array:
+        """g(r): 1, plus the pairs within clusters, less those that the parents' repulsion takes."""
+        return 1 + self._excess(r)
+
+    @radial
+    def k_function(self, r: Array) -> Array:
+        """Ripley's K."""
+        excess = sum(weight * bump.integral(r) for weight, bump in self._bumps)
+        return ball_volume(self.dim) * r**self.dim + excess
+
+    @property
+    def crossover_distance(self) -> float:
+        """The distance at which g falls to 1, and clustering turns to regularity; or infinity."""
+        if len(self._bumps) == 2 and isinstance(self._bumps[1][1], GaussianBump):
+            heights = [bump.density(np.zeros(1))[0] for _, bump in self._bumps]
+            rates = [1 / bump.squared_width for _, bump in self._bumps]  # type: ignore[union-attr]
+            if rates[0] <= rates[1]:
+                return math.inf
+            return math.sqrt(math.log(heights[0] / heights[1]) / (rates[0] - rates[1]))
+        r = self.cluster_scale * np.geomspace(0.1, 1000, 2000)
+        below = np.flatnonzero(self._excess(r)[1:] < -1e-12)
+        if len(below) == 0:
+            return math.inf
+        return float(
+            scipy.optimize.brentq(
+                lambda x: self._excess(np.array([x]))[0] + 1e-12,
+                r[below[0]],
+                r[below[0] + 1],
+                xtol=1e-10 * r[0],
+            )
+        )
+
+    def sample_clusters(
+        self, window: Window, *, method: str = "auto", rng: Seed = None
+    ) -> Clusters:
+        """One pattern, as `sample` gives it for the same `rng`, with its centres and labels."""
+        process = self._plan_for(window, method).process
+        assert isinstance(process, _core.ClusterProcess)
+        points, centres, labels = process.grow(draw_seed(rng))
+        return Clusters(PointPattern._trusted(points, window), centres, labels)
+
+    @property
+    def _variation(self) -> tuple[float, float]:
+        """The coefficients of variation of the clusters' mean sizes and of their scales."""
+        return 0.0, 0.0
+
+    def _scales(self, nodes: int) -> tuple[Array, Array]:
+        """A Gauss-Hermite rule for the lognormal scale."""
+        variance = math.log1p(self._variation[1] ** 2)
+        z, weights = _hermite_rule(nodes if variance else 1)
+        return self.cluster_scale * np.exp(math.sqrt(variance) * z - variance / 2), weights
+
+    def _excess(self, r: Array) -> Array:
+        return sum((weight * bump.density(r) for weight, bump in self._bumps), np.zeros_like(r))
+
+    @functools.cached_property
+    def _bumps(self) -> list[tuple[float, GaussianBump | BlurredBump]]:
+        """g − 1 = E[Γ²]/(γ² ρ) E[k_A * k_A] − E[k_A * k_A′ * (1 − g_Y)], for independent A, A′."""
+        parents, dim = self.parents, self.dim
+        if not hasattr(parents, "pair_correlation"):
+            raise ValueError(f"the pair correlation of the parents, {parents}, is not known")
+        mass = (1 + self._variation[0] ** 2) / parents.intensity
+        bumps: list[tuple[float, GaussianBump | BlurredBump]] = [
+            (weight, GaussianBump(mass, 4 * scale**2, dim))
+            for scale, weight in zip(*self._scales(40), strict=True)
+        ]
+        if isinstance(parents, Poisson):
+            return bumps
+        scales, weights = self._scales(12)
+        for i, j in zip(*np.triu_indices(len(scales)), strict=True):
+            weight = weights[i] * weights[j] * (1 if i == j else 2)
+            if weight > 1e-7:
+                bumps.append((-weight, _blurred(parents, math.hypot(scales[i], scales[j]))))
+        return bumps
+
+    def _plan(self, window: Window, method: str, edge: str) -> Plan:
+        scales, weights = self._scales(40)
+        margins = self.cluster_scale * np.geomspace(4.27, 400, 200)
+        losses = scipy.special.ndtr(-margins[:, None] / scales) @ weights
+        margin = margins[np.argmax(losses <= _EDGE_LOSS)]
+        extended = Box._between(window._low - margin, window._high + margin)
+        parents = self.parents._plan_for(extended, method, "border")
+        mean_count = parents.mean_count * self.cluster_size
+        size = parents.working_bytes + poisson_bytes(mean_count, self.dim)
+        size_cv, scale_cv = self._variation
+        process = _core.ClusterProcess(
+            parents.process,
+            self.cluster_size,
+            size_cv,
+            self.cluster_scale,
+            scale_cv,
+            window._native,
+        )
+        return Plan(process, mean_count, size)
+
+
+@functools.cache
+def _hermite_rule(count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+def _blurred(parents: Any, sigma: float) -> GaussianBump | BlurredBump:
+    dim = parents.dim
+    if type(parents) in (Gaussian, Ginibre):  # 1 − g = exp(−r²/b)
+        b = parents.alpha**2 / (2 if type(parents) is Gaussian else 1)
+        return GaussianBump((math.pi * b) ** (dim / 2), b + 2 * sigma**2, dim)
+    reach = 4 * parents.cluster_scale if isinstance(parents, ClusterModel) else parents.range
+    return BlurredBump(lambda r: 1 - parents.pair_correlation(r), reach, sigma, dim)
+
+
+def cluster_space(
+    request: Request,
+    make: Callable[[dict[str, Any]], Model],
+    more: tuple[Axis, ...] = (),
+    **known: Any,
+) -> SearchSpace:
+    """The search over the parents' intensity and the scale. Intensity = parents × cluster_size."""
+    window, intensity = request.pattern.window, request.intensity
+    known |= request.fixed
+    if "cluster_size" in known:
+        known.setdefault("parent_intensity", intensity / known["cluster_size"])
+    spacing = (window.volume / len(request.pattern)) ** (1 / window.dim)
+    side = window.volume ** (1 / window.dim)
+    scales = tuple(np.geomspace(spacing / 30, side / 5, 7).tolist())
+    counts = tuple(np.geomspace(2 / window.volume, 4 * intensity, 6).tolist())
+    axes = [
+        log_axis("cluster_scale", spacing / 1e4, side, scales),
+        log_axis("parent_intensity", 0.05 / window.volume, 1000 * intensity, counts),
+    ]
+
+    def build(values: dict[str, float]) -> Model:
+        parameters = {**known, **values}
+        parameters.setdefault("cluster_size", intensity / parameters["parent_intensity"])
+        return make(parameters)
+
+    searched = tuple(axis for axis in (*axes, *more) if axis.name not in known)
+    counted = [name for name in ("cluster_size", "parent_intensity") if name not in request.fixed]
+    return SearchSpace(searched, build, tuple(counted[:1]))

@@ -1,0 +1,174 @@
+"""Stationary families (Lavancier, Møller and Rubak 2015; Biscio and Lavancier 2016)."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import scipy
+
+from dppstat import _core
+from dppstat.geometry._windows import Window
+from dppstat.models._search import Request, SearchSpace
+from dppstat.models.euclidean._profile import Profile, bessel_correlation
+from dppstat.models.euclidean._stationary import StationaryDPP, radial, unit_profile
+from dppstat.support._checks import Array
+from dppstat.support._quadrature import ball_volume
+
+
+def _gamma_ratio(top: float, bottom: float) -> float:
+    return math.exp(math.lgamma(top) - math.lgamma(bottom))
+
+
+class Gaussian(StationaryDPP):
+    """The kernel ρ exp(−(r/α)²), with ρ the intensity."""
+
+    intensity: float
+    alpha: float
+    dim: int = 2
+
+    @radial
+    def kernel(self, r: Array) -> Array:
+        return self.intensity * np.exp(-np.square(r / self.alpha))
+
+    @radial
+    def spectral_density(self, k: Array) -> Array:
+        peak = self.intensity * (math.sqrt(math.pi) * self.alpha) ** self.dim
+        return peak * np.exp(-np.square(math.pi * self.alpha * k))
+
+    @radial
+    def k_function(self, r: Array) -> Array:
+        share = scipy.special.gammainc(self.dim / 2, 2 * np.square(r / self.alpha))
+        taken = (math.pi * self.alpha**2 / 2) ** (self.dim / 2) * share
+        return np.maximum(ball_volume(self.dim) * r**self.dim - taken, 0)
+
+
+class Matern(StationaryDPP):
+    """The Whittle-Matérn kernel ρ 2^(1−ν) (r/α)^ν K_ν(r/α) / Γ(ν)."""
+
+    intensity: float
+    alpha: float
+    nu: float
+    dim: int = 2
+
+    shape_bounds: ClassVar[dict[str, tuple[float, float]]] = {"nu": (0.05, 1000)}
+    _limit = "the Gaussian"
+
+    @radial
+    def kernel(self, r: Array) -> Array:
+        return self.intensity * _core.matern(self.nu, r / self.alpha)
+
+    @radial
+    def spectral_density(self, k: Array) -> Array:
+        power = self.nu + self.dim / 2
+        peak = self.intensity * (2 * math.sqrt(math.pi) * self.alpha) ** self.dim
+        decay = np.exp(-power * np.log1p(np.square(2 * math.pi * self.alpha * k)))
+        return peak * _gamma_ratio(power, self.nu) * decay
+
+
+class Cauchy(StationaryDPP):
+    """The generalised Cauchy kernel ρ (1 + (r/α)²)^(−ν − d/2)."""
+
+    intensity: float
+    alpha: float
+    nu: float
+    dim: int = 2
+
+    shape_bounds: ClassVar[dict[str, tuple[float, float]]] = {"nu": (0.05, 1000)}
+    _limit = "the Gaussian"
+
+    @radial
+    def kernel(self, r: Array) -> Array:
+        power = self.nu + self.dim / 2
+        return self.intensity * np.exp(-power * np.log1p(np.square(r / self.alpha)))
+
+    @radial
+    def spectral_density(self, k: Array) -> Array:
+        peak = self.intensity * (math.sqrt(math.pi) * self.alpha) ** self.dim
+        decay = _core.matern(self.nu, 2 * math.pi * self.alpha * k)
+        return peak * _gamma_ratio(self.nu, self.nu + self.dim / 2) * decay
+
+
+class PowerExponential(StationaryDPP):
+    """The spectral density proportional to exp(−(αk)^ν). With ν = 2 it is a Gaussian."""
+
+    intensity: float
+    alpha: float
+    nu: float
+    dim: int = 2
+
+    shape_bounds: ClassVar[dict[str, tuple[float, float]]] = {"nu": (0.1, 1000)}
+    _limit = "a Bessel model with sigma=0, or on its bound the Jinc"
+
+    @radial
+    def spectral_density(self, k: Array) -> Array:
+        mass = ball_volume(self.dim) * math.gamma(self.dim / self.nu + 1)
+        return self.intensity * self.alpha**self.dim / mass * np.exp(-((self.alpha * k) ** self.nu))
+
+
+class Bessel(StationaryDPP):
+    """The spectral density proportional to (1 − 2π²α²k²/(σ + d))₊^(σ/2), as in spatstat."""
+
+    intensity: float
+    alpha: float
+    sigma: float
+    dim: int = 2
+
+    shape_bounds: ClassVar[dict[str, tuple[float, float]]] = {"sigma": (0, 1000)}
+    _limit = "the Gaussian"
+    _least_peak = 2e-3  # the lattice must hold the whole spectrum
+
+    @radial
+    def kernel(self, r: Array) -> Array:
+        order = (self.sigma + self.dim) / 2
+        return self.intensity * bessel_correlation(order, 2 * math.sqrt(order) * r / self.alpha)
+
+    @radial
+    def spectral_density(self, k: Array) -> Array:
+        order = (self.sigma + self.dim) / 2
+        peak = self.intensity * (math.sqrt(math.pi / order) * self.alpha) ** self.dim
+        inside = 1 - np.square(math.pi * self.alpha * k) / order
+        decay = np.where(inside > 0, np.maximum(inside, 0) ** (self.sigma / 2), 0.0)
+        return peak * _gamma_ratio(order + 1, self.sigma / 2 + 1) * decay
+
+
+class Jinc(StationaryDPP):
+    """The most repulsive stationary DPP, whose spectral density is 1 on a ball.
+
+    It is `Bessel` with `sigma=0` on its bound, and its `alpha` is that model's.
+    """
+
+    intensity: float
+    dim: int = 2
+
+    _optional = ()
+
+    def __post_init__(self) -> None:
+        self._set_positive("intensity")
+        self._set_dim()
+
+    @classmethod
+    def most_repulsive(cls, intensity: float, **parameters: Any) -> Self:
+        return cls(intensity, **parameters)
+
+    @property
+    def alpha(self) -> float:
+        return self.alpha_max
+
+    @functools.cached_property
+    def _profile(self) -> Profile:
+        return unit_profile(Bessel, (("sigma", 0.0),), self.dim)
+
+    @classmethod
+    def _why_no_likelihood(cls, window: Window) -> str | None:
+        return (
+            "Jinc has eigenvalues of 1, so no density with respect to a Poisson process; use "
+            'method="contrast", or the Bessel family just inside its bound'
+        )
+
+    @classmethod
+    def _search_space(cls, request: Request) -> SearchSpace:
+        known = {"intensity": request.intensity, **request.fixed, "dim": request.pattern.window.dim}
+        return SearchSpace((), lambda _: cls(**known), request.counted("intensity"))

@@ -1,0 +1,143 @@
+"""The log-likelihood of a stationary DPP: periodic in a box, and from neighbours when large."""
+
+from __future__ import annotations
+
+import math
+import warnings
+
+import numpy as np
+
+from dppstat import _core
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Box
+from dppstat.models._determinant import STRONG_ODDS, closest_pair, dense_log_det
+from dppstat.models.euclidean._density import Density, torus_density
+from dppstat.models.euclidean._torus import Scaled
+from dppstat.support._checks import Array, DoubtfulResultWarning
+from dppstat.support._machine import fits_in_memory, require_memory, thread_count
+from dppstat.support._quadrature import ball_volume
+
+DENSE_LIMIT = 1000  # points; beyond it, neighbours are faster
+_DENSE_SEARCH_LIMIT = 4000  # the dense value is a fallback up to here while optimising
+_DENSE_FALLBACK_LIMIT = 20_000  # and up to here for a single value
+_SEARCH_NEIGHBOURS = 64
+_MOST_NEIGHBOURS = 256
+_PROBES = 400
+POINT_TOLERANCE = 1e-6
+# Points this many mean spacings inside a large polygon are taken to see no edge.
+BORDER_SPACINGS = 4.0
+
+
+def inner_rows(pattern: PointPattern) -> np.ndarray:
+    depth = pattern.window._native.depth(pattern.points)
+    return np.flatnonzero(depth >= BORDER_SPACINGS / math.sqrt(pattern.intensity))
+
+
+class TorusLikelihood:
+    """In a box, the density of the model wrapped around it.
+
+    In any other window, which must be large, only points well inside contribute their log
+    intensity given the earlier points, and their mean is scaled up to the whole pattern.
+    """
+
+    def __init__(self, pattern: PointPattern, tolerance: float, searching: bool) -> None:
+        window = pattern.window
+        self._count, self._volume, self._dim = len(pattern), window.volume, window.dim
+        self._searching, self._tolerance = searching, tolerance
+        self._periodic = isinstance(window, Box)
+        self._sides = window._sides if self._periodic else 2 * window._sides
+        self._closest = closest_pair(pattern.points, window._shortest_side)
+        points = np.clip(pattern.points - window._low, 0, window._sides)
+        self._rows = np.arange(self._count) if self._periodic else inner_rows(pattern)
+        if self._periodic:
+            self._closest = min(self._closest, self._closest_across_edges(points))
+        if self._count > DENSE_LIMIT:  # neighbours in space become neighbours in memory
+            band = np.floor(points[:, 0] / (8 * pattern.intensity ** (-1 / self._dim)))
+            order = np.lexsort((points[:, -1], band))
+            points, self._rows = points[order], np.sort(np.argsort(order)[self._rows])
+        self._points = points
+        self._found: tuple[int, _core.EarlierNeighbours] | None = None
+
+    def _closest_across_edges(self, points: Array) -> float:
+        # Each pair that is close across some faces is close after a half turn along those axes.
+        near_edge = np.minimum(points, self._sides - points).min(axis=1) < self._closest
+        rim, least = points[near_edge], self._closest
+        for axes in range(1, 2 ** min(self._dim, 4) if len(rim) > 1 else 0):
+            turn = self._sides / 2 * [axes >> (axis % 4) & 1 for axis in range(self._dim)]
+            distances = _core.nearest_distances((rim + turn) % self._sides)
+            if distances.min() <= 1e-14 * self._sides.min():
+                rows = np.flatnonzero(near_edge)[distances == distances.min()]
+                raise ValueError(
+                    f"rows {rows[0]} and {rows[1]} face each other on opposite sides of the box, "
+                    "so the periodic likelihood sees them as duplicated points; give a slightly "
+                    "larger box, or the window as a Polygon"
+                )
+            least = min(least, float(distances.min()))
+        return least
+
+    def __call__(self, model: Scaled) -> float:
+        error = float(np.clip(self._tolerance / (30 * max(self._count, 30)), 1e-13, 1e-7))
+        density = torus_density(model, self._sides, self._closest, error)
+        constant = self._count * math.log(model.intensity)
+        normaliser = density.normaliser
+        log_det = self._from_neighbours(density) if self._count > DENSE_LIMIT else None
+        if log_det is None:
+            modes = density.strong_modes(self._points)
+            return constant - normaliser + dense_log_det(density.kernel, self._points, *modes)
+        copies = 2.0 ** np.count_nonzero(density.strong_frequencies, axis=1)
+        normaliser += copies.sum() * math.log1p(STRONG_ODDS)  # as capped in the kernel
+        return constant + log_det - normaliser * self._volume / float(np.prod(self._sides))
+
+    def _from_neighbours(self, density: Density) -> float | None:
+        """None where the dense value is the better way to the tolerance."""
+        goal = float(np.clip(self._tolerance / self._count, 1e-10, POINT_TOLERANCE))
+        reach = density.reach(max(goal, 1e-8) if self._searching else goal)
+        # About half of the points within reach are earlier.
+        expected = ball_volume(self._dim) * reach**self._dim * self._count / self._volume / 2
+        count = int(min(expected + 3 * math.sqrt(expected) + 4, _SEARCH_NEIGHBOURS))
+        limit = _DENSE_SEARCH_LIMIT if self._searching else _DENSE_FALLBACK_LIMIT
+        dense = self._periodic and self._count <= limit and fits_in_memory(5 * self._count**2)
+        if self._searching:
+            if dense and expected > 2 * _SEARCH_NEIGHBOURS:
+                return None
+            return self._sum(density, _SEARCH_NEIGHBOURS, reach)
+
+        if dense and len(density.strong_eigenvalues):
+            return None
+        while (error := self._probe(density, count, reach)) > goal / 3:
+            if dense and count >= math.sqrt(self._count):
+                return None
+            if count >= _MOST_NEIGHBOURS or (error < POINT_TOLERANCE / 10 and count >= 64):
+                break
+            count, reach = min(2 * count, _MOST_NEIGHBOURS), 1.5 * reach
+        if error > POINT_TOLERANCE:
+            warnings.warn(
+                f"this model interacts over so long a range that the log-likelihood from {count} "
+                f"neighbours errs by about {error:.1g} a point",
+                DoubtfulResultWarning,
+                stacklevel=2,
+            )
+        return self._sum(density, count, reach)
+
+    def _neighbours(self, rows: np.ndarray, count: int) -> _core.EarlierNeighbours:
+        require_memory(
+            4.0 * count * len(rows), "the table of neighbours", "fit a part of the pattern"
+        )
+        sides = self._sides.tolist() if self._periodic else []
+        return _core.EarlierNeighbours(self._points, sides, rows.tolist(), count, thread_count())
+
+    def _sum(self, density: Density, count: int, reach: float) -> float:
+        if self._found is None or self._found[0] < count:
+            self._found = count, self._neighbours(self._rows, count)
+        terms = self._found[1].log_intensities(density.kernel, reach, thread_count())
+        return self._count * float(terms.mean())
+
+    def _probe(self, density: Density, count: int, reach: float) -> float:
+        """The mean change on some of the points when many more neighbours are used."""
+        rows = self._rows[:: max(1, len(self._rows) // _PROBES)]
+        few, many = (
+            self._neighbours(rows, used).log_intensities(density.kernel, within, thread_count())
+            for used, within in ((count, reach), (min(3 * count, count + 200), math.inf))
+        )
+        finite = np.isfinite(many)
+        return float(np.abs(few[finite] - many[finite]).sum()) / len(rows)

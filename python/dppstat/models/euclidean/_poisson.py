@@ -1,0 +1,92 @@
+"""The Poisson process, as the limit of every DPP family."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from dppstat import _core
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._windows import Window
+from dppstat.models._base import Likelihood, Model
+from dppstat.models._plan import Plan, placed, poisson_bytes
+from dppstat.models._search import Request, SearchSpace
+from dppstat.models.euclidean._stationary import points_in, radial
+from dppstat.support._checks import Array
+from dppstat.support._quadrature import ball_volume
+
+
+class Poisson(Model):
+    """Complete spatial randomness. It has a DPP's attributes, with the values of their limit."""
+
+    intensity: float
+    dim: int = 2
+
+    range = 0.0
+    repulsiveness = 0.0
+    alpha_max = 0.0
+    intensity_max = math.inf
+
+    def __post_init__(self) -> None:
+        self._set_positive("intensity")
+        self._set_dim()
+
+    @radial
+    def kernel(self, r: Array) -> Array:
+        """The intensity at r = 0, and 0 elsewhere."""
+        return np.where(r == 0, self.intensity, 0.0)
+
+    @radial
+    def spectral_density(self, k: Array) -> Array:
+        """0 everywhere."""
+        return np.zeros_like(k)
+
+    @radial
+    def pair_correlation(self, r: Array) -> Array:
+        """1 everywhere."""
+        return np.ones_like(r)
+
+    @radial
+    def k_function(self, r: Array) -> Array:
+        """The volume of the ball of radius r."""
+        return ball_volume(self.dim) * r**self.dim
+
+    def count_distribution(self, window: Window) -> Any:
+        """The law of the number of points, as a SciPy distribution."""
+        self._check_window(window)
+        return scipy.stats.poisson(self.intensity * window.volume)
+
+    def papangelou(self, points: ArrayLike, pattern: PointPattern) -> Array:
+        """The conditional intensity at each point, which is the intensity."""
+        self._check_window(checked_pattern(pattern).window)
+        return np.full(len(points_in(points, pattern.window)), self.intensity)
+
+    def _plan(self, window: Window, method: str, edge: str) -> Plan:
+        mean_count = self.intensity * float(np.prod(window._sides))
+        size = poisson_bytes(mean_count, self.dim)
+        source = _core.poisson(self.dim, mean_count, False)
+        return Plan(placed(source, window._low, window._sides, window), mean_count, size)
+
+    @classmethod
+    def _why_no_likelihood(cls, window: Window) -> str | None:
+        return None
+
+    @classmethod
+    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
+        return lambda model: poisson_log_likelihood(model.intensity, pattern)
+
+    @classmethod
+    def _search_space(cls, request: Request) -> SearchSpace:
+        known = {"intensity": request.intensity, **request.fixed, "dim": request.pattern.window.dim}
+        return SearchSpace((), lambda _: cls(**known), request.counted("intensity"))
+
+    def _counted_error(self, window: Window) -> float:
+        return (self.intensity * window.volume) ** -0.5
+
+
+def poisson_log_likelihood(intensity: float, pattern: PointPattern) -> float:
+    return len(pattern) * math.log(intensity) - intensity * pattern.window.volume

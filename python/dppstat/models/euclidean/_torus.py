@@ -1,0 +1,185 @@
+"""A stationary DPP on a torus around the window: its eigenvalues, as the sampler takes them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dppstat import _core
+from dppstat.geometry._windows import Box, Window
+from dppstat.models.euclidean._profile import Profile
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory
+from dppstat.support._quadrature import ball_volume
+
+# Eigenvalues above this are always tabulated.
+_SMALL_EIGENVALUE = 1 / 256
+# Waves with more periods along a side than this lose their phase to rounding.
+_MOST_PERIODS = 1e9
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A profile with an intensity and a scale."""
+
+    profile: Profile
+    intensity: float
+    alpha: float
+
+    @property
+    def gain(self) -> float:
+        """ρ α^d, which takes the profile's spectrum to eigenvalues."""
+        return self.intensity * self.alpha**self.profile.dim
+
+    @property
+    def peak(self) -> float:
+        return min(self.gain * self.profile.peak, 1.0)
+
+    def eigenvalues(self, k: Array) -> Array:
+        """At frequencies in units of 1/α. Rounding can leave a model on its bound just short."""
+        values = self.gain * self.profile.spectrum(k)
+        return np.where(values > 1 - 1e-14, 1.0, values)
+
+
+def torus_sides(window: Window, edge: str, near: float, far: float) -> Array:
+    """Sides that hold the window, for interactions that are weak past `near` and gone past `far`.
+
+    A side under four times `near` would wrap the interaction onto itself, so it is padded.
+    """
+    sides = window._sides
+    padded = np.where(sides < 4 * near, np.maximum(sides + 2 * near, 4 * near), sides)
+    if edge == "border" or not isinstance(window, Box):
+        padded = np.maximum(padded, sides + np.minimum(far, sides))
+    return padded
+
+
+def sides_for(model: Scaled, window: Window, edge: str) -> Array:
+    profile = model.profile
+    return torus_sides(window, edge, model.alpha * profile.range, model.alpha * profile.reach(0.01))
+
+
+@dataclass(frozen=True)
+class TorusSpectrum:
+    frequencies: Array  # (m, d) integers: 0, and one of each pair ±k
+    eigenvalues: Array
+    dilation: float  # the factor on frequencies that made the mean count right
+    tail: _core.SpectralTail
+    tail_trials: float
+    tail_probability: float
+    uniform_mean: float  # points whose frequencies are too high to evaluate
+
+    @property
+    def multiplicities(self) -> Array:
+        return np.where(self.frequencies.any(axis=1), 2.0, 1.0)
+
+    def process(
+        self, given: Array | None = None, loadings: Array | None = None, screened: bool = True
+    ) -> _core.Process:
+        """On the unit torus."""
+        dim = self.frequencies.shape[1]
+        if given is None or loadings is None:
+            given = loadings = np.empty((0, dim))
+        waves = _core.torus_dpp(
+            self.frequencies, self.eigenvalues, self.tail, given, loadings, screened
+        )
+        if self.uniform_mean > 0:
+            return _core.union(waves, _core.poisson(dim, self.uniform_mean, False))
+        return waves
+
+
+def torus_spectrum(model: Scaled, sides: Array, table_size: float = 0) -> TorusSpectrum:
+    profile, dim = model.profile, model.profile.dim
+    lengths = sides / model.alpha
+    mean_count = model.intensity * float(np.prod(sides))
+    per_radius = ball_volume(dim) * float(np.prod(lengths))  # lattice points within radius 1
+
+    radius = ((max(4096 + 8 * mean_count, table_size)) / per_radius) ** (1 / dim)
+    radius = max(radius, profile.frequency_above(_SMALL_EIGENVALUE / model.gain))
+    complete = profile.support < 1.5 * radius
+    if complete:  # with room for the dilation below
+        radius = 1.1 * profile.support + 1 / lengths.max()
+    size = 60.0 * dim * per_radius * radius**dim
+    require_memory(size, "the table of eigenvalues", "use a smaller window")
+    frequencies, radii = _half_lattice(lengths, radius * (1 + math.pi * 1e-9))
+    multiplicities = np.where(radii > 0, 2.0, 1.0)
+    eigenvalues = model.eigenvalues(radii)
+
+    missing = mean_count - float(multiplicities @ eigenvalues)
+    tail_mass = 0.0
+    if not complete:
+        # The table's cells fill as much space as this ball.
+        filled = (multiplicities.sum() / per_radius) ** (1 / dim)
+        inside = profile.masses(1)[1].sum() - profile.masses(1, filled)[1].sum()
+        tail_mass = mean_count * max(1 - float(inside), 0.0)
+    dilation = 1.0
+    if abs(missing - tail_mass) < 0.01 * tail_mass:
+        tail_mass = missing
+    elif abs(missing - tail_mass) > 1e-9 * mean_count:
+        eigenvalues, dilation = _dilate(model, radii, multiplicities, mean_count - tail_mass)
+    kept = eigenvalues > 0
+    table = frequencies[kept], eigenvalues[kept], dilation
+    if tail_mass < 1e-9 * mean_count:
+        return TorusSpectrum(*table, _core.SpectralTail(), 0, 0, 0)
+
+    # Frequencies are drawn from a little inside the table, and those that round into it redrawn.
+    start = max(radius - 0.5 * float(np.linalg.norm(1 / lengths)), 0.5 * radius)
+    edges, masses = profile.masses(1, start, step=0.02)
+    usable = edges[1:] <= math.log(_MOST_PERIODS / lengths.max())
+    beyond = mean_count * max(1 - profile.masses(1)[1].sum() + masses[~usable].sum(), 0.0)
+    wave_mass = tail_mass - min(beyond, tail_mass)
+    if wave_mass < 1e-9 * mean_count or not masses[usable].sum() > 0:
+        return TorusSpectrum(*table, _core.SpectralTail(), 0, 0, tail_mass)
+    squares = mean_count * model.gain * float(profile.masses(2, filled)[1].sum())
+    trials = math.ceil(wave_mass / np.clip(squares / wave_mass, 1e-12, 0.5))
+    cumulative = np.append(0, np.cumsum(masses[usable]))
+    tail = _core.SpectralTail(
+        trials,
+        wave_mass / trials,
+        radius * (1 + math.pi * 1e-9),
+        lengths.tolist(),
+        cumulative / cumulative[-1],
+        edges[: len(cumulative)],
+    )
+    return TorusSpectrum(*table, tail, trials, wave_mass / trials, tail_mass - wave_mass)
+
+
+def _half_lattice(lengths: Array, radius: float) -> tuple[Array, Array]:
+    """0 and one of each pair ±k with ‖k / lengths‖ ≤ radius, and those norms."""
+    vectors, squares = np.zeros((1, 0)), np.zeros(1)
+    for length in lengths:
+        top = np.floor(length * np.sqrt(np.maximum(radius**2 - squares, 0))).astype(int)
+        bottom = np.where(squares > 0, -top, 0)
+        counts = top - bottom + 1
+        parent = np.repeat(np.arange(len(squares)), counts)
+        steps = np.arange(len(parent)) - (np.cumsum(counts) - counts - bottom)[parent]
+        vectors = np.column_stack([vectors[parent], steps])
+        squares = squares[parent] + (steps / length) ** 2
+    return vectors, np.sqrt(squares)
+
+
+def _dilate(
+    model: Scaled, radii: Array, multiplicities: Array, total: float
+) -> tuple[Array, float]:
+    """Eigenvalues φ(s k) with the wanted total, and s.
+
+    The lattice sum misses ∫φ when the kernel reaches round the torus or φ has a jump. Dilating
+    keeps every eigenvalue in [0, 1]; across a jump, the two sides are blended.
+    """
+    shells, shell_of = np.unique(radii, return_inverse=True)
+    weights = np.bincount(shell_of, multiplicities)
+    low, high = 0.5, 2.0
+    more, fewer = model.eigenvalues(low * shells), model.eigenvalues(high * shells)
+    if not weights @ fewer <= total <= weights @ more:  # a spectrum too flat to gain from dilation
+        values = model.eigenvalues(radii)
+        return np.minimum(values * total / (multiplicities @ values), 1), 1.0
+    for _ in range(18):
+        middle = math.sqrt(low * high)
+        values = model.eigenvalues(middle * shells)
+        if weights @ values > total:
+            low, more = middle, values
+        else:
+            high, fewer = middle, values
+    share = (total - weights @ fewer) / max(float(weights @ (more - fewer)), 1e-300)
+    return np.clip(fewer + share * (more - fewer), 0, 1)[shell_of], math.sqrt(low * high)

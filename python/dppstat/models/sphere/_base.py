@@ -1,0 +1,178 @@
+"""The base of isotropic DPPs on spheres (Møller, Nielsen, Porcu and Rubak 2018)."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Sphere, Window
+from dppstat.models._base import Likelihood, Model
+from dppstat.models._counts import poisson_binomial
+from dppstat.models._plan import Plan
+from dppstat.models.sphere._correlation import angle_density
+from dppstat.models.sphere._spectrum import Spectrum, SphereLikelihood
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._quadrature import integrate_from_zero
+
+TAIL_SHARE = 1e-9  # of the mean count, that `eigenvalues` may leave out
+
+
+class LocalRepulsiveness(NamedTuple):
+    """The slope and the curvature of the pair correlation at 0. Less is more repulsive."""
+
+    slope: float
+    curvature: float
+
+
+class SphericalDPP(Model):
+    """An isotropic DPP with `mean_count` points on a sphere of any radius.
+
+    Scale parameters are angles in radians. So are distances, unless a `radius` is given.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def mean_count(self) -> float: ...
+
+    _spherical = True
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The Mercer coefficients, one to a degree, until 1e-9 of the mean count is left.
+
+        A slowly decaying spectrum is cut sooner, after some thousands of degrees.
+        """
+        return self._table.eigenvalues.copy()
+
+    @property
+    def d_schoenberg(self) -> Array:
+        """The d-Schoenberg coefficients of the correlation function, as far as `eigenvalues`."""
+        return self._table.multiplicities * self._table.eigenvalues / self.mean_count
+
+    @property
+    def mean_count_max(self) -> float:
+        """The largest mean count that this correlation function allows."""
+        return self.mean_count / float(self._table.eigenvalues.max())
+
+    @property
+    def count_variance(self) -> float:
+        """The variance of the number of points, Σ m λ (1 − λ)."""
+        return max(self.mean_count * (1 - self.repulsiveness), 0.0)
+
+    @property
+    def repulsiveness(self) -> float:
+        """The mean count times `global_repulsiveness`: from 0 for Poisson to at most 1."""
+        return self.mean_count * self.global_repulsiveness
+
+    @property
+    def global_repulsiveness(self) -> float:
+        """The mean of 1 − g over the sphere."""
+        return self._table.squares / self.mean_count**2
+
+    @property
+    def local_repulsiveness(self) -> LocalRepulsiveness:
+        """The `slope` and `curvature` of g at 0. The curvature is NaN if the slope is infinite."""
+        first, second = self._derivatives()
+        if math.isinf(first):
+            return LocalRepulsiveness(math.inf, math.nan)
+        return LocalRepulsiveness(
+            abs(2 * first), -2 * (first**2 + second) / (1 + 4 * first**2) ** 1.5
+        )
+
+    def correlation(self, r: ArrayLike, radius: float = 1.0) -> Array:
+        """The correlation function ψ at geodesic distances r on a sphere of this radius."""
+        angles = self._angles(r, radius)
+        return self._correlate(angles.ravel()).reshape(angles.shape)[()]
+
+    def kernel(self, r: ArrayLike, radius: float = 1.0) -> Array:
+        """The kernel C: the intensity times ψ."""
+        return self.mean_count / Sphere(self.dim, radius).volume * self.correlation(r, radius)
+
+    def pair_correlation(self, r: ArrayLike, radius: float = 1.0) -> Array:
+        """g = 1 − ψ²."""
+        return np.maximum(1 - self.correlation(r, radius) ** 2, 0)
+
+    def k_function(self, r: ArrayLike, radius: float = 1.0) -> Array:
+        """The integral of g over a cap of geodesic radius r."""
+        angles, sphere = self._angles(r, radius), Sphere(self.dim, radius)
+        taken = integrate_from_zero(
+            lambda s: self._correlate(s) ** 2 * angle_density(s, self.dim), angles, 1.0, 1e-10
+        )
+        return np.maximum(sphere._ball_volume(angles * radius) - sphere.volume * taken, 0)[()]
+
+    def count_distribution(self, window: Window | None = None) -> Any:
+        """The Poisson-binomial law of the number of points, as a SciPy distribution."""
+        if window is not None:
+            self._check_window(window)
+        table = self._table
+        return poisson_binomial(table.eigenvalues, table.multiplicities, table.tail_mean)
+
+    def _angles(self, r: ArrayLike, radius: float) -> Array:
+        angles = _checks.distances("r", r) / _checks.positive("radius", radius)
+        if angles.max(initial=0) > math.pi * (1 + 1e-9):
+            raise ValueError(
+                f"r={angles.max() * radius:g} is beyond the antipode of a sphere of radius "
+                f"{radius:g}; give the sphere's radius="
+            )
+        return np.minimum(angles, math.pi)
+
+    def _spectrum(self, tail_squares: float | None = None) -> Spectrum:
+        """Cut where Σ m λ² over the later degrees is this small; by default, as `eigenvalues`."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _table(self) -> Spectrum:
+        return self._spectrum()
+
+    def _correlate(self, angles: Array) -> Array:
+        return self._table.correlation(angles)
+
+    def _derivatives(self) -> tuple[float, float]:
+        """ψ′(0) and ψ″(0) from the right."""
+        degrees = np.arange(len(self._table.eigenvalues))
+        return 0.0, -float(degrees * (degrees + self.dim - 1) @ self.d_schoenberg) / self.dim
+
+    def _second_order(self, name: str, r: Array, window: Window) -> Array:
+        return getattr(self, name)(r, float(window._high[0]))
+
+    def _plan(self, window: Window, method: str, edge: str) -> Plan:
+        if method == "cftp":
+            raise ValueError('on the sphere, the exact sampler is method="spectral"')
+        return self._table.plan(window)
+
+    @classmethod
+    def _why_no_likelihood(cls, window: Window) -> str | None:
+        return None
+
+    @classmethod
+    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
+        evaluate = SphereLikelihood(pattern, tolerance)
+        return lambda model: evaluate(model._spectrum(tolerance))
+
+    def _counted_error(self, window: Window) -> float:
+        return math.sqrt(self.count_variance) / self.mean_count
+
+    def _set_mean_count(self) -> None:
+        self._set_positive("mean_count")
+        _checks.real("mean_count", self.mean_count, 1e-30, 1e9)
+        self._set_dim()
+
+    def _check_bound(self) -> None:
+        if self.mean_count > self.mean_count_max * (1 + 1e-9):
+            shape = "".join(
+                f"{name}={value:g}, "
+                for name, value in self._parameters().items()
+                if isinstance(value, float) and name != "mean_count"
+            )
+            raise ValueError(
+                f"mean_count={self.mean_count:.12g} is above "
+                f"{_checks.apart(self.mean_count, self.mean_count_max)}, the largest for this "
+                f"correlation function ({shape}dim={self.dim})"
+            )

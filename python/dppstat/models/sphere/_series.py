@@ -1,0 +1,105 @@
+"""Series on the sphere, and the conversions between their coefficients, for users."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat import _core
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Sphere
+from dppstat.models._base import checked_function
+from dppstat.models.sphere._correlation import MOST_DEGREES, users_correlation
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory
+from dppstat.support._quadrature import sphere_area
+
+
+def _checked_dim(dim: int) -> int:
+    return _checks.integer("dim", dim, 1, _checks.MAX_DIM)
+
+
+def _sequence(name: str, values: ArrayLike) -> Array:
+    array = _checks.finite(name, values)
+    if array.ndim != 1 or not 0 < len(array) <= MOST_DEGREES:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but must list 1 to {MOST_DEGREES} degrees"
+        )
+    return array
+
+
+def checked_coefficients(name: str, values: ArrayLike) -> Array:
+    array = _sequence(name, values)
+    if array.min() < 0:
+        raise ValueError(
+            f"{name}[{array.argmin()}] is negative, so the kernel is not positive definite"
+        )
+    return array
+
+
+def multiplicities(count: int, dim: int = 2) -> Array:
+    """The number of spherical harmonics on S^dim of each degree below `count`."""
+    return _core.multiplicities(_checks.integer("count", count, 0, 10**7), _checked_dim(dim))
+
+
+def harmonics(points: ArrayLike, degree: int) -> Array:
+    """The real orthonormal harmonics of a degree up to 3500, at (n, dim + 1) unit vectors.
+
+    The result is (n, multiplicity).
+    """
+    array = _checks.finite("points", points)
+    if array.ndim != 2 or array.shape[1] < 2:
+        raise ValueError(f"points has shape {array.shape}, but must be (n, dim + 1)")
+    unit = PointPattern(array, Sphere(array.shape[1] - 1)).points
+    degree = _checks.integer("degree", degree, 0, _core.max_harmonic_degree)
+    size = 8.0 * (len(unit) + 100) * multiplicities(degree + 1, array.shape[1] - 1)[-1]
+    require_memory(size, "these harmonics", "lower the degree")
+    return _core.spherical_harmonics(unit, degree)
+
+
+def gegenbauer_series(coefficients: ArrayLike, angles: ArrayLike, dim: int = 2) -> Array:
+    """Σ coefficients[ℓ] G_ℓ(cos s), with G_ℓ(1) = 1: cosines on the circle, Legendre on S².
+
+    Of d-Schoenberg coefficients, this is the correlation function.
+    """
+    at = _checks.finite("angles", angles)
+    series = _sequence("coefficients", coefficients)
+    return _core.gegenbauer_series(series, at.ravel(), _checked_dim(dim)).reshape(at.shape)[()]
+
+
+def correlation_to_d_schoenberg(
+    function: Callable[[Array], Array], dim: int = 2, tolerance: float = 1e-9
+) -> Array:
+    """The d-Schoenberg coefficients of a correlation function, until they sum to 1 − tolerance.
+
+    It warns if they decay too slowly for that.
+    """
+    psi = users_correlation(checked_function("function", function), _checked_dim(dim))
+    tolerance = _checks.real("tolerance", tolerance, 1e-12, 0.5)
+    moments = psi.expansion(lambda moments: psi.tails(moments)[0] <= tolerance)
+    masses = multiplicities(len(moments), dim) * np.maximum(moments, 0)
+    if (left := 1 - masses.sum()) > tolerance:
+        message = f"the coefficients decay slowly: {left:.2g} is left after {len(masses)} degrees"
+        warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=2)
+    return masses[: np.count_nonzero(1 - np.cumsum(masses) > tolerance) + 1]
+
+
+def schoenberg_to_d_schoenberg(coefficients: ArrayLike, dim: int = 2) -> Array:
+    """The d-Schoenberg coefficients of ψ(s) = Σ coefficients[ℓ] cos^ℓ s."""
+    return _core.powers_to_gegenbauer(_sequence("coefficients", coefficients), _checked_dim(dim))
+
+
+def d_schoenberg_to_mercer(coefficients: ArrayLike, dim: int = 2) -> Array:
+    """The Mercer coefficients σ_d β_ℓ / m_ℓ. Times the intensity, they are a DPP's eigenvalues."""
+    masses = _sequence("coefficients", coefficients)
+    return masses / multiplicities(len(masses), dim) * sphere_area(dim)
+
+
+def mercer_to_d_schoenberg(coefficients: ArrayLike, dim: int = 2) -> Array:
+    """The inverse of `d_schoenberg_to_mercer`."""
+    values = _sequence("coefficients", coefficients)
+    return values * multiplicities(len(values), dim) / sphere_area(dim)

@@ -1,0 +1,120 @@
+"""Results as tables: in a terminal, in a notebook, in a CSV file and in a data frame."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import html
+import math
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TextIO, TypeAlias
+
+from dppstat.support import _checks
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Printout:
+    """A title, a table and remarks, all plain text."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+    remarks: Sequence[str] = ()
+
+    def text(self) -> str:
+        cells = [list(self.header), *([_cell(item) for item in row] for row in self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)) for row in cells if row]
+        return "\n".join([self.title, *map(str.rstrip, lines), *self.remarks])
+
+    def html(self) -> str:
+        def line(tag: str, items: Sequence[Any]) -> str:
+            return "".join(f"<{tag}>{html.escape(_cell(item))}</{tag}>" for item in items)
+
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self.rows)
+        table = f"<table><tr>{line('th', self.header)}</tr>{body}</table>" if self.rows else ""
+        return f"<div><p>{line('b', [self.title])}</p>{table}{line('p', self.remarks)}</div>"
+
+
+def _cell(item: Any) -> str:
+    if item is None or (isinstance(item, float) and math.isnan(item)):
+        return "-"
+    return f"{item:.5g}" if isinstance(item, float) else str(item)
+
+
+class Printable:
+    def _printout(self) -> Printout:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._printout().text()
+
+    def _repr_html_(self) -> str:
+        return self._printout().html()
+
+
+class Exportable:
+    def _columns(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write UTF-8 CSV, atomically. Text that a spreadsheet would run gets a `'` first."""
+        with atomic_write(path) as file:
+            write_csv(file, self._columns())
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A data frame of "pandas" or "polars", which must be installed."""
+        if _checks.choice("library", library, ["pandas", "polars"]) == "polars":
+            import polars
+
+            return polars.DataFrame(self._columns())
+        import pandas
+
+        return pandas.DataFrame(self._columns())
+
+
+def write_csv(file: TextIO, columns: dict[str, Any]) -> None:
+    writer = csv.writer(file)
+    writer.writerow(map(_inert, columns))
+    writer.writerows(zip(*(map(_inert, column) for column in columns.values()), strict=True))
+
+
+def _inert(item: Any) -> Any:
+    if isinstance(item, float):
+        return "" if math.isnan(item) else repr(float(item))
+    if isinstance(item, str) and item.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r", "\n")
+    ):
+        return "'" + item
+    return item
+
+
+@contextlib.contextmanager
+def atomic_write(path: FilePath) -> Iterator[TextIO]:
+    """A text file that takes the place of `path` only once it is whole."""
+    target = Path(path)
+    if target.exists() and not target.is_file():  # a device or a pipe is written, not replaced
+        with target.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        return
+    target = target.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {Path(path).parent}")
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("x", encoding="utf-8", newline="") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from oracles import UNIT, Z_LIMIT, cube, z_score
+from scipy import integrate, special
+
+import dppstat as dpp
+
+MODELS = [
+    dpp.Thomas(10, 8, 0.05),
+    dpp.GaussianDPPThomas(10, 8, 0.05),
+    dpp.GaussianDPPThomas(10, 8, 0.02, dim=1),
+    dpp.GaussianDPPThomas(20, 5, 0.05, dim=3),
+    dpp.GinibreDPPThomas(10, 8, 0.05),
+    dpp.ShotNoiseCox(dpp.Jinc(10), 8, 0.05),
+    dpp.ShotNoiseCox(dpp.Gaussian(10, 0.17), 8, 0.05, size_cv=0.6, scale_cv=0.5),
+]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=str)
+def test_first_and_second_moments(model):
+    patterns = model.sample(cube(model.dim), 3000, rng=0)
+    assert z_score(list(map(len, patterns)), model.intensity) < Z_LIMIT
+    rims = [(np.abs(p.points - 0.5).max(axis=1) > 0.47).sum() for p in patterns]
+    assert z_score(rims, model.intensity * (1 - 0.94**model.dim)) < Z_LIMIT
+    r = np.array([0.04, 0.1, 0.25])
+    sums = [dpp.k_function(p, r).values * len(p) * (len(p) - 1) if len(p) > 1 else 0 * r for p in patterns]
+    sums = np.array(sums) / model.intensity**2
+    assert z_score(sums, model.k_function(r)) < Z_LIMIT
+    other = dpp.GaussianDPPThomas if isinstance(model, dpp.Thomas) else dpp.Thomas
+    wrong = other(model.parent_intensity, model.cluster_size, model.cluster_scale, dim=model.dim)
+    assert z_score(sums, wrong.k_function(r)) > Z_LIMIT
+
+
+def test_closed_forms():
+    r, alpha, beta = np.array([0.5, 3, 8]), 1.0, 3.0
+    rho = 1 / (np.pi * beta**2)
+    model, wide = dpp.GinibreDPPThomas(rho, 5, alpha), 4 * alpha**2 + beta**2
+    k = np.pi * r**2 - np.expm1(-(r**2) / 4) / rho + np.pi * beta**2 * np.expm1(-(r**2) / wide)
+    np.testing.assert_allclose(model.k_function(r), k)
+    crossing = np.sqrt(np.log(rho * 4 * np.pi * beta**2 / wide) / (1 / wide - 1 / 4))
+    assert model.crossover_distance == pytest.approx(crossing)
+    assert model.pair_correlation(crossing) == pytest.approx(1)
+    assert dpp.Thomas(rho, 5, alpha).crossover_distance == np.inf
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("scale", [0.002, 0.05, 1])
+def test_numerical_transform_against_the_closed_form(dim, scale):
+    """A power exponential with ν = 2 is a Gaussian, but takes the numerical route."""
+    closed = dpp.GaussianDPPThomas(20, 5, scale, dim=dim)
+    numerical = dpp.ShotNoiseCox(dpp.PowerExponential.most_repulsive(20, nu=2, dim=dim), 5, scale)
+    r = np.linspace(0, 3, 200)
+    np.testing.assert_allclose(numerical.pair_correlation(r), closed.pair_correlation(r), atol=1e-5, rtol=0)
+    np.testing.assert_allclose(numerical.k_function(r), closed.k_function(r), atol=1e-6, rtol=0)
+    if scale < 1:
+        assert numerical.crossover_distance == pytest.approx(closed.crossover_distance, rel=1e-4)
+
+
+def test_jinc_parents_against_the_fourier_integral():
+    model, edge = dpp.ShotNoiseCox(dpp.Jinc(10), 8, 0.03), np.sqrt(10 / np.pi)
+
+    def density(k, r):  # the structure factor is 1 less the overlap of two discs
+        t = min(k / (2 * edge), 1)
+        structure = 1 - 2 / np.pi * (np.arccos(t) - t * np.sqrt(1 - t**2))
+        return 2 * np.pi * k * special.j0(2 * np.pi * k * r) * structure * np.exp(-((2 * np.pi * 0.03 * k) ** 2)) / 10
+
+    for r in (0, 0.1, 0.3, 1.5):
+        expected = 1 + integrate.quad(density, 0, 40, (r,), points=[2 * edge], limit=400)[0]
+        assert model.pair_correlation(r) == pytest.approx(expected, abs=1e-5)
+
+
+def test_centres_and_labels():
+    model = dpp.GinibreDPPThomas(30, 40, 0.01)
+    clusters = model.sample_clusters(UNIT, rng=1)
+    assert clusters.pattern == model.sample(UNIT, rng=1)
+    offsets = clusters.pattern.points - clusters.centres[clusters.labels]
+    assert offsets.std() == pytest.approx(0.01, rel=0.08)
+    assert not np.isin(model.sample_clusters(UNIT, rng=2).centres, clusters.centres).any()
+
+
+@pytest.mark.parametrize(
+    ("family", "parents", "size"),
+    [(dpp.GaussianDPPThomas, 105.36, 4.25), (dpp.GinibreDPPThomas, 35.32, 12.68), (dpp.Thomas, 204.11, 2.19)],
+)
+def test_white_oaks(family, parents, size):
+    result = dpp.fit(dpp.datasets.white_oak(), family)
+    assert (result.params["parent_intensity"], result.params["cluster_size"]) == pytest.approx((parents, size), rel=0.01)
+    assert (result.settings["q"], result.notes) == (0.25, ())
+
+
+@pytest.mark.parametrize("options", [{"statistic": "pcf"}, {"method": "composite"}, {"method": "palm"}, {"free": ["parent_alpha"]}], ids=str)
+def test_other_estimators_recover_the_truth(options):
+    pattern = dpp.GaussianDPPThomas(300, 10, 0.008).sample(UNIT, rng=3)
+    params = dpp.fit(pattern, dpp.GaussianDPPThomas, r_max=0.08, **options).params
+    assert (params["parent_intensity"], params["cluster_scale"]) == pytest.approx((300, 0.008), rel=0.2)
+
+
+@pytest.mark.slow
+def test_fit_over_a_family_of_parents():
+    pattern = dpp.ShotNoiseCox(dpp.Jinc(200), 10, 0.01).sample(UNIT, rng=4)
+    model = dpp.fit(pattern, dpp.ShotNoiseCox, fixed={"parents": dpp.Jinc}, r_max=0.1).model
+    assert (model.parents.intensity, model.cluster_scale) == pytest.approx((200, 0.01), rel=0.15)
+
+
+def test_a_regular_pattern_is_said_not_to_be_clustered(towns):
+    with pytest.warns(dpp.DoubtfulResultWarning, match="not clustered"):
+        assert "not clustered" in repr(dpp.fit(towns, dpp.Thomas))

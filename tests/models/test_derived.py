@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from oracles import UNIT, Z_LIMIT, expected_pairs, pair_counts, z_score
+
+import dppstat as dpp
+
+MODEL = dpp.Gaussian(80, 0.05)
+
+
+def test_thinning_keeps_the_pair_correlation():
+    edges = [0, 0.03, 0.06, 0.1]
+    counts = pair_counts(dpp.Thinned(MODEL, 0.5).sample(UNIT, 2000, rng=0), edges)
+    assert z_score(counts, expected_pairs(MODEL.replace(intensity=40), edges)) < Z_LIMIT
+    assert z_score(counts, expected_pairs(dpp.Gaussian(40, 0.06), edges)) > Z_LIMIT
+
+
+@pytest.mark.parametrize("method", ["spectral", "cftp"])
+def test_inhomogeneous_moments(method):
+    def intensity(points):
+        return 20 + 60 * points[:, 0]
+
+    model = dpp.Inhomogeneous(MODEL, intensity)
+    patterns = model.sample(UNIT, 1000, method=method, rng=1)
+    halves = [np.histogram(p.points[:, 0], [0, 0.5, 1])[0] for p in patterns]
+    assert z_score(halves, [17.5, 32.5]) < Z_LIMIT
+    r = [0.04, 0.08]
+    curves = [dpp.k_function(p, r, intensity=intensity, renormalise=False).values for p in patterns]
+    assert z_score(curves, model.k_function(r)) < Z_LIMIT
+    assert z_score(curves, np.pi * np.square(r)) > Z_LIMIT
+    assert model.alpha == 0.05
+
+
+def test_a_bound_that_does_not_hold_is_an_error():
+    with pytest.raises(ValueError, match="must bound it"):
+        dpp.Inhomogeneous(MODEL, lambda points: 100 * points[:, 0]).sample(UNIT)
+    with pytest.raises(ValueError, match="probability"):
+        dpp.Thinned(MODEL, lambda points: points[:, 0] - 0.5).sample(UNIT)
+
+
+def test_geometric_anisotropy():
+    patterns = dpp.Transformed(MODEL, [[2, 0], [0, 1]]).sample(dpp.Box((0, 2), (0, 1)), 1000, rng=2)
+    restored = [dpp.PointPattern(p.points / [2, 1], UNIT) for p in patterns]
+    r = np.array([0.03, 0.07])
+    sums = [dpp.k_function(p, r).values * len(p) * (len(p) - 1) / 80**2 for p in restored]
+    assert z_score(sums, MODEL.k_function(r)) < Z_LIMIT
+    assert z_score(sums, MODEL.replace(alpha=0.04).k_function(r)) > Z_LIMIT
+
+
+def test_a_smooth_map_moves_the_intensity():
+    patterns = dpp.Transformed(MODEL, np.square, np.sqrt).sample(UNIT, 1500, rng=3)
+    counts = [np.histogram(p.points[:, 0], [0, 0.01, 0.25, 1])[0] for p in patterns]
+    assert z_score(counts, [8, 32, 40]) < Z_LIMIT
+    with pytest.raises(ValueError, match="does not undo"):
+        dpp.Transformed(MODEL, np.square, np.cbrt).sample(UNIT)
+
+
+def test_thinning_on_the_sphere():
+    model = dpp.Thinned(dpp.sphere.MostRepulsive(64), lambda points: (1 + points[:, 2]) / 2)
+    halves = [np.histogram(p.points[:, 2], [-1, 0, 1])[0] for p in model.sample(dpp.Sphere(), 500, rng=4)]
+    assert z_score(halves, [8, 24]) < Z_LIMIT

@@ -1,0 +1,87 @@
+"""Independent calculations, and checks in distribution, that the tests share."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy import spatial, stats
+
+import dppstat as dpp
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+UNIT = dpp.Box((0, 1), (0, 1))
+# A right sampler fails one such check in about 15,000 seeds.
+Z_LIMIT = 4.0
+
+
+def reference(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def letter_r():
+    """The pattern in spatstat's letterR window."""
+    record = reference("spatstat")["polygon"]
+    shell, hole = (ring["xy"] for ring in record["rings"])
+    return dpp.PointPattern(record["points"], dpp.Polygon(shell, [hole]))
+
+
+def cube(dim, side=1.0):
+    return dpp.Box(*[(0, side)] * dim)
+
+
+def z_score(samples, expected):
+    """The largest deviation of the columns' means, in standard errors."""
+    samples = np.asarray(samples, dtype=float)
+    error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    return np.abs((samples.mean(axis=0) - expected) / error).max()
+
+
+def two_sample_z(first, second):
+    return np.abs(stats.ttest_ind(first, second, equal_var=False).statistic).max()
+
+
+def count_p_value(patterns, pmf):
+    """A chi-squared test of the counts against masses on 0, 1, …, in about ten classes."""
+    cumulative = np.cumsum(pmf)
+    cuts = np.unique(np.searchsorted(cumulative, np.linspace(0.1, 0.9, 9)))
+    found = np.bincount(np.searchsorted(cuts, list(map(len, patterns))), minlength=len(cuts) + 1)
+    shares = np.diff([0, *cumulative[cuts], 1])
+    return stats.chisquare(found, shares * len(patterns)).pvalue
+
+
+def bernoulli_sum_pmf(probabilities):
+    pmf = np.ones(1)
+    for p in probabilities[probabilities > 1e-12]:
+        pmf = np.convolve(pmf, [1 - p, p])[:2000]
+    return pmf
+
+
+def lattice(model, sides, reach):
+    """Frequencies up to `reach` periods along each side, and the eigenvalues there."""
+    steps = np.array(list(itertools.product(range(-reach, reach + 1), repeat=model.dim)))
+    frequencies = steps / np.asarray(sides)
+    return frequencies, model.spectral_density(np.linalg.norm(frequencies, axis=1))
+
+
+def periodic_log_likelihood(model, pattern, reach):
+    """log det C̃ − D by the direct cosine sum."""
+    sides = np.ptp(pattern.window.bounds, axis=1)
+    frequencies, eigenvalues = lattice(model, sides, reach)
+    waves = np.exp(2j * np.pi * pattern.points @ frequencies.T)
+    matrix = (waves * (eigenvalues / (1 - eigenvalues)) @ waves.conj().T).real / sides.prod()
+    return np.linalg.slogdet(matrix)[1] + np.log1p(-eigenvalues).sum()
+
+
+def pair_counts(patterns, edges, periodic=True):
+    """Ordered pairs between each two distances, for each pattern in a unit cube or on a sphere."""
+    rows = []
+    for pattern in patterns:
+        tree = spatial.KDTree(pattern.points % 1, boxsize=1) if periodic else spatial.KDTree(pattern.points)
+        rows.append(np.diff(tree.count_neighbors(tree, np.asarray(edges))))
+    return np.array(rows)
+
+
+def expected_pairs(model, edges):
+    return model.intensity**2 * np.diff(model.k_function(edges))
