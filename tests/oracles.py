@@ -34,7 +34,7 @@ def cube(dim, side=1.0):
 def z_score(samples, expected):
     """The largest deviation of the columns' means, in standard errors."""
     samples = np.asarray(samples, dtype=float)
-    error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples)) + 1e-12
     return np.abs((samples.mean(axis=0) - expected) / error).max()
 
 
@@ -78,7 +78,11 @@ def pair_counts(patterns, edges, periodic=True):
     """Ordered pairs between each two distances, for each pattern in a unit cube or on a sphere."""
     rows = []
     for pattern in patterns:
-        tree = spatial.KDTree(pattern.points % 1, boxsize=1) if periodic else spatial.KDTree(pattern.points)
+        tree = (
+            spatial.KDTree(pattern.points % 1, boxsize=1)
+            if periodic
+            else spatial.KDTree(pattern.points)
+        )
         rows.append(np.diff(tree.count_neighbors(tree, np.asarray(edges))))
     return np.array(rows)
 

@@ -44,10 +44,11 @@ void bind_cftp(py::module_ &module) {
                   [](const std::shared_ptr<PairKernel> &kernel) {
                     return Interaction{exact_dpp_bounds(kernel)};
                   })
-      .def_static("local_dpp",
-                  [](const std::shared_ptr<PairKernel> &kernel, double reach) {
-                    return Interaction{local_dpp_bounds(kernel, reach)};
-                  })
+      .def_static(
+          "local_dpp",
+          [](const std::shared_ptr<PairKernel> &kernel, double reach, const Array &margins) {
+            return Interaction{local_dpp_bounds(kernel, {reach, to_reals(margins)})};
+          })
       .def_static("strauss", [](const Reals &sides, double gamma, double reach, double hard_core) {
         return Interaction{strauss_bounds(sides, gamma, reach, hard_core)};
       });

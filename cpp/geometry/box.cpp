@@ -16,26 +16,41 @@ double share_of_pair(const Gaps &gap, double r) {
 }
 
 // Each side cuts off an arc; neighbouring arcs overlap when the corner is inside the circle.
-double share_of_circle(const Gaps &gap, double r) {
-  std::array<double, 4> half_arc{};
-  for (int side = 0; side < 4; ++side) {
-    const double distance = gap[side % 2][side / 2];
-    if (distance < r) half_arc[side] = std::acos(distance / r);
+void shares_of_circles(const Gaps &gap, double *radii, Index count) {
+  constexpr Index block = 16;
+  for (Index first = 0; first < count; first += block) {
+    const Index used = std::min(block, count - first);
+    std::array<double, block> r{}, outside{};
+    r.fill(radii[first]);
+    std::copy_n(radii + first, used, r.begin());
+    const double largest = *std::max_element(r.begin(), r.end());
+    std::array<std::array<double, block>, 4> half_arc{};
+    for (int side = 0; side < 4; ++side) {
+      const double distance = gap[side % 2][side / 2];
+      if (distance >= largest) continue;
+#pragma omp simd
+      for (Index i = 0; i < block; ++i)
+        half_arc[side][i] = arccos(distance < r[i] ? distance / r[i] : 1);
+    }
+    for (int side = 0; side < 4; ++side) {
+#pragma omp simd
+      for (Index i = 0; i < block; ++i) {
+        const double arc = half_arc[side][i] + half_arc[(side + 1) % 4][i];
+        outside[i] += arc < pi / 2 ? arc : pi / 2;
+      }
+    }
+    for (Index i = 0; i < used; ++i) radii[first + i] = 1 - outside[i] * (0.5 / pi);
   }
-  double outside = 0;
-  for (int side = 0; side < 4; ++side)
-    outside += std::min(half_arc[side] + half_arc[(side + 1) % 4], pi / 2);
-  return 1 - outside / (2 * pi);
 }
 
 // The area of {x > a, y > b, z > c} on the unit sphere, by Gauss-Bonnet.
 double corner_area(double a, double b, double c) {
   if (a * a + b * b + c * c >= 1) return 0;
-  const auto arccos = [](double x) { return std::acos(std::min(x, 1.0)); };
+  const auto angle = [](double cosine) { return arccos(std::min(cosine, 1.0)); };
   const auto term = [&](double u, double v, double w) {
     const double ring = std::sqrt(1 - u * u);
-    const double vertex = arccos(u * v / (ring * std::sqrt(1 - v * v)));
-    return vertex - u * (arccos(v / ring) + arccos(w / ring) - pi / 2);
+    const double vertex = angle(u * v / (ring * std::sqrt(1 - v * v)));
+    return vertex - u * (angle(v / ring) + angle(w / ring) - pi / 2);
   };
   return term(a, b, c) + term(b, c, a) + term(c, a, b) - pi;
 }
@@ -70,15 +85,18 @@ public:
     return least;
   }
 
-  [[nodiscard]] Share share_inside(const double *centre, double /*reach*/) const override {
+  void shares_inside(const double *centre, double *radii, Index count) const override {
     if (dim > 3) throw std::invalid_argument("the isotropic correction needs 1 to 3 dimensions");
     Gaps gap{};
     for (int axis = 0; axis < dim; ++axis)
       gap[axis] = {std::max(centre[axis] - low_[axis], 0.0),
                    std::max(high_[axis] - centre[axis], 0.0)};
-    if (dim == 1) return [gap, slack = slack](double r) { return share_of_pair(gap, r - slack); };
-    if (dim == 2) return [gap](double r) { return share_of_circle(gap, r); };
-    return [gap](double r) { return share_of_sphere(gap, r); };
+    if (dim == 2) {
+      shares_of_circles(gap, radii, count);
+      return;
+    }
+    for (Index i = 0; i < count; ++i)
+      radii[i] = dim == 1 ? share_of_pair(gap, radii[i] - slack) : share_of_sphere(gap, radii[i]);
   }
 
   [[nodiscard]] double overlap(const double *a, const double *b) const override {

@@ -88,8 +88,9 @@ public:
 
   // The polygon is a signed fan of triangles from the centre. A direction counts towards the
   // circle unless that triangle's edge is nearer than r.
-  [[nodiscard]] Share share_inside(const double *centre, double reach) const override {
-    const double x = centre[0], y = centre[1];
+  void shares_inside(const double *centre, double *radii, Index count) const override {
+    if (count == 0) return;
+    const double x = centre[0], y = centre[1], reach = *std::max_element(radii, radii + count);
     const bool on_boundary = distance_within(centre, 2 * slack) <= slack;
     const double limit = on_boundary ? infinity : square(reach);
     double whole_turn = on_boundary ? 0 : 2 * pi;
@@ -103,7 +104,7 @@ public:
           });
     std::sort(near.begin(), near.end(),
               [](const Sight &a, const Sight &b) { return a.distance < b.distance; });
-    return [whole_turn, near = std::move(near)](double r) {
+    std::transform(radii, radii + count, radii, [&](double r) {
       double inside = whole_turn;
       for (const Sight &edge : near) {
         if (edge.distance >= r) break;
@@ -113,7 +114,7 @@ public:
         inside -= edge.sign * std::max(hidden, 0.0);
       }
       return inside / (2 * pi);
-    };
+    });
   }
 
   // With each polygon a signed sum of the regions under its edges, the common area is

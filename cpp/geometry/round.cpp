@@ -16,12 +16,13 @@ public:
     return radius_ - std::sqrt(squared_distance(x, centre_.data(), 2));
   }
 
-  [[nodiscard]] Share share_inside(const double *centre, double /*reach*/) const override {
-    return [radius = radius_, offset = radius_ - depth(centre)](double r) {
-      if (offset * r <= 0) return r <= radius ? 1.0 : 0.0;
-      const double cosine = (r * r + square(offset) - square(radius)) / (2 * r * offset);
+  void shares_inside(const double *centre, double *radii, Index count) const override {
+    const double offset = radius_ - depth(centre);
+    std::transform(radii, radii + count, radii, [&](double r) {
+      if (offset * r <= 0) return r <= radius_ ? 1.0 : 0.0;
+      const double cosine = (r * r + square(offset) - square(radius_)) / (2 * r * offset);
       return std::acos(std::clamp(cosine, -1.0, 1.0)) / pi;
-    };
+    });
   }
 
   [[nodiscard]] double overlap(const double *a, const double *b) const override {
@@ -48,8 +49,8 @@ public:
     return std::abs(std::sqrt(sum) - 1) <= 1e-6; // admits single-precision input
   }
 
-  [[nodiscard]] Share share_inside(const double * /*centre*/, double /*reach*/) const override {
-    return [](double) { return 1.0; };
+  void shares_inside(const double * /*centre*/, double *radii, Index count) const override {
+    std::fill_n(radii, count, 1.0);
   }
 
   [[nodiscard]] double overlap(const double * /*a*/, const double * /*b*/) const override {

@@ -1,7 +1,6 @@
 // Observation windows, with what edge corrections need to know about them.
 #pragma once
 
-#include <functional>
 #include <memory>
 
 #include "geometry/points.hpp"
@@ -10,17 +9,15 @@ namespace dppstat {
 
 class Window {
 public:
-  // The share of the sphere of radius r around a fixed centre that lies in the window.
-  using Share = std::function<double(double r)>;
-
   Window(int dim, double volume, double slack) : dim(dim), volume(volume), slack(slack) {}
   virtual ~Window() = default;
 
   // The distance to the boundary; negative outside.
   [[nodiscard]] virtual double depth(const double *x) const = 0;
   [[nodiscard]] virtual bool contains(const double *x) const { return depth(x) >= -slack; }
-  // Ripley's isotropic correction, valid for radii up to `reach`.
-  [[nodiscard]] virtual Share share_inside(const double *centre, double reach) const = 0;
+  // Ripley's isotropic correction: replaces each of `count` positive radii by the share of the
+  // sphere of that radius around the centre that lies in the window.
+  virtual void shares_inside(const double *centre, double *radii, Index count) const = 0;
   // |W ∩ (W + a − b)| / |W|, for the translation correction.
   [[nodiscard]] virtual double overlap(const double *a, const double *b) const = 0;
 

@@ -1,5 +1,7 @@
 #include "likelihood/cholesky.hpp"
 
+#include "support/subnormals.hpp"
+
 namespace dppstat {
 namespace {
 
@@ -8,7 +10,7 @@ constexpr Index least_parallel_blocks = 150;
 
 } // namespace
 
-Cholesky::Cholesky(Index size, const Entry &entry, const std::function<Index(Index)> &first_column,
+Cholesky::Cholesky(Index size, const Fill &fill, const std::function<Index(Index)> &first_column,
                    Control &control)
     : size_(size), strips_(tiles_for(size)) {
   const Index count = length(strips_);
@@ -20,15 +22,16 @@ Cholesky::Cholesky(Index size, const Entry &entry, const std::function<Index(Ind
     const Index left = strip.first * tile_rows;
     strip.values.setZero(tile_rows, top + tile_rows - left);
     strip.values.rightCols(tile_rows).setIdentity(); // pads the last tile
-    for (Index column = left; column < top + tile_rows; ++column)
-      for (Index row = std::max(column, top); row < std::min(top + tile_rows, size); ++row)
-        strip.values(row - top, column - left) = entry(row, column);
+    const Index bottom = std::min(top + tile_rows, size);
+    for (Index column = left; column < bottom; ++column) {
+      const Index row = std::max(column, top);
+      fill(row, bottom, column, &strip.values(row - top, column - left));
+    }
   });
 
   Index end = 0; // of the strips that reach column j
   for (Index j = 0; j < count; ++j) {
     control.check();
-    subtract_earlier(strips_[j], j);
     if (!factor_diagonal(j)) {
       log_det_ = -infinity;
       return;
@@ -53,6 +56,7 @@ void Cholesky::subtract_earlier(Strip &strip, Index j) const {
 }
 
 void Cholesky::solve_block(Strip &strip, Index j) const {
+  [[maybe_unused]] const FlushSubnormals flush;
   subtract_earlier(strip, j);
   Eigen::Map<Square<double>> block(strip.block(j));
   const Eigen::Map<const Square<double>> diagonal(strips_[j].block(j));
@@ -64,6 +68,8 @@ void Cholesky::solve_block(Strip &strip, Index j) const {
 }
 
 bool Cholesky::factor_diagonal(Index j) {
+  [[maybe_unused]] const FlushSubnormals flush;
+  subtract_earlier(strips_[j], j);
   Eigen::Map<Square<double>> block(strips_[j].block(j));
   for (Index c = 0; c < tile_rows; ++c) {
     Lanes<double> column = block.col(c);
@@ -76,7 +82,7 @@ bool Cholesky::factor_diagonal(Index j) {
   return true;
 }
 
-Reals Cholesky::quadratic_form(Index count, const Entry &entry,
+Reals Cholesky::quadratic_form(Index count, const Fill &fill,
                                const std::function<Index(Index)> &first_column,
                                Control &control) const {
   const Index blocks = length(strips_);
@@ -88,8 +94,7 @@ Reals Cholesky::quadratic_form(Index count, const Entry &entry,
     const Index left = strip.first * tile_rows;
     strip.values.setZero(tile_rows, blocks * tile_rows - left);
     for (Index column = left; column < size_; ++column)
-      for (Index row = top; row < std::min(top + tile_rows, count); ++row)
-        strip.values(row - top, column - left) = entry(row, column);
+      fill(top, std::min(top + tile_rows, count), column, &strip.values(0, column - left));
     for (Index j = strip.first; j < blocks; ++j) {
       control.check();
       solve_block(strip, j);
@@ -99,6 +104,7 @@ Reals Cholesky::quadratic_form(Index count, const Entry &entry,
   Reals form(count * count);
   Eigen::Map<Eigen::MatrixXd> out(form.data(), count, count);
   control.parallel_for(length(solved), [&](Index a) {
+    [[maybe_unused]] const FlushSubnormals flush;
     for (Index b = 0; b <= a; ++b) {
       const Index from = std::max(solved[a].first, solved[b].first);
       const Index rows = std::min(tile_rows, count - a * tile_rows);

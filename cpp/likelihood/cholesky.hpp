@@ -21,17 +21,24 @@ public:
     }
     double *block(Index j) { return values.data() + (j - first) * tile_rows * tile_rows; }
   };
-  using Entry = std::function<double(Index row, Index column)>;
+  // Writes the rows first..last − 1 of a column.
+  using Fill = std::function<void(Index first, Index last, Index column, double *out)>;
 
-  // first_column(row) never falls as the row grows; entry is asked for the lower triangle alone.
-  Cholesky(Index size, const Entry &entry, const std::function<Index(Index)> &first_column,
+  template <class Entry> static Fill from_entries(Entry entry) {
+    return [entry](Index first, Index last, Index column, double *out) {
+      for (Index row = first; row < last; ++row) out[row - first] = entry(row, column);
+    };
+  }
+
+  // first_column(row) never falls as the row grows; `fill` is asked for the lower triangle alone.
+  Cholesky(Index size, const Fill &fill, const std::function<Index(Index)> &first_column,
            Control &control);
 
   // −∞ if the matrix is not positive definite to working precision.
   [[nodiscard]] double log_det() const { return log_det_; }
 
   // B A⁻¹ Bᵀ for B (count × size), whose rows are zero before first_column(row).
-  [[nodiscard]] Reals quadratic_form(Index count, const Entry &entry,
+  [[nodiscard]] Reals quadratic_form(Index count, const Fill &fill,
                                      const std::function<Index(Index)> &first_column,
                                      Control &control) const;
 

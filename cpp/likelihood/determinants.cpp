@@ -7,11 +7,12 @@ namespace dppstat {
 Factorisation factor_kernel(const PairKernel &kernel, const Points &points, const Points &rows,
                             Control &control) {
   const auto dense = [](Index) { return Index{0}; };
-  const Cholesky factor(
-      points.size(), [&](Index i, Index j) { return kernel(points[i], points[j]); }, dense,
-      control);
+  const Cholesky factor(points.size(), Cholesky::from_entries([&](Index i, Index j) {
+                          return kernel(points[i], points[j]);
+                        }),
+                        dense, control);
   if (factor.log_det() == -infinity) return {-infinity, {}};
-  const auto entry = [&](Index i, Index j) { return rows[i][j]; };
+  const auto entry = Cholesky::from_entries([&](Index i, Index j) { return rows[i][j]; });
   return {factor.log_det(), factor.quadratic_form(rows.size(), entry, dense, control)};
 }
 
@@ -26,17 +27,16 @@ Factorisation factor_quadrature(const PairKernel &kernel, double reach, const Po
     return std::lower_bound(sweep.begin(), sweep.end(), x[0] - reach) - sweep.begin();
   };
   const Cholesky factor(
-      nodes.size(),
-      [&](Index i, Index j) {
+      nodes.size(), Cholesky::from_entries([&](Index i, Index j) {
         return (i == j ? 1 : 0) - roots[i] * roots[j] * kernel(nodes[i], nodes[j]);
-      },
+      }),
       [&](Index i) { return first_near(nodes[i]); }, control);
   if (factor.log_det() == -infinity) return {-infinity, {}};
-  return {factor.log_det(),
-          factor.quadratic_form(
-              points.size(),
-              [&](Index i, Index j) { return kernel(points[i], nodes[j]) * roots[j]; },
-              [&](Index i) { return first_near(points[i]); }, control)};
+  return {factor.log_det(), factor.quadratic_form(
+                                points.size(), Cholesky::from_entries([&](Index i, Index j) {
+                                  return kernel(points[i], nodes[j]) * roots[j];
+                                }),
+                                [&](Index i) { return first_near(points[i]); }, control)};
 }
 
 Reals kernel_matrix(const PairKernel &kernel, const Points &a, const Points &b, Control &control) {

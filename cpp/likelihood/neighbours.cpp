@@ -87,7 +87,7 @@ Reals EarlierNeighbours::log_intensities(const PairKernel &kernel, double reach,
     for (Index i = task * chunk; i < std::min((task + 1) * chunk, length(rows_)); ++i) {
       control.check();
       const double *x = points_[rows_[i]];
-      intensity.start(x, count_);
+      intensity.start(x);
       for (Index j = i * count_; j < (i + 1) * count_ && nearest_[j] >= 0; ++j) {
         if (kernel.squared_lag(x, points_[nearest_[j]]) > reach * reach) break;
         intensity.add(points_[nearest_[j]]);

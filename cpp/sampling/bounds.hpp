@@ -27,8 +27,15 @@ using BoundsFactory = std::function<std::unique_ptr<Bounds>(double mean_count)>;
 // A DPP with the density kernel J, conditioned on every point through updated Cholesky factors.
 BoundsFactory exact_dpp_bounds(const std::shared_ptr<PairKernel> &kernel);
 
-// The same, conditioned on the points within `reach` alone.
-BoundsFactory local_dpp_bounds(const std::shared_ptr<PairKernel> &kernel, double reach);
+// How far a conditional intensity looks. margins[i] bounds the share of the dominating intensity
+// that points beyond a distance r can take, at even steps of r² from 0 to radius².
+struct Reach {
+  double radius;
+  Reals margins;
+};
+
+// The same, conditioned on no more of the nearest points than each decision needs.
+BoundsFactory local_dpp_bounds(const std::shared_ptr<PairKernel> &kernel, const Reach &reach);
 
 // Each neighbour within `reach` multiplies the intensity by gamma, and by 0 within `hard_core`.
 BoundsFactory strauss_bounds(const Reals &sides, double gamma, double reach, double hard_core);

@@ -7,14 +7,16 @@
 namespace dppstat {
 namespace {
 
-// The upper process on a torus, in cells at least `reach` wide.
+// The upper process on a torus, in cells about `near` wide.
 class LocalBounds : public Bounds {
 public:
-  LocalBounds(Reals sides, double reach, double mean_count)
-      : sides_(std::move(sides)), dim_(static_cast<int>(sides_.size())), reach_(reach) {
+  LocalBounds(const Reals &sides, double near, double mean_count)
+      : near_(near), dim_(static_cast<int>(sides.size())) {
+    std::copy(sides.begin(), sides.end(), sides_.begin());
     double volume = 1;
-    for (const double side : sides_) volume *= side;
-    const double width = std::max(reach, std::pow(volume / std::max(mean_count, 1.0), 1.0 / dim_));
+    for (const double side : sides) volume *= side;
+    const double spacing = std::pow(volume / std::max(mean_count, 1.0), 1.0 / dim_);
+    const double width = std::max(near, 1.5 * spacing);
     for (int axis = 0; axis < dim_; ++axis) {
       cells_[axis] = static_cast<Index>(std::clamp(sides_[axis] / width, 1.0, mean_count + 1));
       per_length_[axis] = static_cast<double>(cells_[axis]) / sides_[axis];
@@ -29,125 +31,179 @@ public:
       cell = cell * cells_[axis] +
              std::clamp<Index>(static_cast<Index>(birth.x[axis] * per_length_[axis]), 0,
                                cells_[axis] - 1);
-    if (counts_[cell] == capacity_) forget_dead(cell, birth.time);
-    if (counts_[cell] == capacity_) widen();
-    slots_[cell * capacity_ + counts_[cell]++] = {birth.x, birth.death, fate};
+    Slot *slots = &slots_[cell * capacity_];
+    int alive = 0;
+    for (int i = 0; i < counts_[cell]; ++i) {
+      slots[alive] = slots[i];
+      alive += static_cast<int>(slots[i].death > birth.time);
+    }
+    counts_[cell] = alive + 1;
+    if (alive == capacity_) widen();
+    slots_[cell * capacity_ + alive] = {birth.x, birth.death, fate};
   }
 
   void expect(const Birth &birth) const override {
 #ifdef __GNUC__
-    if (length(counts_) < 20000) return; // all in cache
-    for_cells_near(birth, [&](Index cell) {
+    if (length(slots_) < 30000) return; // all in cache
+    for_cells_within<3>(birth, near_, [&](Index cell) {
+      const char *bytes = reinterpret_cast<const char *>(&slots_[cell * capacity_]);
       __builtin_prefetch(&counts_[cell]);
-      __builtin_prefetch(&slots_[cell * capacity_]);
-      __builtin_prefetch(&slots_[cell * capacity_ + 1].fate);
+      for (Index line = 0; line < 3; ++line) __builtin_prefetch(bytes + 64 * line);
     });
 #endif
   }
 
 protected:
-  struct Neighbour {
-    Fate fate;
-    double squared_distance;
-    const double *x;
-  };
-
-  // The points within reach: those of the lower process first, and nearest first in each group.
-  const std::vector<Neighbour> &neighbours(const Birth &birth) {
-    found_.clear();
-    for_cells_near(birth, [&](Index cell) {
-      forget_dead(cell, birth.time);
-      for (Index i = 0; i < counts_[cell]; ++i) {
-        const Slot &slot = slots_[cell * capacity_ + i];
-        const double squared =
-            squared_torus_distance(slot.x.data(), birth.x.data(), sides_.data(), dim_);
-        if (squared <= reach_ * reach_) found_.push_back({slot.fate, squared, slot.x.data()});
-      }
-    });
-    std::sort(found_.begin(), found_.end(), [](const Neighbour &a, const Neighbour &b) {
-      return a.fate != b.fate ? a.fate > b.fate : a.squared_distance < b.squared_distance;
-    });
-    return found_;
-  }
-
-  // The fate of a birth that passed every neighbour before this one, and fails with it.
-  static Fate failed_at(const Neighbour &neighbour) {
-    return neighbour.fate == Fate::accepted ? Fate::rejected : Fate::undecided;
-  }
-
-private:
   struct Slot {
     std::array<double, 3> x;
     double death;
     Fate fate;
   };
+  struct Neighbour {
+    double squared_distance;
+    const Slot *slot;
+  };
 
-  template <class Action> void for_cells_near(const Birth &birth, const Action &action) const {
+  // Adds to `found_` the living points whose squared distance is above `inner` and up to radius².
+  void gather(const Birth &birth, double inner, double radius) {
+    if (dim_ == 1) gather_in<1>(birth, inner, radius);
+    if (dim_ == 2) gather_in<2>(birth, inner, radius);
+    if (dim_ == 3) gather_in<3>(birth, inner, radius);
+  }
+
+  double near_;
+  std::vector<Neighbour> found_;
+  Index size_ = 0; // of `found_`
+
+private:
+  template <int Dim> void gather_in(const Birth &birth, double inner, double radius) {
+    // Local copies, which the stores below cannot alias.
+    const std::array<double, 3> x = birth.x, sides = sides_;
+    const double outer = radius * radius, now = birth.time;
+    Index size = size_;
+    for_cells_within<Dim>(birth, radius, [&](Index cell) {
+      const Slot *slot = &slots_[cell * capacity_], *end = slot + counts_[cell];
+      if (length(found_) < size + capacity_) found_.resize(2 * (size + capacity_));
+      for (Neighbour *out = found_.data(); slot < end; ++slot) {
+        const double squared = squared_torus_distance(slot->x.data(), x.data(), sides.data(), Dim);
+        out[size] = {squared, slot};
+        size += static_cast<int>(squared <= outer) & static_cast<int>(squared > inner) &
+                static_cast<int>(slot->death > now);
+      }
+    });
+    size_ = size;
+  }
+
+  template <int Dim, class Action>
+  void for_cells_within(const Birth &birth, double radius, const Action &action) const {
     std::array<Index, 3> first{}, span{1, 1, 1};
-    for (int axis = 0; axis < dim_; ++axis) {
+    for (int axis = 0; axis < Dim; ++axis) {
       // One period on, so that truncation rounds down.
       const auto period = static_cast<double>(cells_[axis]);
       const double centre = birth.x[axis] * per_length_[axis] + period;
-      const double radius = std::min(reach_ * per_length_[axis], period);
-      first[axis] = static_cast<Index>(centre - radius);
-      span[axis] = std::min(static_cast<Index>(centre + radius) - first[axis] + 1, cells_[axis]);
+      const double reach = std::min(radius * per_length_[axis], period);
+      first[axis] = static_cast<Index>(centre - reach);
+      span[axis] = std::min(static_cast<Index>(centre + reach) - first[axis] + 1, cells_[axis]);
+      first[axis] -= first[axis] >= cells_[axis] ? cells_[axis] : 0;
     }
-    const auto wrap = [&](int axis, Index step) {
-      Index i = first[axis] + step;
-      while (i >= cells_[axis]) i -= cells_[axis];
-      return i;
+    const auto within = [&](Index outer, int axis, Index step) {
+      const Index i = first[axis] + step;
+      return axis >= Dim ? outer
+                         : outer * cells_[axis] + (i >= cells_[axis] ? i - cells_[axis] : i);
     };
     for (Index i = 0; i < span[0]; ++i)
       for (Index j = 0; j < span[1]; ++j)
-        for (Index k = 0; k < span[2]; ++k)
-          action((wrap(0, i) * cells_[1] + wrap(1, j)) * cells_[2] + wrap(2, k));
-  }
-
-  void forget_dead(Index cell, double now) {
-    Slot *slots = &slots_[cell * capacity_];
-    for (Index i = counts_[cell] - 1; i >= 0; --i)
-      if (slots[i].death <= now) slots[i] = slots[--counts_[cell]];
+        for (Index k = 0; k < span[2]; ++k) action(within(within(within(0, 0, i), 1, j), 2, k));
   }
 
   void widen() {
     const Index wider = capacity_ + capacity_ / 2;
     std::vector<Slot> slots(counts_.size() * wider);
     for (Index cell = 0; cell < length(counts_); ++cell)
-      std::copy_n(&slots_[cell * capacity_], counts_[cell], &slots[cell * wider]);
+      std::copy_n(&slots_[cell * capacity_], capacity_, &slots[cell * wider]);
     slots_ = std::move(slots);
     capacity_ = wider;
   }
 
-  Reals sides_;
+  std::array<double, 3> sides_{};
   int dim_;
-  double reach_;
   std::array<Index, 3> cells_{1, 1, 1};
   std::array<double, 3> per_length_{};
   Index capacity_ = 11;
   std::vector<int> counts_;
   std::vector<Slot> slots_; // `capacity_` to a cell
-  std::vector<Neighbour> found_;
 };
 
+// Points are added nearest first. A birth fails as soon as its intensity falls to the threshold,
+// and passes as soon as the points that remain could not take it there.
 class LocalDppBounds final : public LocalBounds {
 public:
-  LocalDppBounds(const PairKernel &kernel, double reach, double mean_count)
-      : LocalBounds(kernel.sides, reach, mean_count), intensity_(kernel) {}
+  LocalDppBounds(const PairKernel &kernel, const Reach &reach, double mean_count)
+      : LocalBounds(kernel.sides, near_radius(reach), mean_count), reach_(reach),
+        per_square_(static_cast<double>(length(reach.margins) - 1) / square(reach.radius)),
+        intensity_(kernel) {}
 
-  // One Cholesky factor serves both bounds, and stops at the first failure.
   Fate judge(const Birth &birth) override {
-    const auto &near = neighbours(birth);
-    const double threshold = birth.mark * intensity_.unconditional();
-    intensity_.start(birth.x.data(), length(near));
-    for (const Neighbour &neighbour : near) {
-      intensity_.add(neighbour.x);
-      if (intensity_.value() <= threshold) return failed_at(neighbour);
-    }
-    return Fate::accepted;
+    size_ = sorted_ = 0;
+    searched_ = near_;
+    gather(birth, -1, near_);
+    met_undecided_ = false;
+    if (passes(birth, Fate::undecided)) return Fate::accepted;
+    return met_undecided_ && passes(birth, Fate::accepted) ? Fate::undecided : Fate::rejected;
   }
 
 private:
+  // Most births are decided by the points within this distance.
+  static double near_radius(const Reach &reach) {
+    const auto &margins = reach.margins;
+    const auto small =
+        std::find_if(margins.begin(), margins.end() - 1, [](double m) { return m < 0.05; });
+    const auto steps = static_cast<double>(length(margins) - 1);
+    return reach.radius * std::sqrt(static_cast<double>(small - margins.begin()) / steps);
+  }
+
+  // Against the points whose fate is at least `least`: the upper process, or the lower.
+  bool passes(const Birth &birth, Fate least) {
+    const double unit = intensity_.unconditional(), threshold = birth.mark * unit;
+    const auto is_safe = [&](double squared) {
+      const double margin = reach_.margins[static_cast<Index>(squared * per_square_)];
+      return intensity_.value() - threshold > margin * unit;
+    };
+    intensity_.start(birth.x.data());
+    for (Index i = 0;; ++i) {
+      while (i == size_) {
+        if (searched_ >= reach_.radius || is_safe(square(searched_))) return true;
+        const double inner = square(searched_);
+        searched_ = std::min(searched_ + std::max(near_, reach_.radius / 4), reach_.radius);
+        gather(birth, inner, searched_);
+      }
+      if (i == sorted_) select_nearest();
+      const auto [squared, slot] = found_[i];
+      if (slot->fate < least) continue;
+      if (is_safe(squared)) return true;
+      met_undecided_ |= slot->fate == Fate::undecided;
+      intensity_.add(slot->x.data());
+      if (intensity_.value() <= threshold) return false;
+    }
+  }
+
+  // One step of a selection sort, since few are needed.
+  void select_nearest() {
+    Index best = sorted_;
+    double least = found_[best].squared_distance;
+    for (Index i = sorted_ + 1; i < size_; ++i) {
+      best = found_[i].squared_distance < least ? i : best;
+      least = std::min(least, found_[i].squared_distance);
+    }
+    std::swap(found_[sorted_++], found_[best]);
+  }
+
+  const Reach &reach_;
+  double per_square_;
   ConditionalIntensity intensity_;
+  Index sorted_ = 0;
+  double searched_ = 0;
+  bool met_undecided_ = false;
 };
 
 class StraussBounds final : public LocalBounds {
@@ -156,12 +212,16 @@ public:
       : LocalBounds(sides, reach, mean_count), gamma_(gamma), hard_core_(hard_core) {}
 
   Fate judge(const Birth &birth) override {
-    double share = 1;
-    for (const Neighbour &neighbour : neighbours(birth)) {
-      share *= neighbour.squared_distance < square(hard_core_) ? 0 : gamma_;
-      if (share <= birth.mark) return failed_at(neighbour);
+    size_ = 0;
+    gather(birth, -1, near_);
+    double against_lower = 1, against_upper = 1;
+    for (Index i = 0; i < size_; ++i) {
+      const double factor = found_[i].squared_distance < square(hard_core_) ? 0 : gamma_;
+      against_upper *= factor;
+      against_lower *= found_[i].slot->fate == Fate::accepted ? factor : 1;
     }
-    return Fate::accepted;
+    if (against_upper > birth.mark) return Fate::accepted;
+    return against_lower > birth.mark ? Fate::undecided : Fate::rejected;
   }
 
 private:
@@ -170,7 +230,7 @@ private:
 
 } // namespace
 
-BoundsFactory local_dpp_bounds(const std::shared_ptr<PairKernel> &kernel, double reach) {
+BoundsFactory local_dpp_bounds(const std::shared_ptr<PairKernel> &kernel, const Reach &reach) {
   return [=](double count) { return std::make_unique<LocalDppBounds>(*kernel, reach, count); };
 }
 

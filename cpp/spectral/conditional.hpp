@@ -6,15 +6,29 @@
 
 namespace dppstat {
 
+// start − Σ a[j] b[j], for a few terms, in two chains.
+inline double subtract_products(double start, const double *a, const double *b, Index count) {
+  double other = 0;
+  for (; count >= 2; count -= 2, a += 2, b += 2) {
+    other += a[0] * b[0];
+    start -= a[1] * b[1];
+  }
+  return count == 1 ? start - other - a[0] * b[0] : start - other;
+}
+
 // Solves L x = b in place. Row i of the packed lower triangle L starts at i(i + 1)/2 and holds
 // the reciprocal of its diagonal entry. Returns ‖x‖².
 inline double forward_solve(const double *packed, Index size, double *b) {
   double norm = 0;
   for (Index i = 0; i < size; ++i) {
+    // The newest entries are summed singly: a vector load would wait for their stores.
+    const Index settled = i < 16 ? 0 : (i - 8) / 8 * 8;
     double sum = 0;
+    if (settled > 0) {
 #pragma omp simd reduction(+ : sum)
-    for (Index j = 0; j < i; ++j) sum += packed[j] * b[j];
-    b[i] = (b[i] - sum) * packed[i];
+      for (Index j = 0; j < settled; ++j) sum += packed[j] * b[j];
+    }
+    b[i] = subtract_products(b[i] - sum, packed + settled, b + settled, i - settled) * packed[i];
     norm += square(b[i]);
     packed += i + 1;
   }
@@ -35,27 +49,26 @@ public:
   [[nodiscard]] double unconditional() const { return diagonal_; }
   [[nodiscard]] double value() const { return value_; }
 
-  void start(const double *x, Index most_points) {
+  void start(const double *x) {
     x_ = x;
     size_ = 0;
     value_ = diagonal_;
-    if (length(given_) >= most_points) return;
-    given_.resize(most_points);
-    link_.resize(most_points);
-    factor_.resize(most_points * (most_points + 1) / 2);
   }
 
   // `y` must stay valid until the next start().
   void add(const double *y) {
+    if (size_ == length(given_)) {
+      given_.resize(2 * size_ + 16);
+      link_.resize(given_.size());
+      factor_.resize(given_.size() * (given_.size() + 1) / 2);
+    }
     double *row = &factor_[size_ * (size_ + 1) / 2];
     for (Index j = 0; j < size_; ++j) row[j] = kernel_(y, given_[j]);
     const double pivot =
         diagonal_ * (1 + kernel_jitter) - forward_solve(factor_.data(), size_, row);
     if (pivot < 0.5 * kernel_jitter * diagonal_) return; // y is spanned by the others
     row[size_] = 1 / std::sqrt(pivot);
-    double link = kernel_(y, x_);
-    for (Index j = 0; j < size_; ++j) link -= row[j] * link_[j];
-    link_[size_] = link * row[size_];
+    link_[size_] = subtract_products(kernel_(y, x_), row, link_.data(), size_) * row[size_];
     value_ -= square(link_[size_]);
     given_[size_++] = y;
   }

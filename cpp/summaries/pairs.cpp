@@ -28,7 +28,7 @@ public:
       std::fill_n(out, size, undefined);
       return;
     }
-    const KdTree tree(points, n > 2000 ? 32 : 16, control);
+    const KdTree tree(points, 32, control);
     Reals mass(n, window_->volume / static_cast<double>(n)); // 1/intensity, in tree order
     for (Index i = 0; i < length(weights); ++i) mass[i] = weights[tree.source_row(i)];
 
@@ -55,7 +55,7 @@ protected:
   struct Neighbours {
     Index count = 0;
     std::vector<Index> places;
-    Reals distances, weights;
+    Reals distances, weights, shares;
   };
 
   [[nodiscard]] virtual Index bins() const = 0;
@@ -78,14 +78,24 @@ private:
         near.places.resize(2 * room);
         near.distances.resize(2 * room);
         near.weights.resize(2 * room);
+        near.shares.resize(2 * room);
       }
       Index *places = near.places.data(), found = count;
       double *distances = near.distances.data();
-      for (Index j = leaf.first; j < leaf.last; ++j) {
-        const double squared = squared_distance(x, points[j], points.dim);
-        places[found] = j;
-        distances[found] = squared;
-        found += static_cast<Index>(squared <= limit) & static_cast<Index>(j != i);
+      const auto scan = [&, bound = limit, self = i](const auto &squared_distance_to) {
+        for (Index j = leaf.first; j < leaf.last; ++j) {
+          const double squared = squared_distance_to(j);
+          places[found] = j;
+          distances[found] = squared;
+          found += static_cast<Index>(squared <= bound) & static_cast<Index>(j != self);
+        }
+      };
+      if (points.dim == 2) { // from copies, which the stores cannot alias
+        scan([u = x[0], v = x[1], xy = points[0]](Index j) {
+          return square(xy[2 * j] - u) + square(xy[2 * j + 1] - v);
+        });
+      } else {
+        scan([&](Index j) { return squared_distance(x, points[j], points.dim); });
       }
       count = found;
     });
@@ -103,16 +113,16 @@ private:
             std::max(window_->overlap(x, points[near.places[k]]), 1 / max_edge_weight);
       }
     } else if (correction_ == Correction::isotropic && depth < reach_) {
-      const Window::Share share = window_->share_inside(x, reach_);
+      const double inside = std::max(depth, window_->slack);
       Index crossing = 0;
       for (Index k = 0; k < count; ++k) {
         near.places[crossing] = k;
-        crossing += static_cast<Index>(near.distances[k] > std::max(depth, window_->slack));
+        near.shares[crossing] = near.distances[k];
+        crossing += static_cast<Index>(near.distances[k] > inside);
       }
-      for (Index c = 0; c < crossing; ++c) {
-        const Index k = near.places[c];
-        near.weights[k] /= std::max(share(near.distances[k]), 1 / max_edge_weight);
-      }
+      window_->shares_inside(x, near.shares.data(), crossing);
+      for (Index c = 0; c < crossing; ++c)
+        near.weights[near.places[c]] /= std::max(near.shares[c], 1 / max_edge_weight);
     }
   }
 
@@ -222,9 +232,11 @@ Reals total_share_inside(const Window &window, const Points &centres, const Real
   for (Index i = 0; i < centres.size(); ++i) {
     control.check();
     const double depth = std::max(window.depth(centres[i]), 0.0);
-    const Window::Share share = window.share_inside(centres[i], radii.back());
-    for (Index k = 0; k < length(radii); ++k)
-      total[k] += weights.at(i) * (radii[k] <= depth ? 1 : share(radii[k]));
+    const Index whole = std::upper_bound(radii.begin(), radii.end(), depth) - radii.begin();
+    Reals shares = radii;
+    std::fill_n(shares.begin(), whole, 1.0);
+    window.shares_inside(centres[i], shares.data() + whole, length(radii) - whole);
+    for (Index k = 0; k < length(radii); ++k) total[k] += weights.at(i) * shares[k];
   }
   return total;
 }

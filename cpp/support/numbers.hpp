@@ -57,4 +57,25 @@ template <class T> inline T cos_turns(double turns) {
   return sum * z;
 }
 
+// Taylor coefficients of arcsin(s)/s in s².
+template <int Terms> constexpr std::array<double, Terms> arcsine_coefficients() {
+  std::array<double, Terms> coefficients{};
+  double central = 1; // (2i choose i)/4^i
+  for (int i = 0; i < Terms; ++i) {
+    coefficients[i] = central / (2 * i + 1);
+    central *= (2.0 * i + 1) / (2 * i + 2);
+  }
+  return coefficients;
+}
+
+// arccos x for x in [0, 1], within 1e-15, from the sine of a quarter of it. Loops vectorise.
+inline double arccos(double x) {
+  constexpr auto coefficients = arcsine_coefficients<16>();
+  const double squared_sine = (1 - x) / (4 + std::sqrt(8 + 8 * x));
+  double sum = coefficients.back();
+#pragma GCC unroll 16
+  for (int i = 14; i >= 0; --i) sum = sum * squared_sine + coefficients[i];
+  return 4 * std::sqrt(squared_sine) * sum;
+}
+
 } // namespace dppstat

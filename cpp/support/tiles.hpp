@@ -66,7 +66,8 @@ EIGEN_ALWAYS_INLINE void register_block(T *c_tile, const T *a_tile, const T *b_t
 #pragma GCC unroll 4
       for (int i = 0; i < B::height; ++i) {
         Packet total = sum[j * B::parts][i];
-        if constexpr (B::parts == 2) { // ∓i(x + iy) is the flip of (x, y), conjugated after or before
+        if constexpr (B::parts ==
+                      2) { // ∓i(x + iy) is the flip of (x, y), conjugated after or before
           const typename packet_traits<T>::type second(sum[2 * j + 1][i]);
           total = padd(total, (KStep > 1 ? pconj(pcplxflip(second)) : pcplxflip(pconj(second))).v);
         }
@@ -84,7 +85,8 @@ void multiply_add(T *c, const T *a, const T *b, Index depth, Index width) {
     register_block<KStep, JStep, Width>(c + j * tile_rows, a, b + j * JStep, depth);
   if constexpr (Width > 1) {
     if (j < width)
-      multiply_add<KStep, JStep, (Width > 4 ? 4 : Width / 2)>(c + j * tile_rows, a, b + j * JStep, depth, width - j);
+      multiply_add<KStep, JStep, (Width > 4 ? 4 : Width / 2)>(c + j * tile_rows, a, b + j * JStep,
+                                                              depth, width - j);
   }
 }
 
@@ -92,7 +94,8 @@ void multiply_add(T *c, const T *a, const T *b, Index depth, Index width) {
 
 // Inner products of rows: c (32 × count) += a (32 × depth) · b(0:count, 0:depth)ᴴ.
 template <class T> void add_inner(T *c, const T *a, const T *b, Index depth, Index count) {
-  constexpr Index in_cache = std::max<Index>(384 / sizeof(T), 32); // columns that share the L1 cache
+  constexpr Index in_cache =
+      std::max<Index>(384 / sizeof(T), 32); // columns that share the L1 cache
   for (Index k = 0; k < depth; k += in_cache)
     detail::multiply_add<tile_rows, 1, detail::Blocking<T>::width>(
         c, a + k * tile_rows, b + k * tile_rows, std::min(in_cache, depth - k), count);

@@ -6,9 +6,9 @@ import pandas as pd
 import polars as pl
 import pytest
 import shapely
-from oracles import UNIT
 
 import dppstat as dpp
+from oracles import UNIT
 
 XY = np.array([(0.25, 0.5), (0.75, 0.125), (0.5, 1.0)])
 
@@ -77,7 +77,9 @@ def test_estimated_windows():
     points = [(0, 0), (2, 0), (0, 2), *[(0.5, 0.5 + i / 100) for i in range(9)]]
     assert dpp.PointPattern(points, "bounding_box").window == dpp.Box((0, 2), (0, 2))
     assert dpp.PointPattern(points, "convex_hull").window.volume == pytest.approx(2)
-    assert dpp.PointPattern(points, "ripley_rasson").window.volume == pytest.approx(2 / (1 - 3 / 12))
+    assert dpp.PointPattern(points, "ripley_rasson").window.volume == pytest.approx(
+        2 / (1 - 3 / 12)
+    )
     with pytest.raises(ValueError, match="collinear"):
         dpp.PointPattern([(0, 0), (1, 1), (2, 2)], "convex_hull")
 

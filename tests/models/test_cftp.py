@@ -1,8 +1,22 @@
 import numpy as np
 import pytest
-from oracles import (UNIT, Z_LIMIT, bernoulli_sum_pmf, count_p_value, cube, expected_pairs, lattice, pair_counts, two_sample_z, z_score)
+from scipy import spatial
 
 import dppstat as dpp
+from dppstat import _core
+from dppstat.models.euclidean._density import torus_density
+from oracles import (
+    UNIT,
+    Z_LIMIT,
+    bernoulli_sum_pmf,
+    count_p_value,
+    cube,
+    expected_pairs,
+    lattice,
+    pair_counts,
+    two_sample_z,
+    z_score,
+)
 
 MODEL = dpp.Gaussian(50, 0.04)
 
@@ -42,7 +56,10 @@ def test_the_two_samplers_agree(family, shape):
 
     perfect = features(model, "cftp")
     assert two_sample_z(perfect, features(model, "spectral")) < Z_LIMIT
-    assert two_sample_z(perfect, features(model.replace(alpha=0.6 * model.alpha), "spectral")) > Z_LIMIT
+    assert (
+        two_sample_z(perfect, features(model.replace(alpha=0.6 * model.alpha), "spectral"))
+        > Z_LIMIT
+    )
 
 
 def test_neighbours_decide_as_the_full_intensity_does():
@@ -53,17 +70,30 @@ def test_neighbours_decide_as_the_full_intensity_does():
         assert local.pattern == exact.pattern
 
 
-@pytest.mark.parametrize("share", [0.5, 0.8, 0.9])
+@pytest.mark.parametrize("share", [0.3, 0.5, 0.8, 0.9])
 def test_stated_error_of_the_local_intensity(share):
-    model = dpp.Gaussian(400, share / np.sqrt(400 * np.pi))
-    pattern, places = model.sample(UNIT, rng=2), np.random.default_rng(2).uniform(0.4, 0.6, (25, 2))
-    from dppstat.models.euclidean._density import torus_density
+    """A birth is judged wrongly when its mark lies in what far points take beyond their margin."""
+    model, nearest = dpp.Gaussian(600, share / np.sqrt(600 * np.pi)), 20 + int(90 * share**4)
+    points, places = model.sample(UNIT, rng=2).points, np.random.default_rng(2).random((4000, 2))
+    density = torus_density(model._scaled, np.ones(2), 1e-9, 1e-11)
+    distances, rows = spatial.KDTree(points, boxsize=1).query(places, nearest)
+    among, cross = (
+        _core.kernel_matrix(density.kernel, x, points) * 600 / density.diagonal
+        for x in (points, places)
+    )
+    factors = np.linalg.cholesky(among[rows[:, :, None], rows[:, None]])
+    drops = np.linalg.solve(factors, np.take_along_axis(cross, rows, 1)[..., None])[..., 0] ** 2
+    remaining = drops[:, ::-1].cumsum(axis=1)[:, ::-1]
 
-    density = torus_density(model._scaled, np.ones(2), 1e-9, 1e-10)
-    near = [pattern[np.hypot(*(pattern.points - x).T) <= density.reach(1e-6)] for x in places]
-    local = [model.papangelou(x, part)[0] for x, part in zip(places, near, strict=True)]
-    assert max(map(len, near)) < len(pattern) / 2
-    np.testing.assert_allclose(local, model.papangelou(places, pattern), atol=1e-6 * density.diagonal, rtol=0)
+    def error(radii, margins):
+        return (
+            np.maximum(remaining - np.interp(distances, radii, margins, right=0), 0)
+            .max(axis=1)
+            .mean()
+        )
+
+    radii, margins = density.margins(1e-6)
+    assert error(radii, margins) < 1e-6 < error(radii, margins / 1000)
 
 
 def test_a_large_pattern():
@@ -72,7 +102,9 @@ def test_a_large_pattern():
     assert pattern == model.sample(UNIT, method="cftp", rng=3)
     edges = np.array([0, 0.5, 1, 2]) * model.alpha
     expected = expected_pairs(model, edges)
-    assert (np.abs(pair_counts([pattern], edges)[0] - expected) < Z_LIMIT * np.sqrt(2 * expected)).all()
+    assert (
+        np.abs(pair_counts([pattern], edges)[0] - expected) < Z_LIMIT * np.sqrt(2 * expected)
+    ).all()
 
 
 def test_trace_is_a_sandwich():
@@ -93,14 +125,19 @@ def test_a_run_past_its_budget_raises():
         dpp.Gaussian.most_repulsive(50).sample(UNIT, method="cftp")
 
 
-@pytest.mark.parametrize("model", [dpp.StraussHardCore(0.13, 0.48, 3.5, 0.83), dpp.Gaussian(0.04, 2.2)], ids=str)
+@pytest.mark.parametrize(
+    "model", [dpp.StraussHardCore(0.13, 0.48, 3.5, 0.83), dpp.Gaussian(0.04, 2.2)], ids=str
+)
 def test_georgii_nguyen_zessin_identity(model, towns):
     """The mean count is the mean integral of the conditional intensity."""
     patterns = model.sample(towns.window, 400, method="cftp", rng=5)
     rng = np.random.default_rng(5)
 
     def gaps(candidate):
-        return [len(p) - 1600 * candidate.papangelou(rng.uniform(0, 40, (200, 2)), p).mean() for p in patterns]
+        return [
+            len(p) - 1600 * candidate.papangelou(rng.uniform(0, 40, (200, 2)), p).mean()
+            for p in patterns
+        ]
 
     assert z_score(gaps(model), 0) < Z_LIMIT
     wrong = model.replace(gamma=0.55) if hasattr(model, "gamma") else model.replace(intensity=0.045)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from oracles import UNIT, Z_LIMIT, cube, z_score
 from scipy import integrate, special
 
 import dppstat as dpp
+from oracles import UNIT, Z_LIMIT, cube, z_score
 
 MODELS = [
     dpp.Thomas(10, 8, 0.05),
@@ -23,7 +23,10 @@ def test_first_and_second_moments(model):
     rims = [(np.abs(p.points - 0.5).max(axis=1) > 0.47).sum() for p in patterns]
     assert z_score(rims, model.intensity * (1 - 0.94**model.dim)) < Z_LIMIT
     r = np.array([0.04, 0.1, 0.25])
-    sums = [dpp.k_function(p, r).values * len(p) * (len(p) - 1) if len(p) > 1 else 0 * r for p in patterns]
+    sums = [
+        dpp.k_function(p, r).values * len(p) * (len(p) - 1) if len(p) > 1 else 0 * r
+        for p in patterns
+    ]
     sums = np.array(sums) / model.intensity**2
     assert z_score(sums, model.k_function(r)) < Z_LIMIT
     other = dpp.GaussianDPPThomas if isinstance(model, dpp.Thomas) else dpp.Thomas
@@ -50,7 +53,9 @@ def test_numerical_transform_against_the_closed_form(dim, scale):
     closed = dpp.GaussianDPPThomas(20, 5, scale, dim=dim)
     numerical = dpp.ShotNoiseCox(dpp.PowerExponential.most_repulsive(20, nu=2, dim=dim), 5, scale)
     r = np.linspace(0, 3, 200)
-    np.testing.assert_allclose(numerical.pair_correlation(r), closed.pair_correlation(r), atol=1e-5, rtol=0)
+    np.testing.assert_allclose(
+        numerical.pair_correlation(r), closed.pair_correlation(r), atol=1e-5, rtol=0
+    )
     np.testing.assert_allclose(numerical.k_function(r), closed.k_function(r), atol=1e-6, rtol=0)
     if scale < 1:
         assert numerical.crossover_distance == pytest.approx(closed.crossover_distance, rel=1e-4)
@@ -62,7 +67,15 @@ def test_jinc_parents_against_the_fourier_integral():
     def density(k, r):  # the structure factor is 1 less the overlap of two discs
         t = min(k / (2 * edge), 1)
         structure = 1 - 2 / np.pi * (np.arccos(t) - t * np.sqrt(1 - t**2))
-        return 2 * np.pi * k * special.j0(2 * np.pi * k * r) * structure * np.exp(-((2 * np.pi * 0.03 * k) ** 2)) / 10
+        return (
+            2
+            * np.pi
+            * k
+            * special.j0(2 * np.pi * k * r)
+            * structure
+            * np.exp(-((2 * np.pi * 0.03 * k) ** 2))
+            / 10
+        )
 
     for r in (0, 0.1, 0.3, 1.5):
         expected = 1 + integrate.quad(density, 0, 40, (r,), points=[2 * edge], limit=400)[0]
@@ -80,19 +93,41 @@ def test_centres_and_labels():
 
 @pytest.mark.parametrize(
     ("family", "parents", "size"),
-    [(dpp.GaussianDPPThomas, 105.36, 4.25), (dpp.GinibreDPPThomas, 35.32, 12.68), (dpp.Thomas, 204.11, 2.19)],
+    [
+        (dpp.GaussianDPPThomas, 105.36, 4.25),
+        (dpp.GinibreDPPThomas, 35.32, 12.68),
+        (dpp.Thomas, 204.11, 2.19),
+    ],
 )
 def test_white_oaks(family, parents, size):
     result = dpp.fit(dpp.datasets.white_oak(), family)
-    assert (result.params["parent_intensity"], result.params["cluster_size"]) == pytest.approx((parents, size), rel=0.01)
+    assert (result.params["parent_intensity"], result.params["cluster_size"]) == pytest.approx(
+        (parents, size), rel=0.01
+    )
     assert (result.settings["q"], result.notes) == (0.25, ())
 
 
-@pytest.mark.parametrize("options", [{"statistic": "pcf"}, {"method": "composite"}, {"method": "palm"}, {"free": ["parent_alpha"]}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"statistic": "pcf"}, {"method": "composite"}, {"method": "palm"}], ids=str
+)
 def test_other_estimators_recover_the_truth(options):
     pattern = dpp.GaussianDPPThomas(300, 10, 0.008).sample(UNIT, rng=3)
     params = dpp.fit(pattern, dpp.GaussianDPPThomas, r_max=0.08, **options).params
-    assert (params["parent_intensity"], params["cluster_scale"]) == pytest.approx((300, 0.008), rel=0.2)
+    assert (params["parent_intensity"], params["cluster_scale"]) == pytest.approx(
+        (300, 0.008), rel=0.2
+    )
+
+
+def test_a_free_parent_alpha_follows_the_truth():
+    def estimates(share):
+        truth = dpp.GaussianDPPThomas(300, 10, 0.004, share / np.sqrt(300 * np.pi))
+        fits = [
+            dpp.fit(p, dpp.GaussianDPPThomas, free=["parent_alpha"], r_max=0.08)
+            for p in truth.sample(UNIT, 7, rng=3)
+        ]
+        return np.median([fit.model.parent_alpha / fit.model.parents.alpha_max for fit in fits])
+
+    assert estimates(0.3) < 0.65 < estimates(1.0)
 
 
 @pytest.mark.slow

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from oracles import UNIT, Z_LIMIT, letter_r, pair_counts, two_sample_z, z_score
 
 import dppstat as dpp
+from oracles import UNIT, Z_LIMIT, letter_r, pair_counts, two_sample_z, z_score
 
 MODEL = dpp.Gaussian(40, 0.07)
 
@@ -31,7 +31,9 @@ def test_filling_in_leaves_the_model_invariant():
     gap, edges = dpp.Box((0.1, 0.9), (0.44, 0.56)), [0, 0.04, 0.08]
     patterns = MODEL.sample(UNIT, 1500, rng=1)
     outside = [pattern[~gap.contains(pattern.points)] for pattern in patterns]
-    filled = [MODEL.sample_conditional(part, unobserved=gap, rng=i) for i, part in enumerate(outside)]
+    filled = [
+        MODEL.sample_conditional(part, unobserved=gap, rng=i) for i, part in enumerate(outside)
+    ]
     assert all(gap.contains(f.points[len(o) :]).all() for f, o in zip(filled, outside, strict=True))
     fresh = MODEL.sample(UNIT, 1500, rng=2)
     pasted = [
@@ -40,7 +42,12 @@ def test_filling_in_leaves_the_model_invariant():
     ]
 
     def added(whole):
-        return np.column_stack([pair_counts(whole, edges) - pair_counts(outside, edges), [len(w) - len(o) for w, o in zip(whole, outside, strict=True)]])
+        return np.column_stack(
+            [
+                pair_counts(whole, edges) - pair_counts(outside, edges),
+                [len(w) - len(o) for w, o in zip(whole, outside, strict=True)],
+            ]
+        )
 
     assert two_sample_z(added(filled), added(patterns)) < Z_LIMIT
     assert two_sample_z(added(pasted), added(patterns)) > Z_LIMIT
@@ -51,6 +58,10 @@ def test_filling_in_leaves_the_model_invariant():
 def test_papangelou_is_a_ratio_of_likelihoods(model, polygon):
     pattern = letter_r()[:30] if polygon else MODEL.sample(UNIT, rng=3)
     rest, x = pattern[1:], pattern.points[0]
-    ratio = model.log_likelihood(pattern, tolerance=1e-7) - model.log_likelihood(rest, tolerance=1e-7)
-    assert np.log(model.papangelou(x, rest)[0]) == pytest.approx(ratio, abs=1e-3 if polygon else 1e-5)
+    ratio = model.log_likelihood(pattern, tolerance=1e-7) - model.log_likelihood(
+        rest, tolerance=1e-7
+    )
+    assert np.log(model.papangelou(x, rest)[0]) == pytest.approx(
+        ratio, abs=1e-3 if polygon else 1e-5
+    )
     assert model.papangelou(x, pattern)[0] == pytest.approx(0, abs=1e-4)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from oracles import UNIT, Z_LIMIT, expected_pairs, pair_counts, z_score
 
 import dppstat as dpp
+from oracles import UNIT, Z_LIMIT, expected_pairs, pair_counts, z_score
 
 MODEL = dpp.Gaussian(80, 0.05)
 
@@ -56,5 +56,7 @@ def test_a_smooth_map_moves_the_intensity():
 
 def test_thinning_on_the_sphere():
     model = dpp.Thinned(dpp.sphere.MostRepulsive(64), lambda points: (1 + points[:, 2]) / 2)
-    halves = [np.histogram(p.points[:, 2], [-1, 0, 1])[0] for p in model.sample(dpp.Sphere(), 500, rng=4)]
+    halves = [
+        np.histogram(p.points[:, 2], [-1, 0, 1])[0] for p in model.sample(dpp.Sphere(), 500, rng=4)
+    ]
     assert z_score(halves, [8, 24]) < Z_LIMIT

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import UNIT
 from scipy import integrate, special
 
 import dppstat as dpp
+from oracles import UNIT
 
 SHAPES = [
     (dpp.Gaussian, {}),
@@ -36,6 +36,7 @@ def test_formulas_agree_by_quadrature(family, shape, dim):
     if family in (dpp.Bessel, dpp.Jinc):
         top = np.sqrt((shape.get("sigma", 0) + dim) / 2) / (np.pi * model.alpha)
     for r in (0.0, 0.2, 0.7):
+
         def wave(k, r=r):
             return model.spectral_density(k) * special.hyp0f1(dim / 2, -((np.pi * k * r) ** 2))
 
@@ -55,7 +56,11 @@ def test_matern_against_arbitrary_precision(nu):
     assert model.alpha_max == pytest.approx((4e-6 * np.pi * nu) ** -0.5)
 
 
-@given(st.sampled_from([dpp.Matern, dpp.Cauchy, dpp.PowerExponential]), st.floats(-1, 2.7), st.integers(1, 3))
+@given(
+    st.sampled_from([dpp.Matern, dpp.Cauchy, dpp.PowerExponential]),
+    st.floats(-1, 2.7),
+    st.integers(1, 3),
+)
 def test_stable_over_the_shape_parameter(family, log_nu, dim):
     model = family.most_repulsive(100, nu=10**log_nu, dim=dim)
     r = np.append(0, np.geomspace(1e-9, 10, 40))
@@ -69,7 +74,9 @@ def test_stable_over_the_shape_parameter(family, log_nu, dim):
 def test_limits_are_the_simpler_families():
     r = np.linspace(0, 0.2, 9)
     gaussian = dpp.Gaussian.most_repulsive(100).kernel(r)
-    np.testing.assert_allclose(dpp.PowerExponential.most_repulsive(100, nu=2).kernel(r), gaussian, atol=1e-9)
+    np.testing.assert_allclose(
+        dpp.PowerExponential.most_repulsive(100, nu=2).kernel(r), gaussian, atol=1e-9
+    )
     for family in (dpp.Matern, dpp.Cauchy):
         np.testing.assert_allclose(family.most_repulsive(100, nu=500).kernel(r), gaussian, atol=0.1)
     z = 2 * np.sqrt(100 * np.pi) * r[1:]
@@ -85,7 +92,9 @@ def test_models_are_values():
 
 
 def test_errors_name_the_cause():
-    with pytest.raises(ValueError, match=r"alpha=0.07 is above 0.0564, the largest for intensity=100"):
+    with pytest.raises(
+        ValueError, match=r"alpha=0.07 is above 0.0564, the largest for intensity=100"
+    ):
         dpp.Gaussian(100, 0.07)
     with pytest.raises(ValueError, match="intensity=nan"):
         dpp.Poisson(np.nan)
@@ -114,7 +123,10 @@ class RationalSpectrum(dpp.StationaryDPP):
 
 @pytest.mark.parametrize(
     ("own", "known"),
-    [(Exponential(0.04, 1.5), dpp.Matern(0.04, 1.5, 0.5)), (RationalSpectrum(0.04, 0.8, 2), dpp.Matern(0.04, 0.8, 2))],
+    [
+        (Exponential(0.04, 1.5), dpp.Matern(0.04, 1.5, 0.5)),
+        (RationalSpectrum(0.04, 0.8, 2), dpp.Matern(0.04, 0.8, 2)),
+    ],
 )
 def test_a_users_family_behaves_as_its_built_in_twin(own, known, towns, tmp_path):
     x = np.array([0, 0.1, 1, 4])
@@ -122,10 +134,14 @@ def test_a_users_family_behaves_as_its_built_in_twin(own, known, towns, tmp_path
         np.testing.assert_allclose(getattr(own, name)(x), getattr(known, name)(x), atol=1e-8)
     assert own.alpha_max == pytest.approx(known.alpha_max)
     assert own.log_likelihood(towns) == pytest.approx(known.log_likelihood(towns), abs=1e-3)
-    assert np.mean([len(p) for p in own.sample(towns.window, 400, rng=0)]) == pytest.approx(64, abs=1.6)
+    assert np.mean([len(p) for p in own.sample(towns.window, 400, rng=0)]) == pytest.approx(
+        64, abs=1.6
+    )
     shape = {"nu": known.nu}
     fitted = dpp.fit(towns, type(own), fixed=shape if hasattr(own, "nu") else None)
-    assert fitted.params["alpha"] == pytest.approx(dpp.fit(towns, dpp.Matern, fixed=shape).params["alpha"], rel=1e-3)
+    assert fitted.params["alpha"] == pytest.approx(
+        dpp.fit(towns, dpp.Matern, fixed=shape).params["alpha"], rel=1e-3
+    )
     dpp.save(own, tmp_path / "own.json")
     assert dpp.load(tmp_path / "own.json") == own
 

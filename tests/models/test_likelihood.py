@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import UNIT, cube, periodic_log_likelihood, reference
 
 import dppstat as dpp
 from dppstat.models.euclidean import _likelihood
+from oracles import UNIT, cube, periodic_log_likelihood, reference
 
 
 @pytest.mark.parametrize("row", reference("likelihood")["values"], ids=lambda row: row["family"])
@@ -15,11 +15,20 @@ def test_reference_values(row):
     model = getattr(dpp, row["family"])(pattern.intensity, row["alpha"], **shape)
     assert model.log_likelihood(pattern) == pytest.approx(row["log_likelihood"], abs=1e-3)
     # The reference is itself good to 1e-6.
-    assert model.log_likelihood(pattern, tolerance=1e-6) == pytest.approx(row["log_likelihood"], abs=2e-6)
+    assert model.log_likelihood(pattern, tolerance=1e-6) == pytest.approx(
+        row["log_likelihood"], abs=2e-6
+    )
 
 
 @given(
-    st.sampled_from([(dpp.Gaussian, {}), (dpp.PowerExponential, {"nu": 4}), (dpp.Bessel, {"sigma": 1}), (dpp.Matern, {"nu": 12})]),
+    st.sampled_from(
+        [
+            (dpp.Gaussian, {}),
+            (dpp.PowerExponential, {"nu": 4}),
+            (dpp.Bessel, {"sigma": 1}),
+            (dpp.Matern, {"nu": 12}),
+        ]
+    ),
     st.integers(1, 3),
     st.floats(0.6, 0.9999),
     st.integers(0, 100),
@@ -51,7 +60,9 @@ def test_empty_and_single_patterns():
     model = dpp.Gaussian(5, 0.15)
     for points in ([], [(0.3, 0.3)]):
         pattern = dpp.PointPattern(points, UNIT)
-        assert model.log_likelihood(pattern) == pytest.approx(periodic_log_likelihood(model, pattern, 15), abs=1e-3)
+        assert model.log_likelihood(pattern) == pytest.approx(
+            periodic_log_likelihood(model, pattern, 15), abs=1e-3
+        )
 
 
 def test_duplicates_are_named(towns):
@@ -82,7 +93,13 @@ def test_polygon_against_gauss_quadrature(share, error):
 
 @pytest.mark.parametrize(
     ("family", "shape", "share"),
-    [(dpp.Gaussian, {}, 0.8), (dpp.Gaussian, {}, 0.95), (dpp.Gaussian, {"dim": 1}, 0.8), (dpp.Gaussian, {"dim": 3}, 0.6), (dpp.Matern, {"nu": 2}, 0.7)],
+    [
+        (dpp.Gaussian, {}, 0.8),
+        (dpp.Gaussian, {}, 0.95),
+        (dpp.Gaussian, {"dim": 1}, 0.8),
+        (dpp.Gaussian, {"dim": 3}, 0.6),
+        (dpp.Matern, {"nu": 2}, 0.7),
+    ],
 )
 def test_neighbours_against_the_dense_value(family, shape, share, monkeypatch):
     model = family.most_repulsive(1500, **shape)

@@ -1,37 +1,48 @@
 import numpy as np
 import pytest
-from oracles import (UNIT, Z_LIMIT, bernoulli_sum_pmf, count_p_value, cube, expected_pairs, lattice, letter_r, pair_counts, z_score)
-from scipy import spatial
 
 import dppstat as dpp
 from dppstat.models.euclidean._torus import sides_for, torus_spectrum
+from oracles import (
+    UNIT,
+    Z_LIMIT,
+    bernoulli_sum_pmf,
+    count_p_value,
+    cube,
+    expected_pairs,
+    lattice,
+    letter_r,
+    pair_counts,
+    z_score,
+)
 
 MODEL = dpp.Gaussian.most_repulsive(50)
 WEAKER = MODEL.replace(alpha=0.85 * MODEL.alpha)
 
 
-@pytest.fixture(scope="module")
-def patterns():
-    return MODEL.sample(UNIT, 6000, method="spectral", rng=0)
-
-
-def test_count_is_poisson_binomial(patterns):
+def test_count_is_poisson_binomial():
+    patterns = MODEL.sample(UNIT, 6000, method="spectral", rng=0)
     right, wrong = (bernoulli_sum_pmf(lattice(m, [1, 1], 30)[1]) for m in (MODEL, WEAKER))
     assert count_p_value(patterns, right) > 1e-4
     assert count_p_value(patterns, wrong) < 1e-6
-    np.testing.assert_allclose(MODEL.count_distribution(UNIT).pmf(np.arange(100)), right[:100], atol=1e-9)
+    np.testing.assert_allclose(
+        MODEL.count_distribution(UNIT).pmf(np.arange(100)), right[:100], atol=1e-9
+    )
 
 
-def test_third_order(patterns):
+def test_third_order():
     """Triples with two points within r of the third, against the integral of det C."""
-    r = 0.1
-    near = (spatial.KDTree(p.points % 1, boxsize=1) for p in patterns)
-    counts = [tree.query_ball_point(tree.data, r, return_length=True) - 1 for tree in near]
-    triples = [(k * (k - 1)).sum() for k in counts]
+    r, triples = 0.08, []
+    for pattern in MODEL.sample(UNIT, 12_000, method="spectral", rng=8):
+        lags = (pattern.points[:, None] - pattern.points + 0.5) % 1 - 0.5
+        near = (np.square(lags).sum(axis=2) < r**2).sum(axis=1) - 1
+        triples.append(near @ (near - 1))
     nodes, weights = np.polynomial.legendre.leggauss(30)
     radii, weights = r * (nodes + 1) / 2, np.pi * r**2 * weights * (nodes + 1) / 2
     a, b, angle = np.meshgrid(radii, radii, np.pi * (np.arange(30) + 0.5) / 30, indexing="ij")
-    x, y, z = (MODEL.kernel(d) / 50 for d in (a, b, np.sqrt(a**2 + b**2 - 2 * a * b * np.cos(angle))))
+    x, y, z = (
+        MODEL.kernel(d) / 50 for d in (a, b, np.sqrt(a**2 + b**2 - 2 * a * b * np.cos(angle)))
+    )
 
     def integral(density):
         return 50**3 * weights @ density.mean(axis=2) @ weights
@@ -105,7 +116,9 @@ def test_other_windows(window):
     patterns = model.sample(window, 600, rng=4)
     assert all(window.contains(pattern.points).all() for pattern in patterns)
     r = np.array([0.1, 0.2])
-    sums = [dpp.k_function(p, r).values * len(p) * (len(p) - 1) / window.volume**2 for p in patterns]
+    sums = [
+        dpp.k_function(p, r).values * len(p) * (len(p) - 1) / window.volume**2 for p in patterns
+    ]
     assert z_score(sums, 15**2 * model.k_function(r)) < Z_LIMIT
     assert z_score(sums, 15**2 * np.pi * r**2) > Z_LIMIT
 
@@ -131,4 +144,6 @@ def test_stable_at_5000_points():
     assert len(pattern) == pytest.approx(5000, abs=200)
     edges = np.array([0, 0.5, 1, 2]) * model.alpha
     expected = expected_pairs(model, edges)
-    assert (np.abs(pair_counts([pattern], edges)[0] - expected) < Z_LIMIT * np.sqrt(2 * expected)).all()
+    assert (
+        np.abs(pair_counts([pattern], edges)[0] - expected) < Z_LIMIT * np.sqrt(2 * expected)
+    ).all()

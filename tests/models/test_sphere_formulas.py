@@ -12,7 +12,14 @@ ANGLES = np.linspace(0, np.pi, 23)
 
 @pytest.mark.parametrize(("dim", "degree"), [(1, 7), (2, 0), (2, 5), (2, 3000), (3, 6), (5, 3)])
 def test_addition_formula(dim, degree):
-    points = np.vstack([np.eye(dim + 1)[-1], -np.eye(dim + 1)[-1], np.eye(dim + 1)[-1] + 1e-4, np.random.default_rng(0).normal(size=(12, dim + 1))])
+    points = np.vstack(
+        [
+            np.eye(dim + 1)[-1],
+            -np.eye(dim + 1)[-1],
+            np.eye(dim + 1)[-1] + 1e-4,
+            np.random.default_rng(0).normal(size=(12, dim + 1)),
+        ]
+    )
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     values = sphere.harmonics(points, degree)
     cosines = np.clip(points @ points.T, -1, 1)
@@ -20,9 +27,13 @@ def test_addition_formula(dim, degree):
     if dim == 1:
         expected = np.cos(degree * np.arccos(cosines))
     else:
-        expected = special.eval_gegenbauer(degree, (dim - 1) / 2, cosines) / special.eval_gegenbauer(degree, (dim - 1) / 2, 1.0)
+        expected = special.eval_gegenbauer(
+            degree, (dim - 1) / 2, cosines
+        ) / special.eval_gegenbauer(degree, (dim - 1) / 2, 1.0)
     assert values.shape[1] == sphere.multiplicities(degree + 1, dim)[-1]
-    np.testing.assert_allclose(values @ values.T * dpp.Sphere(dim).volume / values.shape[1], expected, atol=2e-9)
+    np.testing.assert_allclose(
+        values @ values.T * dpp.Sphere(dim).volume / values.shape[1], expected, atol=2e-9
+    )
 
 
 @given(st.lists(st.floats(0.01, 1), min_size=1, max_size=12), st.integers(1, 6))
@@ -33,11 +44,15 @@ def test_conversions_agree(weights, dim):
         return np.polynomial.polynomial.polyval(np.cos(s), powers)
 
     masses = sphere.schoenberg_to_d_schoenberg(powers, dim)
-    np.testing.assert_allclose(sphere.gegenbauer_series(masses, ANGLES, dim), psi(ANGLES), atol=1e-13)
+    np.testing.assert_allclose(
+        sphere.gegenbauer_series(masses, ANGLES, dim), psi(ANGLES), atol=1e-13
+    )
     np.testing.assert_allclose(sphere.correlation_to_d_schoenberg(psi, dim), masses, atol=1e-11)
     mercer = sphere.d_schoenberg_to_mercer(masses, dim)
     np.testing.assert_allclose(sphere.mercer_to_d_schoenberg(mercer, dim), masses)
-    np.testing.assert_allclose(sphere.FromSchoenberg(1, powers, dim).eigenvalues * dpp.Sphere(dim).volume, mercer)
+    np.testing.assert_allclose(
+        sphere.FromSchoenberg(1, powers, dim).eigenvalues * dpp.Sphere(dim).volume, mercer
+    )
 
 
 @pytest.mark.parametrize("dim", [2, 3, 4])
@@ -58,8 +73,12 @@ def test_published_bounds():
         model = sphere.CircularMatern(1, alpha, nu)
         assert model.mean_count_max == pytest.approx(100, abs=0.15)
         shape = (1 + (np.arange(200) / alpha) ** 2) ** (-nu - 0.5)
-        np.testing.assert_allclose(model.eigenvalues[:200] * model.mean_count_max, shape, atol=1e-11)
-    assert sphere.Matern(1, 0.5, dim=1).mean_count_max == pytest.approx(2 * np.pi / -np.expm1(-2 * np.pi))
+        np.testing.assert_allclose(
+            model.eigenvalues[:200] * model.mean_count_max, shape, atol=1e-11
+        )
+    assert sphere.Matern(1, 0.5, dim=1).mean_count_max == pytest.approx(
+        2 * np.pi / -np.expm1(-2 * np.pi)
+    )
 
 
 def test_corrected_table_of_compact_functions():
@@ -68,19 +87,29 @@ def test_corrected_table_of_compact_functions():
     table = {
         sphere.Askey: (1 / 4, 6 * (k**2 + 2 * cosine - 2) / k**4),
         sphere.WendlandC2: (1 / 3, 240 * (k**2 + k * sine + 4 * cosine - 4) / k**6),
-        sphere.WendlandC4: (8 / 27, 8960 * (4 * k * (k**2 - 18) - 3 * (k**2 - 35) * sine - 33 * k * cosine) / k**9),
+        sphere.WendlandC4: (
+            8 / 27,
+            8960 * (4 * k * (k**2 - 18) - 3 * (k**2 - 35) * sine - 33 * k * cosine) / k**9,
+        ),
     }
     for family, (first, rest) in table.items():
-        np.testing.assert_allclose(np.pi * family(1, 1, dim=1).d_schoenberg[:20], [first, *rest], atol=1e-9)
+        np.testing.assert_allclose(
+            np.pi * family(1, 1, dim=1).d_schoenberg[:20], [first, *rest], atol=1e-9
+        )
 
 
 @pytest.mark.parametrize("n", [0, 3, 19])
 def test_most_repulsive(n):
     """Equations (4.22) and (4.23), and the exact counts."""
-    for dim, count, curvature in [(1, 2 * n + 1, 2 * (n**2 + n) / 3), (2, (n + 1) ** 2, n**2 / 2 + n)]:
+    for dim, count, curvature in [
+        (1, 2 * n + 1, 2 * (n**2 + n) / 3),
+        (2, (n + 1) ** 2, n**2 / 2 + n),
+    ]:
         model = sphere.MostRepulsive(count, dim)
         assert model.local_repulsiveness == pytest.approx((0, curvature))
-        assert (model.count_variance, model.global_repulsiveness) == pytest.approx((0, 1 / count), abs=1e-12)
+        assert (model.count_variance, model.global_repulsiveness) == pytest.approx(
+            (0, 1 / count), abs=1e-12
+        )
         assert {len(pattern) for pattern in model.sample(dpp.Sphere(dim), 5, rng=0)} == {count}
     assert sphere.MostRepulsive(6.5).eigenvalues.tolist() == [1, 1, 0.5]
 
@@ -106,7 +135,9 @@ def test_moments_agree_by_quadrature(model):
     ring = dpp.Sphere(model.dim - 1).volume if model.dim > 1 else 2
 
     def integral(function, upper):
-        return integrate.quad(lambda s: ring * np.sin(s) ** (model.dim - 1) * function(s), 0, upper, limit=200)[0]
+        return integrate.quad(
+            lambda s: ring * np.sin(s) ** (model.dim - 1) * function(s), 0, upper, limit=200
+        )[0]
 
     assert model.k_function(1.0) == pytest.approx(integral(model.pair_correlation, 1.0))
     assert model.k_function(2.0, radius=2) == pytest.approx(2**model.dim * model.k_function(1.0))
@@ -130,7 +161,9 @@ def test_a_users_function_matches_its_built_in_twin():
     assert sphere.Matern(10, 0.3, 0.3).local_repulsiveness.slope == np.inf
     p = 2 * 0.5 / 1.25
     series = sphere.FromSchoenberg(30, stats.nbinom.pmf(np.arange(300), 5, 1 - p))
-    np.testing.assert_allclose(series.correlation(ANGLES), MODELS[0].correlation(ANGLES), atol=1e-12)
+    np.testing.assert_allclose(
+        series.correlation(ANGLES), MODELS[0].correlation(ANGLES), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(("beta", "kappa"), [(100, 0.5), (1, 1), (0.01, 2), (5, 0.3)])
@@ -147,7 +180,10 @@ def test_flexible_spectral_from_a_mean_count(beta, kappa):
         (lambda: sphere.Matern(10, 0.1, 1.5), "not positive definite"),
         (lambda: sphere.Askey(10, 0.5, dim=4), "up to dim=3"),
         (lambda: sphere.CircularMatern(10, 20, 1, dim=2), "on the circle"),
-        (lambda: sphere.FromCorrelation(1, lambda s: np.exp(-((s / 2) ** 2))), "not positive definite"),
+        (
+            lambda: sphere.FromCorrelation(1, lambda s: np.exp(-((s / 2) ** 2))),
+            "not positive definite",
+        ),
         (lambda: sphere.FromCorrelation(1, lambda s: 2 * np.exp(-s)), "must be 1"),
         (lambda: sphere.FromEigenvalues([0.5, 1.2]), "largest eigenvalue is 1.2"),
         (lambda: sphere.FromSchoenberg(1, [1.5, -0.5]), "negative"),

@@ -3,13 +3,25 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import UNIT, Z_LIMIT, cube, letter_r, reference, z_score
 from scipy import spatial
 
 import dppstat as dpp
+from oracles import UNIT, Z_LIMIT, cube, letter_r, reference, z_score
 
-SUMMARIES = [dpp.k_function, dpp.l_function, dpp.pair_correlation, dpp.f_function, dpp.g_function, dpp.j_function]
-BY_LETTER = {"K": dpp.k_function, "pcf": dpp.pair_correlation, "G": dpp.g_function, "F": dpp.f_function}
+SUMMARIES = [
+    dpp.k_function,
+    dpp.l_function,
+    dpp.pair_correlation,
+    dpp.f_function,
+    dpp.g_function,
+    dpp.j_function,
+]
+BY_LETTER = {
+    "K": dpp.k_function,
+    "pcf": dpp.pair_correlation,
+    "G": dpp.g_function,
+    "F": dpp.f_function,
+}
 
 
 @pytest.mark.parametrize("name", ["towns", "hamster", "white_oak", "polygon"])
@@ -19,13 +31,38 @@ def test_against_spatstat(name):
     r = np.array(record["r"])
     keys = [key for key in record if key.split("_")[0] in BY_LETTER and key != "pcf_half_width"]
     assert len(keys) >= 7
+    if name == "polygon":
+        keys.remove("K_border")  # see the next test
     for key in keys:
         letter, correction = key.split("_")
         expected = np.array(record[key], dtype=float)
         values = BY_LETTER[letter](pattern, r, correction).values
         used = np.isfinite(expected) & (r > (record["pcf_half_width"] if letter == "pcf" else 0))
+        if name == "polygon" and correction == "border":
+            used &= r < 0.32  # no point lies deeper in the letter
         tolerance = {"rtol": 1e-6} if letter == "K" else {"atol": 0.02}
         np.testing.assert_allclose(values[used], expected[used], **tolerance, err_msg=key)
+
+
+def test_border_correction_on_a_polygon():
+    """Ours is the reduced-sample estimator. On polygons, spatstat's takes the points deeper than
+    the previous radius of its grid, so that its value depends on the other radii."""
+    pattern, record = letter_r(), reference("spatstat")["polygon"]
+    r = np.array(record["r"][:25])
+    depth = shapely.distance(shapely.points(pattern.points), pattern.window.to_shapely().boundary)
+    distances = spatial.distance.squareform(spatial.distance.pdist(pattern.points)) + 9 * np.eye(
+        120
+    )
+
+    def direct(lag):
+        return [
+            (distances <= np.minimum(x, depth[:, None]))[depth > x - lag].sum(axis=1).mean()
+            / pattern.intensity
+            for x in r
+        ]
+
+    np.testing.assert_allclose(dpp.k_function(pattern, r, "border").values, direct(0), rtol=1e-12)
+    np.testing.assert_allclose(record["K_border"][:25], direct(record["r"][-1] / 512), rtol=1e-6)
 
 
 def test_translation_on_a_polygon_against_shapely():
@@ -56,7 +93,11 @@ def test_k_is_unbiased_for_uniform_points(window, correction):
 
 @pytest.mark.parametrize("window", [cube(1), cube(3), dpp.Sphere(radius=0.3)], ids=str)
 def test_distance_functions_of_a_poisson_process(window):
-    model = dpp.sphere.Poisson(3000) if isinstance(window, dpp.Sphere) else dpp.Poisson(3000, window.dim)
+    model = (
+        dpp.sphere.Poisson(3000)
+        if isinstance(window, dpp.Sphere)
+        else dpp.Poisson(3000, window.dim)
+    )
     pattern = model.sample(window, rng=2)
     for summary in (dpp.f_function, dpp.g_function):
         curve = summary(pattern)
@@ -69,12 +110,16 @@ def test_geodesic_summaries_against_direct_sums():
     distances = 20 * np.arcsin(spatial.distance.pdist(pattern.points) / 20)
     k = 2 * (distances[:, None] <= r).sum(axis=0) * pattern.window.volume / (n * (n - 1))
     np.testing.assert_allclose(dpp.k_function(pattern, r).values, k)
-    np.testing.assert_allclose(dpp.l_function(pattern, r).values, 10 * np.arccos(1 - k / (200 * np.pi)))
+    np.testing.assert_allclose(
+        dpp.l_function(pattern, r).values, 10 * np.arccos(1 - k / (200 * np.pi))
+    )
     kernel = 0.75 * np.maximum(1 - (distances[:, None] - r) ** 2, 0).sum(axis=0)
     g = 2 * kernel * pattern.window.volume / (n * (n - 1)) / (20 * np.pi * np.sin(r / 10))
     np.testing.assert_allclose(dpp.pair_correlation(pattern, r, half_width=1).values, g)
     nearest = np.sort(spatial.distance.squareform(distances))[:, 1]
-    np.testing.assert_allclose(dpp.g_function(pattern, r).values, (nearest[:, None] <= r).mean(axis=0))
+    np.testing.assert_allclose(
+        dpp.g_function(pattern, r).values, (nearest[:, None] <= r).mean(axis=0)
+    )
 
 
 def test_inhomogeneous_k_against_a_direct_sum(hamster):
@@ -96,10 +141,10 @@ def test_reweighting_removes_a_trend_from_the_pair_correlation():
     def intensity(points):
         return 3000 * np.exp(-2 * points[:, 0])
 
-    pattern = dpp.Inhomogeneous(dpp.Poisson(3000), intensity).sample(UNIT, rng=4)
-    r = np.linspace(0.03, 0.1, 8)
-    assert dpp.pair_correlation(pattern, r).values.mean() > 1.2
-    assert dpp.pair_correlation(pattern, r, intensity=intensity).values.mean() == pytest.approx(1, abs=0.06)
+    patterns = dpp.Inhomogeneous(dpp.Poisson(3000), intensity).sample(UNIT, 40, rng=4)
+    r, options = [0.03, 0.1], {"intensity": intensity, "renormalise": False}
+    assert z_score([dpp.pair_correlation(p, r, **options).values for p in patterns], 1) < Z_LIMIT
+    assert z_score([dpp.pair_correlation(p, r).values for p in patterns], 1) > Z_LIMIT
 
 
 @given(st.sampled_from(SUMMARIES), st.lists(st.floats(0, 12), min_size=1, max_size=6))
@@ -109,7 +154,9 @@ def test_a_value_does_not_depend_on_the_other_radii(towns, summary, r):
 
 
 def test_l_and_j_follow_from_the_others(towns):
-    np.testing.assert_allclose(np.pi * dpp.l_function(towns).values ** 2, dpp.k_function(towns).values)
+    np.testing.assert_allclose(
+        np.pi * dpp.l_function(towns).values ** 2, dpp.k_function(towns).values
+    )
     r = [1, 2, 3]
     ratio = (1 - dpp.g_function(towns, r).values) / (1 - dpp.f_function(towns, r).values)
     np.testing.assert_allclose(dpp.j_function(towns, r).values, ratio)

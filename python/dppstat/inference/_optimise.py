@@ -14,6 +14,7 @@ from dppstat.models._search import Axis
 from dppstat.support._checks import Array
 
 _X_TOLERANCE = 2e-5
+_BRACKET_TOLERANCE = 1e-3  # a last parabola gains two more digits
 _STEP = 1e-4  # of finite differences; well above the noise of interpolated likelihoods
 _NEAR_END = 2e-3  # a coordinate this close to an end is tried on it
 
@@ -35,12 +36,22 @@ class _Search:
 
     def __call__(self, x: Sequence[float] | Array) -> float:
         point = np.clip(x, *self.bounds.T)
-        if (key := tuple(point)) not in self._seen:
+        if (key := tuple(point.round(12))) not in self._seen:
             value = self._cost(point) if np.isfinite(point).all() else math.nan
             self._seen[key] = value if not math.isnan(value) else math.inf
             if value < self.least:
                 self.best, self.least = point, value
         return self._seen[key]
+
+    def polish(self) -> None:
+        """In one dimension, tries the vertex of the parabola through the best three points."""
+        x, y = np.array(
+            [(*key, cost) for key, cost in sorted(self._seen.items(), key=lambda item: item[1])[:3]]
+        ).T
+        if np.isfinite(y).all():
+            slopes = np.diff(y) / np.diff(x)
+            if (bend := (slopes[1] - slopes[0]) / (x[2] - x[0])) > 0:
+                self([(x[0] + x[1] - slopes[0] / bend) / 2])
 
     def walled(self) -> Callable[[Array], float]:
         """The cost from the best so far, with a finite wall where there is no model."""
@@ -51,8 +62,8 @@ class _Search:
 def minimise(cost: Callable[[Array], float], axes: Sequence[Axis], give_up: float) -> Minimum:
     """`cost` is infinite where there is no model.
 
-    Starts along the first axis are tried in increasing order, until the cost has risen by
-    `give_up`: later ones are the dearest to evaluate. If that is infinite the cost is taken to be
+    Starts along the first axis are tried from the middle down and then up, until the cost has
+    risen by `give_up`: the last are the dearest to evaluate. If that is infinite the cost is taken to be
     cheap and perhaps rough, and the search is thorough.
     """
     search = _Search(cost, axes)
@@ -76,13 +87,15 @@ def minimise(cost: Callable[[Array], float], axes: Sequence[Axis], give_up: floa
 
 
 def _scan(search: _Search, grids: Sequence[Sequence[float]], give_up: float) -> None:
+    middle = (len(grids[0]) - 1) // 2
     for others in itertools.product(*grids[1:]):
         least = math.inf
-        for first in grids[0]:
-            value = search([first, *others])
-            if value > least + give_up:
-                break
-            least = min(least, value)
+        for starts in (grids[0][middle::-1], grids[0][middle:]):
+            for first in starts:
+                value = search([first, *others])
+                if value > least + give_up:
+                    break
+                least = min(least, value)
 
 
 def _line(search: _Search, starts: Sequence[float]) -> bool:
@@ -95,13 +108,18 @@ def _line(search: _Search, starts: Sequence[float]) -> bool:
             search([end])
         if search.best[0] == end and search([end + inward * _NEAR_END]) > search([end]):
             return True
-    options = {"xatol": _X_TOLERANCE}
-    result = scipy.optimize.minimize_scalar(
-        search.walled(),
-        bounds=(left, right),
-        method="bounded",
-        options=options,  # type: ignore[call-overload]
-    )
+    cost = search.walled()
+    if search([left]) > search([best]) < search([right]) < math.inf > search([left]):
+        # Brent's tolerance is relative, so the coordinate is moved to about 1.
+        shift, options = 1 - best, {"xtol": _BRACKET_TOLERANCE}
+        result = scipy.optimize.minimize_scalar(  # type: ignore[call-overload]
+            lambda t: cost(t - shift), (left + shift, 1, right + shift), options=options
+        )
+        search.polish()
+    else:
+        result = scipy.optimize.minimize_scalar(  # type: ignore[call-overload]
+            cost, bounds=(left, right), method="bounded", options={"xatol": _X_TOLERANCE}
+        )
     return bool(result.success)
 
 

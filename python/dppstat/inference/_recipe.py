@@ -28,7 +28,7 @@ from dppstat.support._checks import Array
 
 METHODS = ("likelihood", "contrast", "composite", "palm")
 SEARCH_TOLERANCE = 1e-4
-_GIVE_UP = 3.0  # a fall in the log-likelihood after which stronger repulsion is not tried
+_GIVE_UP = 1.5  # a fall in the log-likelihood after which starts further on are not tried
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
 import csv
 import io
 import itertools
@@ -68,7 +67,7 @@ def text_rows(text: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     if delimiter is None:
         head = "\n".join(_LINE_BREAK.split(text[:200_000])[:300])
-        scores = [_numeric_share(head, option) for option in _DELIMITERS]
+        scores = [_numeric_length(head, option) for option in _DELIMITERS]
         delimiter = next(
             d for d, s in zip(_DELIMITERS, scores, strict=True) if s >= 0.9 * max(scores)
         )
@@ -77,15 +76,15 @@ def text_rows(text: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
     return _split(text, delimiter), delimiter
 
 
-def _numeric_share(text: str, delimiter: str) -> float:
+def _numeric_length(text: str, delimiter: str) -> int:
     """How much of the text reads as numbers. csv.Sniffer takes decimal commas for delimiters."""
     if delimiter not in text and delimiter != " ":
-        return 0.0
-    cells: list[str] = []
-    with contextlib.suppress(ValueError):
-        for _, row in _split(text, delimiter):
-            cells += row
-    return sum(len(cell) for cell in cells if is_number(cell)) / max(sum(map(len, cells)), 1)
+        return 0
+    try:
+        cells = [cell for _, row in _split(text, delimiter) for cell in row]
+    except ValueError:
+        cells = text.replace("\n", delimiter).split(delimiter)
+    return sum(len(cell) + 1 for cell in cells if is_number(cell))
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:

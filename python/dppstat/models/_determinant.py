@@ -78,7 +78,8 @@ def dense_log_det(kernel: _core.PairKernel, points: Array, modes: Array, strong:
         return -math.inf
     size = 4.0 * len(points) ** 2 + 40.0 * len(strong) * (len(points) + len(strong))
     require_memory(size, f"the likelihood of {len(points)} points", 'use method="contrast"')
-    log_det, form = _core.factor_kernel(kernel, points, modes, thread_count())
+    threads = thread_count() if len(points) > 400 else 1  # waking others would cost more
+    log_det, form = _core.factor_kernel(kernel, points, modes, threads)
     if len(strong) == 0 or log_det == -math.inf:
         return log_det
     excess = strong - STRONG_ODDS * (1 - strong)

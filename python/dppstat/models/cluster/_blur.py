@@ -32,8 +32,8 @@ class GaussianBump:
 
     def integral(self, r: Array) -> Array:
         """Over the ball of radius r."""
-        shares: Array = scipy.special.gammainc(self.dim / 2, np.square(r) / self.squared_width)
-        return self.mass * shares
+        shares = scipy.special.gammainc(self.dim / 2, np.square(r) / self.squared_width)
+        return self.mass * shares.astype(float)
 
 
 class BlurredBump:

@@ -78,16 +78,34 @@ class Density:
     def coupling(self) -> float:
         return float(self._influence[0])
 
+    @functools.cached_property
+    def _pull(self) -> Array:
+        """For each radius, the influence of all points beyond it, or of one if that is more."""
+        values = self._section[1]
+        return np.maximum(
+            self._influence, np.maximum.accumulate((values[::-1] / values[0]) ** 2)[::-1]
+        )
+
     def reach(self, tolerance: float) -> float:
         """Points further away change the conditional intensity by less than this share of C̃(0).
 
         The margin allows for close neighbours, which make the intensity sensitive to the kernel's
         slope as well. Infinite if the kernel reaches round the torus.
         """
-        radii, values = self._section
-        matters = (self._influence > tolerance / 30) | (values**2 > tolerance / 30 * values[0] ** 2)
-        last = int(np.flatnonzero(matters).max(initial=0))
+        radii = self._section[0]
+        last = int(np.flatnonzero(self._pull > tolerance / 30).max(initial=0))
         return math.inf if last >= len(radii) - 5 else float(radii[last + 1])
+
+    def margins(self, tolerance: float) -> tuple[Array, Array]:
+        """Radii at even steps of r², and what the points beyond each can take, as a share of C̃(0).
+
+        They take more so rarely that the mean excess is below the tolerance. It falls about as
+        the safety factor to the power −1.7, and is largest where the coupling is weak.
+        """
+        reach = min(self.reach(tolerance / 10), 0.501 * math.hypot(*self.sides))
+        radii = reach * np.sqrt(np.linspace(0, 1, 1024))
+        safety = np.clip(100 / self.coupling, 100, 1000) * max(1e-6 / tolerance, 0.1) ** 0.6
+        return radii, safety * np.interp(radii, self._section[0], self._pull)
 
 
 def torus_density(model: Scaled, sides: Array, closest: float, error: float) -> Density:

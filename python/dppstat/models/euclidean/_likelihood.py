@@ -51,11 +51,10 @@ class TorusLikelihood:
         self._rows = np.arange(self._count) if self._periodic else inner_rows(pattern)
         if self._periodic:
             self._closest = min(self._closest, self._closest_across_edges(points))
-        if self._count > DENSE_LIMIT:  # neighbours in space become neighbours in memory
-            band = np.floor(points[:, 0] / (8 * pattern.intensity ** (-1 / self._dim)))
-            order = np.lexsort((points[:, -1], band))
-            points, self._rows = points[order], np.sort(np.argsort(order)[self._rows])
-        self._points = points
+        # Neighbours in space become neighbours in memory.
+        spacing = (window.volume / max(self._count, 1)) ** (1 / self._dim)
+        order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
+        self._points, self._rows = points[order], np.sort(np.argsort(order)[self._rows])
         self._found: tuple[int, _core.EarlierNeighbours] | None = None
 
     def _closest_across_edges(self, points: Array) -> float:

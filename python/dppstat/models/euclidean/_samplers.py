@@ -35,8 +35,8 @@ def choose_plan(model: Scaled, window: Window, method: str, edge: str) -> Plan:
     require_points(mean_count, "the simulation")
     if method == "cftp":
         return feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE)).plan()
-    # Each dominating birth costs at least 1e-7 s, and there are ten or more for each point.
-    if method == "auto" and _projection_seconds(mean_count) > 1.5e-6 * mean_count:
+    # Each dominating birth costs at least 5e-7 s, and there are eight or more for each point.
+    if method == "auto" and _projection_seconds(mean_count) > 4e-6 * mean_count:
         try:
             coupling = feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE))
         except ValueError:
@@ -52,7 +52,7 @@ def choose_plan(model: Scaled, window: Window, method: str, edge: str) -> Plan:
 def _projection_seconds(count: float) -> float:
     # The constants are from bench/choice.py. They are fixed so that a seed gives the same
     # pattern on every machine; only their ratio to those of dpp_coupling matters.
-    return 4.4e-11 * count**3 + 8e-9 * count**2 + 7e-7 * count
+    return 6.5e-11 * count**3 + 1.5e-8 * count**2 + 1e-6 * count
 
 
 def dpp_coupling(model: Scaled, window: Window, edge: str, tolerance: float) -> DppCoupling:
@@ -69,33 +69,45 @@ def dpp_coupling(model: Scaled, window: Window, edge: str, tolerance: float) -> 
     density = torus_density(model, sides, 1e-9 * model.alpha, error)
     if density.has_lattice and model.intensity * np.prod(sides) < 1e5:
         # The same correction of the mean count as the projection sampler makes.
-        factor = torus_spectrum(model, sides).dilation
-        if factor != 1:
-            model = Scaled(model.profile, model.intensity / factor**dim, model.alpha * factor)
-            density = torus_density(model, sides, 1e-9 * model.alpha, error)
+        dilated = torus_spectrum(model, sides).model
+        if dilated is not model:
+            density = torus_density(dilated, sides, 1e-9 * model.alpha, error)
 
-    count = density.diagonal * float(np.prod(sides))
-    # Undecided points die at rate 1 and breed at a rate that grows with the coupling.
-    time = (math.log(count + 1) + 2) * (1 + 1.0 * density.coupling)
-    entry_seconds = 6e-8 if density.has_lattice else 4e-9
-    reach = density.reach(tolerance) if tolerance > 0 else math.inf
-    near = model.intensity * ball_volume(dim) * reach**dim
-    local = 1.2e-7 + 2e-8 * near + entry_seconds * near**2 / 4 + 4e-11 * near**3
-    points = count * model.intensity / density.diagonal
-    exact = 2e-7 + 2 * entry_seconds * points + 2e-9 * points**2
-    if local < exact:
-        interaction, size = _core.Interaction.local_dpp(density.kernel, reach), 1000.0
-    else:
-        interaction, size = _core.Interaction.exact_dpp(density.kernel), 1000 + 16 * count
-    seconds = min(local, exact) * count * time
-    return DppCoupling(interaction, window, sides, density.diagonal, time, size, seconds)
+    points = model.intensity * float(np.prod(sides))
+    count = points * density.diagonal / model.intensity
+    time = _coalescence_time(count, density.coupling, dim)
+    entry = (
+        (4e-8, 2e-7, 1e-6)[dim - 1] if density.has_lattice else 2e-8
+    )  # seconds for one value of the kernel
+    seconds = 5e-7 + 2 * entry * points + 4e-9 * points**2  # for a birth
+    interaction, size = _core.Interaction.exact_dpp(density.kernel), 1000 + 16 * count
+    if tolerance > 0:
+        radii, margins = density.margins(tolerance)
+        # The k-th neighbour is used with the probability that a mark falls within its margin.
+        k = np.minimum(model.intensity * ball_volume(dim) * radii**dim, points)
+        costs = np.minimum(margins, 1) * (
+            (1.5e-7, 2.5e-7, 8e-7)[dim - 1] + entry * k + 1.5e-9 * k**2
+        )
+        local = (4.5e-7, 5e-7, 1e-6)[dim - 1] + float(np.diff(k) @ costs[1:])
+        if local < seconds:
+            interaction = _core.Interaction.local_dpp(density.kernel, radii[-1], margins)
+            seconds, size = local, 600.0
+    return DppCoupling(
+        interaction, window, sides, density.diagonal, time, size, seconds * count * time
+    )
+
+
+def _coalescence_time(count: float, coupling: float, dim: int) -> float:
+    """Undecided points die at rate 1, and breed at a rate that grows with the coupling."""
+    return (
+        1.15 * (math.log1p(count) + 2) * math.exp(min((0.88 if dim == 1 else 0.42) * coupling, 50))
+    )
 
 
 def feasible(coupling: DppCoupling) -> DppCoupling:
-    if coupling.seconds > _MOST_SECONDS or coupling.expected_time > MAX_TIME:
+    if coupling.seconds > _MOST_SECONDS or coupling.expected_time > MAX_TIME / 3:
         raise TooLargeError(
-            "coupling from the past would not finish for this model and window (about "
-            f"{coupling.seconds / 3600:.2g} hours): the kernel is long-ranged or too near its "
-            f'bound. Use the projection sampler, method="spectral"; otherwise, {_WOULD_WORK}'
+            "coupling from the past would not finish for this model and window: the kernel is "
+            f'long-ranged or too near its bound. Use the projection sampler, method="spectral"; otherwise, {_WOULD_WORK}'
         )
     return coupling

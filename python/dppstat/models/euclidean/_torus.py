@@ -27,6 +27,7 @@ class Scaled:
     profile: Profile
     intensity: float
     alpha: float
+    rim: tuple[float, float] = (1.0, 1.0)  # (s, w) blends a jump: w φ(k) + (1 − w) φ(s k)
 
     @property
     def gain(self) -> float:
@@ -39,7 +40,9 @@ class Scaled:
 
     def eigenvalues(self, k: Array) -> Array:
         """At frequencies in units of 1/α. Rounding can leave a model on its bound just short."""
-        values = self.gain * self.profile.spectrum(k)
+        values, (stretch, share) = self.gain * self.profile.spectrum(k), self.rim
+        if share < 1:
+            values = share * values + (1 - share) * self.gain * self.profile.spectrum(stretch * k)
         return np.where(values > 1 - 1e-14, 1.0, values)
 
 
@@ -64,7 +67,7 @@ def sides_for(model: Scaled, window: Window, edge: str) -> Array:
 class TorusSpectrum:
     frequencies: Array  # (m, d) integers: 0, and one of each pair ±k
     eigenvalues: Array
-    dilation: float  # the factor on frequencies that made the mean count right
+    model: Scaled  # as dilated to make the mean count right
     tail: _core.SpectralTail
     tail_trials: float
     tail_probability: float
@@ -113,13 +116,13 @@ def torus_spectrum(model: Scaled, sides: Array, table_size: float = 0) -> TorusS
         filled = (multiplicities.sum() / per_radius) ** (1 / dim)
         inside = profile.masses(1)[1].sum() - profile.masses(1, filled)[1].sum()
         tail_mass = mean_count * max(1 - float(inside), 0.0)
-    dilation = 1.0
+    dilated = model
     if abs(missing - tail_mass) < 0.01 * tail_mass:
         tail_mass = missing
     elif abs(missing - tail_mass) > 1e-9 * mean_count:
-        eigenvalues, dilation = _dilate(model, radii, multiplicities, mean_count - tail_mass)
+        eigenvalues, dilated = _dilate(model, radii, multiplicities, mean_count - tail_mass)
     kept = eigenvalues > 0
-    table = frequencies[kept], eigenvalues[kept], dilation
+    table = frequencies[kept], eigenvalues[kept], dilated
     if tail_mass < 1e-9 * mean_count:
         return TorusSpectrum(*table, _core.SpectralTail(), 0, 0, 0)
 
@@ -161,8 +164,8 @@ def _half_lattice(lengths: Array, radius: float) -> tuple[Array, Array]:
 
 def _dilate(
     model: Scaled, radii: Array, multiplicities: Array, total: float
-) -> tuple[Array, float]:
-    """Eigenvalues φ(s k) with the wanted total, and s.
+) -> tuple[Array, Scaled]:
+    """Eigenvalues φ(s k) with the wanted total, and the model that has them.
 
     The lattice sum misses ∫φ when the kernel reaches round the torus or φ has a jump. Dilating
     keeps every eigenvalue in [0, 1]; across a jump, the two sides are blended.
@@ -173,7 +176,7 @@ def _dilate(
     more, fewer = model.eigenvalues(low * shells), model.eigenvalues(high * shells)
     if not weights @ fewer <= total <= weights @ more:  # a spectrum too flat to gain from dilation
         values = model.eigenvalues(radii)
-        return np.minimum(values * total / (multiplicities @ values), 1), 1.0
+        return np.minimum(values * total / (multiplicities @ values), 1), model
     for _ in range(18):
         middle = math.sqrt(low * high)
         values = model.eigenvalues(middle * shells)
@@ -182,4 +185,8 @@ def _dilate(
         else:
             high, fewer = middle, values
     share = (total - weights @ fewer) / max(float(weights @ (more - fewer)), 1e-300)
-    return np.clip(fewer + share * (more - fewer), 0, 1)[shell_of], math.sqrt(low * high)
+    rim = (high / low, float(share)) if model.profile.ends_abruptly else model.rim
+    dilated = Scaled(
+        model.profile, model.intensity / low**model.profile.dim, model.alpha * low, rim
+    )
+    return np.clip(fewer + share * (more - fewer), 0, 1)[shell_of], dilated

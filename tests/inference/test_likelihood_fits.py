@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import dppstat as dpp
+from oracles import UNIT, Z_LIMIT, cube, letter_r, reference, z_score
+
+
+@pytest.mark.parametrize(
+    "row", reference("likelihood")["gaussian_estimates"], ids=lambda row: row["data"]
+)
+def test_gaussian_estimates(row):
+    name, _, mark = row["data"].partition(" ")
+    pattern = getattr(dpp.datasets, name)()
+    result = dpp.fit(pattern[pattern.marks == mark] if mark else pattern, dpp.Gaussian)
+    assert result.params["alpha"] == pytest.approx(row["alpha"], rel=1e-3)
+    assert result.log_likelihood == pytest.approx(row["log_likelihood"], abs=1e-3)
+    assert result.aic == pytest.approx(4 - 2 * result.log_likelihood)
+    assert (result.converged, result.at_bound) == (True, False)
+
+
+def test_standard_error_and_profile_interval(hamster):
+    result = dpp.fit(hamster, dpp.Gaussian)
+    assert result.std_errors["alpha"] == pytest.approx(0.0028, abs=5e-5)
+    for end in result.profile_interval("alpha", 0.9):
+        fall = result.log_likelihood - result.model.replace(alpha=end).log_likelihood(hamster)
+        assert 2 * fall == pytest.approx(stats.chi2.ppf(0.9, 1), abs=0.01)
+    pyknotic = dpp.fit(hamster[hamster.marks == "pyknotic"], dpp.Gaussian)
+    assert pyknotic.profile_interval("alpha")[0] == 0
+
+
+def test_profile_stops_at_the_bound(towns):
+    result = dpp.fit(towns, dpp.Gaussian)
+    assert result.profile_interval("alpha")[1] == pytest.approx(result.model.alpha_max, rel=1e-3)
+
+
+def test_towns_compared(towns):
+    table = dpp.compare(towns, [dpp.Gaussian, dpp.Matern, dpp.Cauchy, dpp.PowerExponential])
+    assert [type(fit.model) for fit in table] == [
+        dpp.Matern,
+        dpp.Cauchy,
+        dpp.PowerExponential,
+        dpp.Gaussian,
+    ]
+    assert [fit.log_likelihood for fit in table] == pytest.approx(
+        [-279.849, -279.901, -279.989, -280.153], abs=1e-3
+    )
+    best = table.best
+    assert (best.params["nu"], best.params["alpha"]) == pytest.approx((3.13, 0.767), rel=5e-3)
+    assert best.at_bound
+    assert "existence bound" in repr(best)
+    assert np.isnan(best.std_errors["alpha"])
+    assert table.to_frame()["family"][0] == "Matern"
+    assert (
+        type(dpp.compare(towns, [(dpp.Matern, {"nu": 1}), dpp.Gaussian], by="aic").best.model)
+        is dpp.Gaussian
+    )
+
+
+def test_fixed_and_free_parameters(towns):
+    result = dpp.fit(towns, dpp.Matern, fixed={"nu": 2})
+    assert (result.model.nu, result.n_params) == (2, 2)
+    scale = dpp.fit(towns, dpp.Matern, fixed={"alpha": 0.9})
+    assert scale.model.nu == pytest.approx(1 / (4 * np.pi * 0.81 * towns.intensity), rel=1e-3)
+    assert scale.at_bound
+    assert dpp.fit(towns, dpp.Gaussian, fixed={"intensity": 0.05}).model.intensity == 0.05
+    plain, joint = (
+        dpp.fit(towns, dpp.Gaussian, fixed={"alpha": 2}, free=free) for free in ([], ["intensity"])
+    )
+    assert joint.log_likelihood >= plain.log_likelihood
+    assert joint.std_errors["intensity"] == pytest.approx(plain.std_errors["intensity"], rel=0.1)
+    for factor in (0.99, 1.01):
+        assert (
+            joint.model.replace(intensity=factor * joint.model.intensity).log_likelihood(towns)
+            < joint.log_likelihood
+        )
+
+
+def test_limits_are_named():
+    clustered = dpp.Thomas(10, 15, 0.02).sample(UNIT, rng=0)
+    for family in (dpp.Gaussian, dpp.Matern):
+        result = dpp.fit(clustered, family)
+        assert result.at_bound
+        assert "Poisson limit" in repr(result)
+        gain = result.log_likelihood - dpp.fit(clustered, dpp.Poisson).log_likelihood
+        assert -1e-3 < gain < len(clustered) * result.model.repulsiveness < 0.5
+    grid = dpp.PointPattern((np.indices((8, 8)).reshape(2, -1).T + 0.5) / 8, UNIT)
+    result = dpp.fit(grid, dpp.Matern)
+    assert "becomes the Gaussian" in repr(result)
+    assert len(result.model.sample(UNIT, rng=0)) > 40
+
+
+@pytest.mark.parametrize("window", [cube(1), cube(3), dpp.Disc((0, 0), 0.6)], ids=str)
+def test_estimates_are_centred_on_the_truth(window):
+    truth = dpp.Gaussian.most_repulsive(80, dim=window.dim)
+    truth = truth.replace(alpha=0.7 * truth.alpha)
+    estimates = [dpp.fit(p, dpp.Gaussian).params["alpha"] for p in truth.sample(window, 12, rng=1)]
+    assert z_score(estimates, truth.alpha) < Z_LIMIT
+
+
+def test_polygon_fits_are_deterministic_and_edge_corrected():
+    truth, window = dpp.Gaussian(40, 0.07), letter_r().window
+    pattern = truth.sample(window, rng=2)
+    result = dpp.fit(pattern, dpp.Gaussian)
+    assert result.params == dpp.fit(pattern, dpp.Gaussian, threads=1).params
+    assert abs(result.params["alpha"] - 0.07) < Z_LIMIT * result.std_errors["alpha"]
+
+
+@pytest.mark.parametrize(
+    "window", [UNIT, dpp.Polygon([(0, 0), (1.5, 0), (0, 1.5)])], ids=["box", "polygon"]
+)
+def test_large_fits(window):
+    truth = dpp.Gaussian(10_000, 0.004)
+    result = dpp.fit(truth.sample(window, rng=3), dpp.Gaussian)
+    assert abs(result.params["alpha"] - 0.004) < Z_LIMIT * result.std_errors["alpha"] < 4e-4
+
+
+def test_bootstrap_agrees_with_the_information(hamster):
+    result = dpp.fit(hamster, dpp.Gaussian)
+    boot = result.bootstrap(60, rng=4)
+    assert boot.std_errors == pytest.approx(result.std_errors, rel=0.35)
+    low, high = boot.intervals["alpha"]
+    assert low < result.params["alpha"] < high
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "likelyhood"}, "did you mean 'likelihood'"),
+        ({"fixed": {"nu": 2}}, "fixed='nu' is not one of"),
+        ({"fixed": {"alpha": 5}}, "alpha=5 is above"),
+        ({"r_max": 5}, "no effect"),
+        ({"method": "palm", "q": 1}, "no effect"),
+        ({"method": "contrast", "r_min": 20}, "r_min=20"),
+        ({"method": "contrast", "r_max": 0.1}, "no two points"),
+        ({"method": "likelihood", "trend": dpp.Polynomial(1)}, "with a trend"),
+    ],
+)
+def test_bad_options(towns, options, message):
+    with pytest.raises(ValueError, match=message):
+        dpp.fit(towns, dpp.Gaussian, **options)
+
+
+def test_bad_patterns_and_families(towns):
+    with pytest.raises(ValueError, match="too few points"):
+        dpp.fit(towns[:1], dpp.Gaussian)
+    with pytest.raises(ValueError, match="rows 0, 2 coincide"):
+        dpp.fit(towns[[4, 5, 4]], dpp.Gaussian)
+    with pytest.raises(TypeError, match="without arguments"):
+        dpp.fit(towns, dpp.Poisson(1))
+    with pytest.raises(ValueError, match="does not live on"):
+        dpp.fit(towns, dpp.sphere.Matern)
