@@ -1,4 +1,4 @@
-"""The two samplers' time against the number of points, and what method="auto" loses by its choice."""
+"""The two samplers' time against the number of points, and what method="auto" loses."""
 
 import argparse
 from pathlib import Path

@@ -24,7 +24,8 @@ constexpr double later_stage_share = 0.4;
 constexpr Index least_parallel_width = 64;
 constexpr Index least_parallel_size = 400;
 
-// Rounding moves a residual r by about 2e-7 √(r ‖φ‖²) in single precision.
+// In single precision, rounding moves a residual r by about 3e-7 √(r ‖φ‖²), with a long tail. What
+// exceeds this margin changes a decision for about one point in 10⁸.
 constexpr double safe_margin = 4e-6;
 // Close calls grow with n, and past this size reruns cost more than screening saves.
 constexpr Index most_screened_size = 12000;

@@ -9,7 +9,8 @@ namespace dppstat {
 
 enum class Precision : std::uint8_t {
   // Single precision, run again in double on the same random numbers if any decision comes within
-  // a safe margin of rounding error. The points are those of `full`.
+  // a safe margin of rounding error. The points are those of `full`, but for about
+  // one in 10⁸.
   screened,
   full,
 };

@@ -71,7 +71,7 @@ def test_undefined_radii_are_dropped_for_all(towns):
 
 
 def test_bad_requests(towns):
-    with pytest.raises(ValueError, match="n_sim=18 is too few.*at least 19"):
+    with pytest.raises(ValueError, match=r"n_sim=18 is too few.*at least 19"):
         dpp.envelope(towns, MODEL, n_sim=18)
     with pytest.raises(ValueError, match="refit=True needs"):
         dpp.envelope(towns, MODEL, refit=True)

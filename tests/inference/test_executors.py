@@ -1,11 +1,13 @@
 import multiprocessing
 import os
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import dppstat as dpp
+from dppstat.support import _replicates
 
 
 def results(towns, executor):
@@ -28,6 +30,17 @@ def test_standard_executors_give_the_local_results(towns):
         np.testing.assert_array_equal(results(towns, pool), local)
     with pytest.raises(TypeError, match="must be a concurrent"):
         results(towns, "dask")
+
+
+def test_a_long_job_moves_to_workers_and_keeps_its_results(monkeypatch):
+    def work(index):
+        time.sleep(0.3)
+        return index, os.getpid()
+
+    monkeypatch.setattr(_replicates, "_SECONDS_FOR_WORKERS", 0.1)
+    indices, processes = zip(*_replicates.run_each(work, 9, label="", threads=2), strict=True)
+    assert indices == tuple(range(9))
+    assert processes[0] == os.getpid() != processes[-1]
 
 
 @pytest.mark.slow

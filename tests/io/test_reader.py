@@ -51,7 +51,7 @@ FORMS = {
     "R write.table": '"x" "y"\n"4" 1.5 20\n"9" -3.25 4.5\n"2" 1234.5 0.125\n',
     "R matrix": '"","V1","V2"\n"1",1.5,20\n"2",-3.25,4.5\n"3",1234.5,0.125\n',
     "pandas": ",0,1\n0,1.5,20\n1,-3.25,4.5\n2,1234.5,0.125\n",
-    "extra columns": 'id,Northing,note,Easting\n#7,20,"a, b",1.5\n8,4.5,,-3.25\n9,0.125,"c\nd",1234.5\n',
+    "more columns": 'id,Northing,n,Easting\n#7,20,"a, b",1.5\n8,4.5,,-3.25\n9,.125,"c\nd",1234.5',
     "trailing delimiters": ("x,y\n" + BODY).replace("\n", ",,\n"),
 }
 

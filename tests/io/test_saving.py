@@ -77,7 +77,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
         raise OSError("no space left")
 
     dpp.save(UNIT, path := tmp_path / "item.json")
-    with pytest.raises(ValueError, match="function.*cannot be saved"):
+    with pytest.raises(ValueError, match=r"function.*cannot be saved"):
         dpp.save(dpp.Thinned(dpp.Poisson(1), lambda _: 0.5), path)
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(OSError, match="no space"):

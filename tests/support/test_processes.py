@@ -101,12 +101,13 @@ def test_exceptions_reach_the_caller(towns):
 )
 def test_ctrl_c_stops_a_call(call):
     """Each call would take many minutes; bench/ measures how soon it stops."""
-    code = f"import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\nprint(flush=True)\n{call}"
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    code = f"{listen}; print(flush=True); {call}"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", PREAMBLE + code], **pipes) as process:
         try:
             process.stdout.readline()
-            time.sleep(1.5)
+            time.sleep(4 if "bootstrap" in call else 1.5)
             process.send_signal(signal.SIGINT)
             assert "KeyboardInterrupt" in process.communicate(timeout=30)[1]
         finally:

@@ -63,8 +63,8 @@ def minimise(cost: Callable[[Array], float], axes: Sequence[Axis], give_up: floa
     """`cost` is infinite where there is no model.
 
     Starts along the first axis are tried from the middle down and then up, until the cost has
-    risen by `give_up`: the last are the dearest to evaluate. If that is infinite the cost is taken to be
-    cheap and perhaps rough, and the search is thorough.
+    risen by `give_up`: the last are the dearest to evaluate. If that is infinite, the cost is
+    taken to be cheap and perhaps rough, and the search is thorough.
     """
     search = _Search(cost, axes)
     if not axes:

@@ -34,7 +34,7 @@ def radial_table(
     """A table of a function of distance, from `closest` to at least `reach`, and at 0."""
     first = math.floor(2 * math.log2(min(closest, reach / 2)) - 1e-6)
     octaves = np.arange(first, math.ceil(2 * math.log2(reach) + 1e-6))
-    for bits in range(2, 13):
+    for bits in range(3 if error < 1e-7 else 2, 13):
         pieces = 2**bits
         mantissas = 1 + (np.arange(pieces)[:, None] + (_NODES + 1) / 2) / pieces
         squares = np.ldexp(mantissas, octaves[:, None, None]).reshape(-1, 8)

@@ -189,7 +189,7 @@ class _ShortRange:
     def _find_reach(self, error: float) -> float:
         if not self._known:
             return self._rest.reach(error)
-        radii = self._rest.width * np.exp(np.arange(-8, 16, 0.04))
+        radii = self._rest.width * np.exp(np.arange(-5, 16, 0.07))
         above = np.flatnonzero(np.abs(self(radii)) > error + self._rest.error)
         return float(radii[min(above.max(initial=0) + 1, len(radii) - 1)])
 

@@ -78,8 +78,8 @@ def hankel(function: Function, dim: int, tolerance: float = 1e-14, floor: float 
     high = min((logs[matters] + levels / 2).max() + 3, logs[-1])
     width = math.sqrt(dim / 2) / (math.pi * math.exp(mode))
 
-    step, count = _FIRST_STEP, 256 * math.ceil((high - low) / _FIRST_STEP / 256)
-    count = scipy.fft.next_fast_len(count, real=True)
+    step = _FIRST_STEP * (2 if floor > 1e-11 else 1)
+    count = scipy.fft.next_fast_len(128 * math.ceil((high - low) / step / 128), real=True)
     while True:
         grid = low + step * np.arange(count)
         inside = grid[: math.ceil((min(logs[matters][-1] + 1, high) - low) / step)]

@@ -108,6 +108,7 @@ def feasible(coupling: DppCoupling) -> DppCoupling:
     if coupling.seconds > _MOST_SECONDS or coupling.expected_time > MAX_TIME / 3:
         raise TooLargeError(
             "coupling from the past would not finish for this model and window: the kernel is "
-            f'long-ranged or too near its bound. Use the projection sampler, method="spectral"; otherwise, {_WOULD_WORK}'
+            'long-ranged or too near its bound. Use the projection sampler, method="spectral"; '
+            f"otherwise, {_WOULD_WORK}"
         )
     return coupling
