@@ -163,7 +163,7 @@ def analysis() -> None:
         )
     fit = dpp.fit(cells, dpp.Gaussian, "contrast")
     ours = timer(lambda: dpp.envelope(cells, fit, "L", 19, rng=0, threads=1))
-    theirs = peer.timer("envelope(fit, Lest, nsim = 19, global = TRUE, verbose = FALSE)")
+    theirs = peer.timer("envelope(X, Lest, 19, simulate = simulate(fit, 19), verbose = FALSE)")
     versus("envelope of 19 simulations, one core", race(ours)[0], theirs())
 
 

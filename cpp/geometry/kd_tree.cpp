@@ -49,6 +49,18 @@ std::vector<KdTree::Leaf> KdTree::leaves() const {
   return found;
 }
 
+Reals KdTree::centre(Leaf leaf, double &spread) const {
+  Reals mean(points_.dim);
+  for (Index i = leaf.first; i < leaf.last; ++i)
+    for (int axis = 0; axis < points_.dim; ++axis)
+      mean[axis] += points_[i][axis] / static_cast<double>(leaf.last - leaf.first);
+  double squared = 0;
+  for (Index i = leaf.first; i < leaf.last; ++i)
+    squared = std::max(squared, squared_distance(mean.data(), points_[i], points_.dim));
+  spread = std::sqrt(squared);
+  return mean;
+}
+
 double KdTree::nearest(const double *x, Index skip) const {
   double best = infinity;
   double limit = infinity;

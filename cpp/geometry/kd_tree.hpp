@@ -22,6 +22,8 @@ public:
   // The row of the source that stands at a place.
   [[nodiscard]] Index source_row(Index place) const { return rows_[place]; }
   [[nodiscard]] std::vector<Leaf> leaves() const;
+  // The mean of a leaf's points, and in `spread` their greatest distance from it.
+  Reals centre(Leaf leaf, double &spread) const;
 
   // Calls action(leaf) for each leaf whose box is within √limit of x, nearer halves first, and
   // whose box reaches down to `max_first` on the first axis. The action may lower the limit.

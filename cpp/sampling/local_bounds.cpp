@@ -3,6 +3,7 @@
 
 #include "sampling/bounds.hpp"
 #include "spectral/conditional.hpp"
+#include "support/selection.hpp"
 
 namespace dppstat {
 namespace {
@@ -80,18 +81,25 @@ private:
     // Local copies, which the stores below cannot alias.
     const std::array<double, 3> x = birth.x, sides = sides_;
     const double outer = radius * radius, now = birth.time;
-    Index size = size_;
+    Index seen = 0;
     for_cells_within<Dim>(birth, radius, [&](Index cell) {
       const Slot *slot = &slots_[cell * capacity_], *end = slot + counts_[cell];
-      if (length(found_) < size + capacity_) found_.resize(2 * (size + capacity_));
-      for (Neighbour *out = found_.data(); slot < end; ++slot) {
-        const double squared = squared_torus_distance(slot->x.data(), x.data(), sides.data(), Dim);
-        out[size] = {squared, slot};
-        size += static_cast<int>(squared <= outer) & static_cast<int>(squared > inner) &
-                static_cast<int>(slot->death > now);
-      }
+      if (length(candidates_) < seen + capacity_) candidates_.resize(2 * (seen + capacity_));
+      for (Neighbour *out = candidates_.data(); slot < end; ++slot)
+        out[seen++] = {squared_torus_distance(slot->x.data(), x.data(), sides.data(), Dim), slot};
     });
-    size_ = size;
+    if (length(found_) < size_ + seen) found_.resize(2 * (size_ + seen));
+    const Neighbour *candidates = candidates_.data();
+    Neighbour *out = found_.data() + size_;
+    for_each_where(
+        seen,
+        [=](Index i) {
+          const auto [squared, slot] = candidates[i];
+          return static_cast<int>(squared <= outer) & static_cast<int>(squared > inner) &
+                 static_cast<int>(slot->death > now);
+        },
+        [&](Index i) { *out++ = candidates[i]; });
+    size_ = out - found_.data();
   }
 
   template <int Dim, class Action>
@@ -130,6 +138,7 @@ private:
   std::array<Index, 3> cells_{1, 1, 1};
   std::array<double, 3> per_length_{};
   Index capacity_ = 11;
+  std::vector<Neighbour> candidates_;
   std::vector<int> counts_;
   std::vector<Slot> slots_; // `capacity_` to a cell
 };

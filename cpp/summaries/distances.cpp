@@ -77,8 +77,10 @@ private:
     }
     const Breaks breaks(times);
     std::vector<Index> events(times.size() + 1);
-    for (Index i = 0; i < length(distances); ++i)
-      events[breaks.count_below(distances[i])] += distances[i] <= depths[i] ? 1 : 0;
+    std::vector<int> bins(distances.size()); // all first, so that no store waits for its address
+    for (Index i = 0; i < length(bins); ++i)
+      bins[i] = static_cast<int>(breaks.count_below(distances[i]));
+    for (Index i = 0; i < length(bins); ++i) events[bins[i]] += distances[i] <= depths[i] ? 1 : 0;
 
     double survival = 1;
     Index at_risk = length(distances);

@@ -13,18 +13,11 @@ Locations::Locations(const Window &window, const Points &locations, Control &con
   patches_ = tree.leaves();
   by_axis_.resize(dim * n + patch_size);
   for (const KdTree::Leaf patch : patches_) {
-    Reals centre(dim);
-    for (Index i = patch.first; i < patch.last; ++i) {
-      for (int axis = 0; axis < dim; ++axis) {
-        by_axis_[axis * n + i] = tree.points()[i][axis];
-        centre[axis] += tree.points()[i][axis] / static_cast<double>(patch.last - patch.first);
-      }
-    }
-    double squared = 0;
     for (Index i = patch.first; i < patch.last; ++i)
-      squared = std::max(squared, squared_distance(centre.data(), tree.points()[i], dim));
-    centres_.push_back(centre.data());
-    diameters_.push_back(2 * std::sqrt(squared) + window.slack);
+      for (int axis = 0; axis < dim; ++axis) by_axis_[axis * n + i] = tree.points()[i][axis];
+    double spread = 0;
+    centres_.push_back(tree.centre(patch, spread).data());
+    diameters_.push_back(2 * spread + window.slack);
   }
   // In order of depth, the censorings need no sorting.
   std::vector<std::pair<double, Index>> by_depth;

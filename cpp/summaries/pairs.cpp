@@ -2,7 +2,7 @@
 #include <numeric>
 #include <utility>
 
-#include "geometry/kd_tree.hpp"
+#include "geometry/vicinity.hpp"
 #include "summaries/breaks.hpp"
 #include "summaries/summary.hpp"
 
@@ -12,7 +12,7 @@ namespace {
 // One pair near a corner could otherwise outweigh all the rest. spatstat has the same cap.
 constexpr double max_edge_weight = 100;
 // Sums are split into parts by the number of points alone, so threads do not change the rounding.
-constexpr Index points_per_part = 1024;
+constexpr Index points_per_part = 128;
 constexpr Index most_parts = 64;
 
 class PairSummary : public Summary {
@@ -28,7 +28,8 @@ public:
       std::fill_n(out, size, undefined);
       return;
     }
-    const KdTree tree(points, 32, control);
+    const KdTree tree(points, 24, control);
+    const std::vector<KdTree::Leaf> leaves = tree.leaves();
     Reals mass(n, window_->volume / static_cast<double>(n)); // 1/intensity, in tree order
     for (Index i = 0; i < length(weights); ++i) mass[i] = weights[tree.source_row(i)];
 
@@ -36,11 +37,16 @@ public:
     std::vector<Reals> sums(parts, Reals(bins()));
     control.parallel_for(parts, [&](Index part) {
       Neighbours near;
-      for (Index i = part * n / parts; i < (part + 1) * n / parts; ++i) {
-        if (i % 16 == 0) control.check();
-        const double depth = window_->depth(tree.points()[i]);
-        gather(tree, i, depth, mass, near, control);
-        accumulate(near, depth, mass[i], sums[part]);
+      Vicinity vicinity;
+      for (Index l = part * length(leaves) / parts; l < (part + 1) * length(leaves) / parts; ++l) {
+        vicinity.collect(tree, leaves[l], window_->distance_to_chord(reach_));
+        for (Index i = leaves[l].first; i < leaves[l].last; ++i) {
+          if (i % 8 == 0) control.check();
+          const double depth = window_->depth(tree.points()[i]);
+          gather(vicinity, tree.points()[i], i, mass, near);
+          correct(tree.points(), i, depth, near, control);
+          accumulate(near, depth, mass[i], sums[part]);
+        }
       }
     });
     for (Index part = 1; part < parts; ++part)
@@ -54,55 +60,42 @@ public:
 protected:
   struct Neighbours {
     Index count = 0;
-    std::vector<Index> places;
+    std::vector<Index> places, scratch;
     Reals distances, weights, shares;
   };
 
   [[nodiscard]] virtual Index bins() const = 0;
-  virtual void accumulate(const Neighbours &near, double depth, double mass, Reals &sums) const = 0;
+  virtual void accumulate(Neighbours &near, double depth, double mass, Reals &sums) const = 0;
   virtual void finish(Reals &sums, double scale, double *out) const = 0;
 
   WindowPtr window_;
   Correction correction_;
 
 private:
-  // The neighbours of point i, each weighted by its edge correction over both intensities.
-  void gather(const KdTree &tree, Index i, double depth, const Reals &mass, Neighbours &near,
-              Control &control) const {
-    const Points &points = tree.points();
-    const double *x = points[i];
-    const double limit = square(window_->distance_to_chord(reach_));
+  // The neighbours of point i, each weighted by the reciprocals of both intensities.
+  static void gather(Vicinity &vicinity, const double *x, Index i, const Reals &mass,
+                     Neighbours &near) {
+    if (length(near.places) < vicinity.size()) {
+      for (auto *list : {&near.places, &near.scratch}) list->resize(vicinity.size());
+      for (auto *list : {&near.distances, &near.weights, &near.shares})
+        list->resize(vicinity.size());
+    }
     Index count = 0;
-    tree.visit(x, limit, [&](KdTree::Leaf leaf) {
-      if (const Index room = count + leaf.last - leaf.first; length(near.places) < room) {
-        near.places.resize(2 * room);
-        near.distances.resize(2 * room);
-        near.weights.resize(2 * room);
-        near.shares.resize(2 * room);
-      }
-      Index *places = near.places.data(), found = count;
-      double *distances = near.distances.data();
-      const auto scan = [&, bound = limit, self = i](const auto &squared_distance_to) {
-        for (Index j = leaf.first; j < leaf.last; ++j) {
-          const double squared = squared_distance_to(j);
-          places[found] = j;
-          distances[found] = squared;
-          found += static_cast<Index>(squared <= bound) & static_cast<Index>(j != self);
-        }
-      };
-      if (points.dim == 2) { // from copies, which the stores cannot alias
-        scan([u = x[0], v = x[1], xy = points[0]](Index j) {
-          return square(xy[2 * j] - u) + square(xy[2 * j + 1] - v);
-        });
-      } else {
-        scan([&](Index j) { return squared_distance(x, points[j], points.dim); });
-      }
-      count = found;
+    vicinity.for_each_near(x, [&](Index j, double squared) {
+      if (j == i) return;
+      near.places[count] = j;
+      near.weights[count] = mass[i] * mass[j];
+      near.distances[count++] = squared;
     });
     near.count = count;
     for (Index k = 0; k < count; ++k) near.distances[k] = std::sqrt(near.distances[k]);
-    for (Index k = 0; k < count; ++k) near.weights[k] = mass[i] * mass[near.places[k]];
+  }
 
+  // Multiplies the weights by the edge correction; on a sphere, makes the distances geodesic.
+  void correct(const Points &points, Index i, double depth, Neighbours &near,
+               Control &control) const {
+    const double *x = points[i];
+    const Index count = near.count;
     if (depth == infinity) { // a sphere
       for (Index k = 0; k < count; ++k)
         near.distances[k] = window_->chord_to_distance(near.distances[k]);
@@ -113,16 +106,18 @@ private:
             std::max(window_->overlap(x, points[near.places[k]]), 1 / max_edge_weight);
       }
     } else if (correction_ == Correction::isotropic && depth < reach_) {
-      const double inside = std::max(depth, window_->slack);
+      const double inside = std::max(depth, window_->slack), *distances = near.distances.data();
       Index crossing = 0;
-      for (Index k = 0; k < count; ++k) {
-        near.places[crossing] = k;
-        near.shares[crossing] = near.distances[k];
-        crossing += static_cast<Index>(near.distances[k] > inside);
-      }
+      for_each_where(
+          count, [=](Index k) { return distances[k] > inside; },
+          [&](Index k) {
+            near.scratch[crossing] = k;
+            near.shares[crossing++] = distances[k];
+          });
       window_->shares_inside(x, near.shares.data(), crossing);
       for (Index c = 0; c < crossing; ++c)
-        near.weights[near.places[c]] /= std::max(near.shares[c], 1 / max_edge_weight);
+        near.shares[c] = 1 / std::max(near.shares[c], 1 / max_edge_weight);
+      for (Index c = 0; c < crossing; ++c) near.weights[near.scratch[c]] *= near.shares[c];
     }
   }
 
@@ -139,12 +134,15 @@ public:
 private:
   [[nodiscard]] Index bins() const override { return 2 * (size + 1); }
 
-  void accumulate(const Neighbours &near, double depth, double mass, Reals &sums) const override {
+  void accumulate(Neighbours &near, double depth, double mass, Reals &sums) const override {
     const double slack = window_->slack;
     const Index end = correction_ == Correction::border ? radii_.count_below(depth + slack) : size;
     double total = 0;
-    for (Index k = 0; k < near.count; ++k) {
-      sums[std::min(radii_.count_below(near.distances[k] - slack), end)] += near.weights[k];
+    const Index count = near.count;
+    for (Index k = 0; k < count; ++k) // all bins first, so that no store waits for its address
+      near.scratch[k] = std::min(radii_.count_below(near.distances[k] - slack), end);
+    for (Index k = 0; k < count; ++k) {
+      sums[near.scratch[k]] += near.weights[k];
       total += near.weights[k];
     }
     sums[end] -= total;
@@ -185,8 +183,7 @@ private:
 
   [[nodiscard]] Index bins() const override { return 3 * ends_.size(); }
 
-  void accumulate(const Neighbours &near, double /*depth*/, double /*mass*/,
-                  Reals &sums) const override {
+  void accumulate(Neighbours &near, double /*depth*/, double /*mass*/, Reals &sums) const override {
     for (Index k = 0; k < near.count; ++k) {
       const Index bin = ends_.count_below(near.distances[k]);
       if (bin == ends_.size()) continue;

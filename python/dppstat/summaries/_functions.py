@@ -115,6 +115,6 @@ def _curve(
     weights = None if intensity is None else intensity_weights(pattern, intensity, renormalise)
     with using_threads(threads):
         values = estimator.evaluate(pattern.points, weights)
-    places = np.searchsorted(estimator.r, estimator.r if r is None else checked_radii(r))
+    places = slice(None) if r is None else np.searchsorted(estimator.r, checked_radii(r))
     poisson = estimator.poisson(pattern.intensity)
     return Curve(estimator.r[places], values[places], poisson[places], name, estimator.correction)

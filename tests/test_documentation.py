@@ -1,0 +1,109 @@
+"""The public names, the manual's code and the example scripts."""
+
+import ast
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import dppstat as dpp
+from dppstat.cli import main
+from oracles import DATA, ROOT
+
+BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def public_names():
+    for name, item in BUILD["public_items"]():
+        yield BUILD["signature"](name, item)
+        for label, member in BUILD["members"](item) if isinstance(item, type) else ():
+            yield BUILD["signature"](f"{name}.{label}", member)
+
+
+def test_public_names_and_signatures_are_as_recorded():
+    assert list(public_names()) == (DATA / "public_names.txt").read_text().splitlines()
+    for module in (dpp.sphere, dpp.datasets):
+        assert {name for name in vars(module) if not name.startswith("_")} == set(module.__all__)
+
+
+def test_api_reference_is_current():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert text == BUILD["reference"](), "run `make docs`"
+    assert "`: \n" not in text, "a member has no docstring"
+
+
+def test_imports_point_down_the_layers():
+    layers = [
+        "support",
+        "plotting",
+        "geometry",
+        "models",
+        "summaries",
+        "inference",
+        "io",
+        "datasets",
+        "cli",
+    ]
+    for rank, layer in enumerate(layers):
+        for path in (ROOT / "python" / "dppstat" / layer).rglob("*.py"):
+            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+            assert not [
+                m for m in modules for up in layers[rank + 1 :] if m.startswith(f"dppstat.{up}")
+            ], path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve_and_code_blocks_run(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\(([\w./]+)(?:#[\w-]+)?\)", text):
+        assert (page.parent / target).exists(), target
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        for line in code.splitlines() if language == "sh" else ():
+            if line.startswith("dppstat "):  # the other commands install or test the package
+                assert main(shlex.split(line, comments=True)[1:]) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("script", "printed", "figures"),
+    [
+        ("demo", "-279.849", 1),
+        ("towns", "Strauss hard-core", 1),
+        ("hamster", "0.01811", 1),
+        ("pines", "trend[x^3]", 1),
+        ("sphere_figures", "Wrote", 2),
+        ("cluster_figures", "204.1", 3),
+        ("perfect_simulation", "H = 57.58", 2),
+    ],
+)
+def test_examples(script, printed, figures, tmp_path):
+    command = [sys.executable, ROOT / "examples" / f"{script}.py", "--quick", "--output", tmp_path]
+    result = subprocess.run(
+        command, capture_output=True, encoding="utf-8", env=os.environ | {"PYTHONUTF8": "1"}
+    )
+    assert printed in result.stdout, result.stderr
+    assert len(list(tmp_path.glob("*.png"))) == figures
+
+
+def test_the_study_resumes(tmp_path, capsys):
+    study = runpy.run_path(str(ROOT / "examples" / "cluster_study.py"))["study"]
+    study([(30, 10, 0.03)], 2, 19, tmp_path)
+    whole, (lost, *kept) = capsys.readouterr().out, sorted(tmp_path.iterdir())
+    times = [path.stat().st_mtime_ns for path in kept]
+    lost.unlink()
+    with ThreadPoolExecutor(2) as pool:
+        study([(30, 10, 0.03)], 2, 19, tmp_path, pool)
+    assert capsys.readouterr().out == whole
+    assert [path.stat().st_mtime_ns for path in kept] == times
