@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20...4.0)
 project(dppstat LANGUAGES CXX)
 
-option(DPPSTAT_PYTHON "Build the Python extension" ${SKBUILD})
+option(DPPSTAT_PYTHON "Build the Python extension" OFF)
 option(DPPSTAT_USE_FFTW "Use the system's FFTW if there is one" ON)
 option(DPPSTAT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 

@@ -70,6 +70,7 @@ def test_files_as_people_save_them(read, form):
         ("NA,NA\n3,4\n5,6\n", "line 1, column 1 is missing"),
         ("x,y\n1,2\n#N/A,4\n", "line 3, column 1"),
         ("x,y\n1,2\nTotal,2\n", "line 3, column 1.*not a number"),
+        ("id,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4 looks like a row of totals"),
         ("x,y\n1,5,2,5\n", "line 2 has 4 cells"),
         ("x y z\n1 2 3\n", "3 coordinate.*column 3"),
         ("1,2,3\n4,5,6\n", "say which in columns="),
@@ -168,6 +169,8 @@ def test_export_round_trip_keeps_text_inert(tmp_path):
     pattern.to_csv(path := tmp_path / "out.csv")
     assert "'=HYPERLINK" in path.read_text()
     assert dpp.read_pattern(path, BOX) == pattern
+    CLEAN[:0].to_csv(path)
+    assert dpp.read_pattern(path, BOX) == CLEAN[:0]
 
 
 PIECES = [

@@ -90,7 +90,7 @@ def read_pattern(
         points = read_table(rows, width, columns, marks, delimiter, decimal)
         if guessed and isinstance(points.marks, list) and not "".join(points.marks).isascii():
             message = (
-                f"{path} is not UTF-8; its marks were read as {guessed}. If wrong, give encoding="
+                f"{path} is not valid UTF-8; its marks were read as {guessed}. If wrong, give encoding="
             )
             warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=2)
         return _pattern(points, window, "line")

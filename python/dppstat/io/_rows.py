@@ -53,6 +53,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
 def _code_page(data: bytes) -> str:
     import charset_normalizer
 
+    text = data.decode(errors="replace")
+    if len(re.findall(r"[^\0-\x7f]", text)) > 3 * text.count("\ufffd"):
+        return "utf-8"  # with a few stray bytes
     telling = b"\n".join(line for line in data[:2_000_000].splitlines() if not line.isascii())
     matches = list(charset_normalizer.from_bytes(telling, cp_isolation=_CODE_PAGES))
     # A few words say little, so the commonest page stands unless it reads as noise.
@@ -68,6 +71,8 @@ def text_rows(text: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
     if delimiter is None:
         head = "\n".join(_LINE_BREAK.split(text[:200_000])[:300])
         scores = [_numeric_length(head, option) for option in _DELIMITERS]
+        if not any(scores):  # a header alone
+            scores = [int(option in head or option == " ") for option in _DELIMITERS]
         delimiter = next(
             d for d, s in zip(_DELIMITERS, scores, strict=True) if s >= 0.9 * max(scores)
         )

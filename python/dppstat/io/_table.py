@@ -17,6 +17,7 @@ from dppstat.io._rows import Row
 from dppstat.support._checks import Array
 
 _HEAD = 200  # rows in which the layout is sought
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.I)
 _UNIT = re.compile(
     r"[(\[]?(m|km|cm|mm|[µμu]m|nm|px|ft|mi|deg|°|metres|meters|miles|pixels|microns?|degrees)[)\]]?",
     re.I,
@@ -69,7 +70,7 @@ def read_table(
             "give a window to match, or choose with columns="
         )
 
-    lines, table = [], []
+    lines, table, last = [], [], [""]
     for number, cells in itertools.chain(head[layout.start :], rows):
         if _is_comment(cells):
             continue
@@ -78,7 +79,10 @@ def read_table(
         ):
             raise ValueError(f"line {number} has {len(cells)} cells, where {count} are expected")
         lines.append(number)
+        last = cells
         table += [cells[place] if place < len(cells) else "" for place in places]
+    if len(lines) > 2 and _TOTAL.fullmatch(last[0]):
+        raise ValueError(f"line {lines[-1]} looks like a row of totals ({last[0]!r}); remove it")
     texts = table[len(layout.places) :: len(places)] if marks is not None else None
     if texts is not None:
         del table[len(layout.places) :: len(places)]

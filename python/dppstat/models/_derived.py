@@ -26,6 +26,7 @@ class _Derived(Model):
 
     @property
     def dim(self) -> int:
+        """That of `model`."""
         return self.model.dim
 
     def _check_window(self, window: Window) -> None:

@@ -40,6 +40,7 @@ class ShotNoiseCox(ClusterModel):
 
     @property
     def dim(self) -> int:
+        """That of the parents."""
         return self.parents.dim
 
     @property

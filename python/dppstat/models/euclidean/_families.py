@@ -155,6 +155,7 @@ class Jinc(StationaryDPP):
 
     @property
     def alpha(self) -> float:
+        """Always `alpha_max`."""
         return self.alpha_max
 
     @functools.cached_property
