@@ -3,6 +3,7 @@ project(dppstat LANGUAGES CXX)
 
 option(DPPSTAT_PYTHON "Build the Python extension" OFF)
 option(DPPSTAT_USE_FFTW "Use the system's FFTW if there is one" ON)
+option(DPPSTAT_UNITY "Compile the bindings as one unit" ON)
 option(DPPSTAT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -96,18 +97,19 @@ foreach(level IN LISTS levels)
 endforeach()
 
 if(DPPSTAT_PYTHON)
-  # The bindings see no Eigen type and hold no hot loop, so all levels share their objects.
-  set(topics geometry spectral sampling likelihood summaries)
+  # The bindings see no Eigen type and hold no hot loop, so all levels share one object, built for
+  # a short compile. Every level's module is therefore named _native, whatever its file's name.
+  set(topics module geometry spectral sampling likelihood summaries)
   list(TRANSFORM topics REPLACE ".+" "cpp/bindings/\\0.cpp")
   add_library(dppstat_bindings OBJECT ${topics})
+  set_target_properties(dppstat_bindings PROPERTIES UNITY_BUILD ${DPPSTAT_UNITY})
+  target_compile_options(dppstat_bindings PRIVATE "$<$<CXX_COMPILER_ID:GNU,Clang>:-O1>")
   target_link_libraries(dppstat_bindings PUBLIC dppstat_settings pybind11::module)
-  pybind11_add_module(_cpu NO_EXTRAS cpp/bindings/cpu.cpp)
+  Python_add_library(_cpu MODULE WITH_SOABI cpp/bindings/cpu.cpp)
   install(TARGETS _cpu DESTINATION dppstat)
   foreach(level IN LISTS levels)
-    pybind11_add_module(_core_${level} NO_EXTRAS cpp/bindings/module.cpp)
-    target_compile_definitions(_core_${level} PRIVATE DPPSTAT_MODULE=_core_${level}
-                                                      DPPSTAT_INSTRUCTION_SET="${level}")
-    target_link_libraries(_core_${level} PRIVATE dppstat_bindings dppstat_${level})
+    pybind11_add_module(_core_${level} NO_EXTRAS $<TARGET_OBJECTS:dppstat_bindings>)
+    target_link_libraries(_core_${level} PRIVATE dppstat_${level})
     install(TARGETS _core_${level} DESTINATION dppstat)
   endforeach()
 endif()

@@ -25,7 +25,7 @@ lint: $(VENV)/linted-with
 	ruff format --check .
 	mypy
 	clang-format --dry-run --Werror $(CXX_FILES)
-	cmake -S . -B build/lint -DDPPSTAT_PYTHON=ON -DDPPSTAT_LEVELS=baseline \
+	cmake -S . -B build/lint -DDPPSTAT_PYTHON=ON -DDPPSTAT_LEVELS=baseline -DDPPSTAT_UNITY=OFF \
 		-Dpybind11_DIR="$$(python -m pybind11 --cmakedir)" -DPython_EXECUTABLE="$$(command -v python)" >/dev/null
 	printf '%s\n' $(filter %.cpp,$(CXX_FILES)) | xargs -P "$$(getconf _NPROCESSORS_ONLN)" -n 1 clang-tidy --quiet -p build/lint
 

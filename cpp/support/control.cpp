@@ -23,7 +23,7 @@ std::atomic<bool> forked{false};
 [[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { forked = true; });
 #endif
 
-int usable(int threads) {
+int usable([[maybe_unused]] int threads) {
 #ifdef _OPENMP
   if (!forked) return threads > 0 ? threads : omp_get_max_threads();
 #endif

@@ -4,19 +4,21 @@ import importlib
 import importlib.util
 import os
 
-instruction_sets = [
-    level
-    for level in importlib.import_module("dppstat._cpu").levels
-    if importlib.util.find_spec(f"dppstat._core_{level}")
-]
-
-_level = os.environ.get("DPPSTAT_INSTRUCTION_SET") or instruction_sets[-1]
-if _level not in instruction_sets:
+_builds = {
+    level: spec.origin
+    for level in importlib.import_module("dppstat._cpu").levels.split()
+    if (spec := importlib.util.find_spec(f"dppstat._core_{level}"))
+}
+instruction_sets = list(_builds)
+instruction_set = os.environ.get("DPPSTAT_INSTRUCTION_SET") or ["baseline", *_builds][-1]
+if instruction_set not in _builds:
     raise ImportError(
-        f"DPPSTAT_INSTRUCTION_SET={_level!r} is not available on this machine; "
-        f"unset it or choose from {instruction_sets}"
+        f"the instruction set {instruction_set!r} is not available in this build on this machine; "
+        f"DPPSTAT_INSTRUCTION_SET may be one of {instruction_sets}"
     )
-_extension = importlib.import_module(f"dppstat._core_{_level}")
+_spec = importlib.util.spec_from_file_location("dppstat._native", _builds[instruction_set])
+_extension = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(_extension)
 globals().update({name: item for name, item in vars(_extension).items() if name[0] != "_"})
 _extension.CoalescenceError.__module__ = "dppstat"
 _extension.CoalescenceError.__doc__ = "Coupling from the past did not finish within its budget."

@@ -59,7 +59,7 @@ def test_fit_then_envelope(run, towns, tmp_path):
     ("line", "status", "message"),
     [
         ("fit missing.csv --window 0,1,0,1", 1, "missing.csv: No such file"),
-        ("fit towns.csv", 1, "give --window a Box"),
+        ("fit towns.csv", 1, "give --window as a box"),
         ("fit towns.csv --window 0,40,0", 1, "is none of"),
         ("fit towns.csv --window 0,4,0,4", 1, "outside the window"),
         ("fit towns.csv --window 0,40,0,40 --family gausian", 1, "did you mean 'gaussian'"),

@@ -23,15 +23,24 @@ def test_standard_error_and_profile_interval(hamster):
     result = dpp.fit(hamster, dpp.Gaussian)
     assert result.std_errors["alpha"] == pytest.approx(0.0028, abs=5e-5)
     for end in result.profile_interval("alpha", 0.9):
-        fall = result.log_likelihood - result.model.replace(alpha=end).log_likelihood(hamster)
+        joint, held = (
+            dpp.fit(hamster, dpp.Gaussian, fixed=fixed, free=["intensity"])
+            for fixed in ({}, {"alpha": end})
+        )
+        fall = joint.log_likelihood - held.log_likelihood
         assert 2 * fall == pytest.approx(stats.chi2.ppf(0.9, 1), abs=0.01)
     pyknotic = dpp.fit(hamster[hamster.marks == "pyknotic"], dpp.Gaussian)
     assert pyknotic.profile_interval("alpha")[0] == 0
 
 
-def test_profile_stops_at_the_bound(towns):
+def test_profiles_near_a_bound(towns):
+    """A lower intensity allows a larger alpha, and a large nu is the Gaussian."""
     result = dpp.fit(towns, dpp.Gaussian)
-    assert result.profile_interval("alpha")[1] == pytest.approx(result.model.alpha_max, rel=1e-3)
+    assert 1.05 < result.profile_interval("alpha")[1] / result.model.alpha_max < 1.3
+    held = dpp.fit(towns, dpp.Gaussian, fixed={"intensity": towns.intensity})
+    assert held.profile_interval("alpha")[1] == pytest.approx(held.model.alpha_max, rel=1e-3)
+    shape = dpp.fit(towns, dpp.Matern, fixed={"intensity": towns.intensity})
+    assert shape.profile_interval("nu")[1] == np.inf
 
 
 def test_towns_compared(towns):
@@ -84,6 +93,8 @@ def test_limits_are_named():
         assert "Poisson limit" in repr(result)
         gain = result.log_likelihood - dpp.fit(clustered, dpp.Poisson).log_likelihood
         assert -1e-3 < gain < len(clustered) * result.model.repulsiveness < 0.5
+    huddled = dpp.PointPattern(dpp.Poisson(30).sample(UNIT, rng=0).points, cube(2, 1000))
+    assert "Poisson limit" in repr(dpp.fit(huddled, dpp.Gaussian))
     grid = dpp.PointPattern((np.indices((8, 8)).reshape(2, -1).T + 0.5) / 8, UNIT)
     result = dpp.fit(grid, dpp.Matern)
     assert "becomes the Gaussian" in repr(result)

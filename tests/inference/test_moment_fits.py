@@ -96,6 +96,16 @@ def test_the_bound_on_a_polynomial_trend_holds_and_is_tight(seed, degree, window
     assert highest <= bound < highest + 0.3
 
 
+@pytest.mark.parametrize(("model", "degree"), [(dpp.Poisson(400), 8), (dpp.sphere.Poisson(400), 7)])
+def test_the_bound_on_a_fitted_trend_of_high_degree_is_tight(model, degree):
+    window = UNIT if isinstance(model, dpp.Poisson) else dpp.Sphere()
+    fitted = dpp.fit(model.sample(window, rng=0), type(model), trend=dpp.Polynomial(degree)).model
+    places = (
+        window._spread(40_000) if window != UNIT else np.indices((201, 201)).reshape(2, -1).T / 200
+    )
+    assert 0.9 < fitted._retention(places, window).max() <= 1
+
+
 def test_a_raster_of_two_values_gives_their_mean_intensities(hamster):
     raster = dpp.Raster([[0, 1, 1]], UNIT)
     result = dpp.fit(hamster, dpp.Poisson, trend={"wet": raster})

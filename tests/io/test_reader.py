@@ -42,6 +42,7 @@ FORMS = {
     "case and spacing": '  X , "y" \n' + BODY.replace(",", " , "),
     "no header": BODY,
     "other names": "V1,V2\n" + BODY,
+    "N and E": "UTM_N,UTM_E\n20,1.5\n4.5,-3.25\n0.125,1234.5\n",
     "title": "Trees of plot 7, x and y in metres\nsurveyed,2019\n\nx,y\n" + BODY,
     "title, no header": "Trees of plot 7\n" + BODY,
     "blank rows": "\nx,y\n\n" + BODY.replace("\n", "\n,\n  \n"),
@@ -69,7 +70,7 @@ def test_files_as_people_save_them(read, form):
         ("1,two\n3,4\n5,6\n", "line 1, column 2 is 'two'"),
         ("NA,NA\n3,4\n5,6\n", "line 1, column 1 is missing"),
         ("x,y\n1,2\n#N/A,4\n", "line 3, column 1"),
-        ("x,y\n1,2\nTotal,2\n", "line 3, column 1.*not a number"),
+        ("x,y\n1,2\nabout 3,2\n", "line 3, column 1.*not a number"),
         ("id,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4 looks like a row of totals"),
         ("x,y\n1,5,2,5\n", "line 2 has 4 cells"),
         ("x y z\n1 2 3\n", "3 coordinate.*column 3"),
@@ -123,6 +124,11 @@ def test_workbooks(tmp_path):
         sheet.append(row)
     book.save(path := tmp_path / "trees.xlsx")
     assert dpp.read_pattern(path, BOX) == CLEAN
+    sheet.append([None, "=1+1", "=2"])
+    book.save(path)
+    with pytest.raises(ValueError, match=r"line 7, column 2.*no saved value"):
+        dpp.read_pattern(path, BOX)
+    sheet.delete_rows(7)
     book.create_sheet("more").append([1, 2])
     book.save(path)
     with pytest.raises(ValueError, match="sheet="):

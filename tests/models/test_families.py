@@ -146,6 +146,18 @@ def test_a_users_family_behaves_as_its_built_in_twin(own, known, towns, tmp_path
     assert dpp.load(tmp_path / "own.json") == own
 
 
+def test_formulas_that_disagree_are_refused():
+    class Mixed(dpp.StationaryDPP):
+        def kernel(self, r):
+            return self.intensity * np.exp(-r / self.alpha)
+
+        def spectral_density(self, k):
+            return self.intensity * np.pi * self.alpha**2 * np.exp(-((np.pi * self.alpha * k) ** 2))
+
+    with pytest.raises(ValueError, match="not the Fourier transform"):
+        Mixed(1, 0.1)
+
+
 def test_a_kernel_that_is_not_positive_definite_is_refused():
     class Triangle(dpp.StationaryDPP):
         def kernel(self, r):

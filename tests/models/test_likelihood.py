@@ -68,6 +68,9 @@ def test_empty_and_single_patterns():
 def test_duplicates_are_named(towns):
     with pytest.raises(ValueError, match=r"duplicated.*rows 2, 3 coincide"):
         dpp.Gaussian(0.04, 2).log_likelihood(towns[[0, 1, 5, 5]])
+    facing = dpp.PointPattern([(0, 0.2), (0, 0.7), (0.5, 0.5), (1, 0.2), (1, 0.7)], UNIT)
+    with pytest.raises(ValueError, match="rows 0 and 3 face each other"):
+        dpp.Gaussian(5, 0.1).log_likelihood(facing)
 
 
 @pytest.mark.parametrize(("share", "error"), [(0.3, 0.02), (0.7, 0.05), (1.0, 0.1)])

@@ -177,6 +177,7 @@ def test_flexible_spectral_from_a_mean_count(beta, kappa):
     ("make", "message"),
     [
         (lambda: sphere.Multiquadric(400, 10, 0.74), "mean_count=400 is above 394"),
+        (lambda: sphere.FromCorrelation(90, lambda s: np.exp(40 * (np.cos(s) - 1))), "above 80"),
         (lambda: sphere.Matern(10, 0.1, 1.5), "not positive definite"),
         (lambda: sphere.Askey(10, 0.5, dim=4), "up to dim=3"),
         (lambda: sphere.CircularMatern(10, 20, 1, dim=2), "on the circle"),

@@ -117,7 +117,7 @@ def envelope(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         envelope_figure(test).savefig(arguments.plot, dpi=150)
     if not arguments.json:
-        print(model, test, sep="\n\n")
+        print(f"{model}\n\n{test}".replace("refit=True", "--refit"))
         return
     record = {
         name: getattr(test, name)
@@ -146,5 +146,7 @@ def _check_outputs(inputs: list[str | None], *outputs: str | None) -> None:
     for path in (Path(name) for name in outputs if name):
         if not path.parent.is_dir() or path.is_dir():
             raise ValueError(f"cannot write {path}: it must name a file in a folder that exists")
+        if path.suffix.lower() in (".xlsx", ".xls", ".geojson"):
+            raise ValueError(f"cannot write {path}: {path.suffix} is read, but not written")
         if path.exists() and any(path.samefile(source) for source in sources):
             raise ValueError(f"{path} is an input, and would be overwritten; choose another name")

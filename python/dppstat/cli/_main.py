@@ -180,6 +180,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _complain(kind: str, message: object) -> None:
     # The library names its arguments as Python has them.
-    options = r"\b(window|columns|decimal|encoding|sheet|planar|method)=(True)?"
-    text = re.sub(options, r"--\1 ", _one_line(message))
+    text = _one_line(message).replace("window=dppstat.Sphere(radius=6371)", "--window sphere:6371")
+    text = text.replace("a Box, Polygon, Disc or Sphere", f"as {WINDOW_HELP}")
+    text = re.sub(
+        r"\b(window|columns|decimal|encoding|sheet|planar|method)=(True)?", r"--\1 ", text
+    )
     print(f"dppstat: {kind}: {_one_line(text)}", file=sys.stderr)

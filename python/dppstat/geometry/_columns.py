@@ -9,8 +9,8 @@ from typing import Any
 
 GEOGRAPHIC = (
     "the coordinates are longitude and latitude, in which planar distances are wrong. Project "
-    "them first (GeoPandas: to_crs), or use the sphere: window=dppstat.Sphere(radius=6371) or "
-    "PointPattern.from_lonlat"
+    "them first (GeoPandas: to_crs), or use the sphere if they were sought over the whole globe: "
+    "window=dppstat.Sphere(radius=6371)"
 )
 
 _WORDS = {
@@ -33,10 +33,14 @@ def normalised(name: Any) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
+def _words(name: Any) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", str(name)))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
 def _role(name: Any) -> tuple[str, int] | None:
     """The axis that a column's name suggests, and how many of its words say something else."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", str(name)))
-    words = re.findall(r"[^\W_]+", spaced.casefold())
+    words = _words(name)
     if words in (["gx"], ["gy"]):  # forest censuses
         return words[0][1], 0
     roles = {_ROLES[word] for word in words if word in _ROLES}
@@ -57,6 +61,11 @@ def find_coordinates(names: Sequence[Any]) -> tuple[list[int], bool] | None:
     for column, name in enumerate(names):
         if found := _role(name):
             candidates.setdefault(found[0], []).append((found[1], column))
+
+    if not candidates.keys() & {"x", "y"}:  # E and N, which mean this only as a pair
+        letters = [[w for w in _words(name) if w not in _QUALIFIERS] for name in names]
+        if ["e"] in letters and ["n"] in letters:
+            candidates |= {"x": [(0, letters.index(["e"]))], "y": [(0, letters.index(["n"]))]}
 
     def best(role: str) -> int:
         ranked = sorted(candidates[role])
@@ -91,6 +100,11 @@ def named_columns(names: Sequence[Any], wanted: Sequence[str | int]) -> list[int
         else:
             raise ValueError(f"there is no single column {item!r} among {list(map(str, names))}")
     return places
+
+
+def marks_column(names: Sequence[Any]) -> Any:
+    """The name of the column that holds marks by default, as `to_csv` writes it; or None."""
+    return next((name for name in names if normalised(name) in ("mark", "marks")), None)
 
 
 def choose_coordinates(

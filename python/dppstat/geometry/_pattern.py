@@ -26,8 +26,8 @@ class PointPattern(Exportable):
 
     `points` is an (n, d) array or list, a pandas or Polars frame, or GeoPandas or Shapely points.
     A frame's coordinates are found by name, or chosen with `columns`, and `marks` may name one of
-    its columns. `window` is a window, or "bounding_box", "convex_hull" or "ripley_rasson" to
-    estimate one. `pattern[mask]` is a subset in the same window.
+    its columns (by default, one named "mark"). `window` is a window, or "bounding_box",
+    "convex_hull" or "ripley_rasson" to estimate one. `pattern[mask]` is a subset of the points.
     """
 
     points: Array

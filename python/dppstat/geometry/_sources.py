@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry._columns import choose_coordinates, named_columns
+from dppstat.geometry._columns import choose_coordinates, marks_column, named_columns
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, require_points
@@ -38,6 +38,8 @@ def coordinates_of(source: Any, columns: Sequence[str | int] | None) -> tuple[Ar
 def marks_of(source: Any, marks: Any) -> Any:
     """The marks themselves, if they were given as the name of a column."""
     names = _names(source)
+    if marks is None and names is not None:
+        marks = marks_column(names)
     if isinstance(marks, str) and names is not None:
         return source[names[named_columns(names, [marks])[0]]]
     return marks

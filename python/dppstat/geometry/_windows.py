@@ -269,4 +269,5 @@ class Sphere(Window):
 
 
 def checked_window(window: Any, name: str = "window") -> Window:
-    return _checks.instance(name, window, Window, "a Box, Polygon, Disc or Sphere")
+    hint = "; use Polygon.from_shapely" if hasattr(window, "geom_type") else ""
+    return _checks.instance(name, window, Window, f"a Box, Polygon, Disc or Sphere{hint}")

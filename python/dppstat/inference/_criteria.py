@@ -36,6 +36,8 @@ def resolve_settings(
     defaults: dict[str, Any] = {}
     if method != "likelihood":
         defaults["r_max"] = default_reach("K", pattern)
+    if method in ("composite", "palm") and given.get("statistic") == "pcf":
+        del given["statistic"]  # they rest on g anyway
     if method == "contrast":
         statistic = given.get("statistic", "pcf" if trended else "K")
         given["statistic"] = statistic = summary_name("statistic", statistic, ("K", "pcf"))
@@ -129,9 +131,7 @@ class PairLikelihood:
             raise ValueError(_no_pairs(reach))
         self._r, self._window, self._palm = (edges[1:] + edges[:-1]) / 2, window, palm
         if palm:
-            shares = (
-                _mean_share(window, pattern.points, weights, reach) * weights.sum() / window.volume
-            )
+            shares = _mean_share(window, pattern.points, weights, reach)
         else:
             shares = _window_share(window, reach)
         inside = np.interp(self._r, np.linspace(0, reach, _SHARE_RADII), shares)

@@ -180,7 +180,8 @@ def envelope(
         source._plan_for(window, edge=edge)
     elif not callable(source) or isinstance(source, type):
         raise TypeError(
-            f"model={reprlib.repr(model)} must be a fit, a model or a simulator; fit a family first"
+            f"model={reprlib.repr(model)} must be a fit, a model or a simulator; "
+            "fit a family first, or take a comparison's .best"
         )
     if refit:
         if not isinstance(model, Fit) or model.pattern != pattern or kind == "pointwise":
@@ -206,7 +207,14 @@ def envelope(
     stream = replicate_rng(seed, 0, 2)
     second_stage = functools.partial(experiment.refitted_rank, model._recipe)
     ranks = simulate_and_apply(
-        second_stage, model.model, window, draw_seed(stream), n_refit, label="refitting", **options
+        second_stage,
+        model.model,
+        window,
+        draw_seed(stream),
+        n_refit,
+        edge,
+        label="refitting",
+        **options,
     )
     return _adjusted(ranked, _untied(ranked, stream), np.sort(ranks), level)
 

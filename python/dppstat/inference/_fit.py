@@ -76,7 +76,8 @@ class Fit(Printable):
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The profile-likelihood interval of a parameter, with the others fitted again.
 
-        It stops at the existence bound, and starts at 0 if the Poisson limit is not ruled out.
+        That includes the intensity, unless it is fixed. The interval stops where the family does,
+        and starts at 0 if the Poisson limit is not ruled out.
         """
         if self.method != "likelihood" or self._recipe.trend is not None:
             raise ValueError("a profile needs a stationary likelihood fit; use bootstrap()")

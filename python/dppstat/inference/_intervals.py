@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -28,18 +29,24 @@ def profile_interval(
     recipe: Recipe, pattern: PointPattern, name: str, estimate: float, step: float, level: float
 ) -> tuple[float, float]:
     """Where the profile has fallen by half the χ²₁ quantile, or where the models end."""
+    # With the intensity held at n/|W|, the interval could not pass that intensity's bound.
+    levels = {"intensity", "mean_count"} & set(recipe.family._optional) - set(recipe.fixed)
+    recipe = dataclasses.replace(recipe, free=tuple({*recipe.free, *levels}))
+    least, most = getattr(recipe.family, "shape_bounds", {}).get(name, (0.0, math.inf))
     limit = recipe.run(pattern).minimum.cost + float(scipy.special.chdtri(1, 1 - level)) / 2
 
     def excess(value: float) -> float:
         try:
             return min(recipe.fixing(**{name: value}).run(pattern).minimum.cost - limit, 10.0)
+        except MemoryError:
+            raise
         except ValueError:
             return 10.0
 
     def end(direction: int) -> float:
-        inner, floor = estimate, 1e-4 * estimate
+        inner, floor = estimate, least or 1e-4 * estimate
         for doubling in range(40):
-            outer = max(estimate + direction * step * 2**doubling, floor)
+            outer = min(max(estimate + direction * step * 2**doubling, floor), most)
             if excess(outer) > 0:
                 # The estimate itself is inside, even where only it is feasible.
                 crossing = scipy.optimize.brentq(
@@ -49,8 +56,10 @@ def profile_interval(
                     xtol=1e-4 * step,
                 )
                 return float(crossing)
-            if outer == floor:
-                return 0.0
+            if direction < 0 and outer == floor:
+                return float(least)
+            if direction > 0 and outer == most:
+                return math.inf if getattr(recipe.family, "_limit", None) else float(most)
             inner = outer
         return math.inf
 
@@ -63,6 +72,7 @@ def simulate_and_apply(
     window: Window,
     seed: int,
     count: int,
+    edge: str = "periodic",
     **options: Any,
 ) -> list[T]:
     """The function of each of `count` simulated patterns, and of a random stream of its own.
@@ -70,8 +80,10 @@ def simulate_and_apply(
     Patterns that it refuses, as for too few points, are left out with a warning. The data were
     not refused, so a test stays valid on that condition.
     """
-    model._plan_for(window)  # its errors are the caller's, and not a pattern's
-    results = run_each(functools.partial(_apply, function, model, window, seed), count, **options)
+    model._plan_for(window, edge=edge)  # its errors are the caller's, and not a pattern's
+    results = run_each(
+        functools.partial(_apply, function, model, window, edge, seed), count, **options
+    )
     refusals = [result for result in results if isinstance(result, ValueError)]
     if refusals:
         message = f"{len(refusals)} of {count} simulated patterns could not be used: {refusals[0]}"
@@ -85,10 +97,13 @@ def _apply(
     function: Callable[[PointPattern, np.random.Generator], T],
     model: Model,
     window: Window,
+    edge: str,
     seed: int,
     index: int,
 ) -> T | ValueError:
-    pattern = PointPattern._trusted(model._plan_for(window).draw(seed, index, 1)[0], window)
+    pattern = PointPattern._trusted(
+        model._plan_for(window, edge=edge).draw(seed, index, 1)[0], window
+    )
     try:
         return function(pattern, replicate_rng(seed, index, 1))
     except ValueError as error:

@@ -59,21 +59,24 @@ class _Search:
         return lambda x: min(self(np.atleast_1d(x)) - base, 1e4)
 
 
-def minimise(cost: Callable[[Array], float], axes: Sequence[Axis], give_up: float) -> Minimum:
+def minimise(
+    cost: Callable[[Array], float], axes: Sequence[Axis], give_up: float, baseline: float
+) -> Minimum:
     """`cost` is infinite where there is no model.
 
     Starts along the first axis are tried from the middle down and then up, until the cost has
     risen by `give_up`: the last are the dearest to evaluate. If that is infinite, the cost is
-    taken to be cheap and perhaps rough, and the search is thorough.
+    taken to be cheap and perhaps rough, and the search is thorough. The way down is never
+    given up before the cost is below `baseline`, its limit at the low end.
     """
     search = _Search(cost, axes)
     if not axes:
         return Minimum(search.best, search([]), True)
     grids = [axis.starts for axis in axes]
-    _scan(search, grids, give_up)
+    _scan(search, grids, give_up, baseline)
     if search.least == math.inf:
         grids = [tuple(np.linspace(axis.low, axis.high, 30 // len(axes))) for axis in axes]
-        _scan(search, grids, give_up)
+        _scan(search, grids, give_up, baseline)
     if search.least == math.inf:
         return Minimum(search.best, math.inf, False)
     converged = _line(search, grids[0]) if len(axes) == 1 else _descend(search, give_up == math.inf)
@@ -86,14 +89,17 @@ def minimise(cost: Callable[[Array], float], axes: Sequence[Axis], give_up: floa
     return Minimum(x, search(x), converged)
 
 
-def _scan(search: _Search, grids: Sequence[Sequence[float]], give_up: float) -> None:
+def _scan(
+    search: _Search, grids: Sequence[Sequence[float]], give_up: float, baseline: float
+) -> None:
     middle = (len(grids[0]) - 1) // 2
+    down, up = [*grids[0][middle::-1], search.bounds[0, 0]], grids[0][middle:]
     for others in itertools.product(*grids[1:]):
         least = math.inf
-        for starts in (grids[0][middle::-1], grids[0][middle:]):
+        for starts, to_beat in ((down, baseline), (up, math.inf)):
             for first in starts:
                 value = search([first, *others])
-                if value > least + give_up:
+                if value > least + give_up and least < to_beat:
                     break
                 least = min(least, value)
 

@@ -105,6 +105,10 @@ class Envelope(Printable, Exportable):
 def check_design(kind: str, level: float, n_sim: int, name: str = "n_sim") -> None:
     sides = 2 if _checks.choice("kind", kind, KINDS) == "pointwise" else 1
     least = math.ceil(sides / (1 - _checks.probability("level", level)) - 1e-9) - 1
+    if level < 0.5:
+        raise ValueError(
+            f"level={level} must be the envelope's coverage, such as 0.95 for a 5% test"
+        )
     if n_sim < least:
         raise ValueError(
             f"{name}={n_sim} is too few simulations for level={level}; use at least {least}"

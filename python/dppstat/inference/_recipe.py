@@ -20,7 +20,7 @@ from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
 from dppstat.models._search import Request, SearchSpace
 from dppstat.models._trends import LogLinear, Trend, checked_trend
-from dppstat.models.euclidean._poisson import Poisson
+from dppstat.models.euclidean._poisson import Poisson, poisson_log_likelihood
 from dppstat.models.sphere._spectral import Poisson as SphericalPoisson
 from dppstat.summaries._estimators import intensity_weights
 from dppstat.support import _checks
@@ -47,7 +47,8 @@ class Recipe:
     def run(self, pattern: PointPattern) -> Estimate:
         problem = Problem(self, pattern)
         give_up = _GIVE_UP if self.method == "likelihood" else math.inf
-        minimum = minimise(problem, problem.space.axes, give_up)
+        poisson = -poisson_log_likelihood(pattern.intensity, pattern)
+        minimum = minimise(problem, problem.space.axes, give_up, poisson)
         if problem.refusal is not None and minimum.cost == math.inf:
             raise problem.refusal
         if minimum.cost == math.inf:

@@ -130,6 +130,8 @@ def random_labelling_test(
     types, labels, counts = np.unique(
         pattern.marks.astype(str), return_inverse=True, return_counts=True
     )
+    if pattern.marks.dtype.kind in "fO" and (missing := {"nan", "None", "<NA>"} & set(types)):
+        raise ValueError(f"some marks are missing ({missing.pop()}); select the marked points")
     if not 2 <= len(types) <= _MOST_TYPES:
         raise ValueError(f"the marks must be of 2 to {_MOST_TYPES} types, but are of {len(types)}")
     if (

@@ -14,12 +14,15 @@ from dppstat.geometry._polygon import Polygon
 from dppstat.io._table import Points
 from dppstat.support import _checks
 
-_GEOGRAPHIC_CRS = re.compile(r"CRS:?8[34]|CRS:?27|EPSG\D+(?:[\d.]+:)?(?:4\d{3}|6318|7844)$", re.I)
+_GEOGRAPHIC_CRS = re.compile(
+    r"CRS:?8[34]|CRS:?27|EPSG\D+(?:[\d.]+:)?(?:4\d{3}|6318|6668|7844)$", re.I
+)
+_PROJECTED_CRS = re.compile(r"EPSG\D+(?:[\d.]+:)?(?:[23]\d{3,4})$", re.I)
 
 
 @dataclass
 class Features:
-    """`geographic` is None if the file names no coordinate system."""
+    """`geographic` is None if the file names no coordinate system that is known here."""
 
     geographic: bool | None
     positions: list[Any] = field(default_factory=list)
@@ -51,9 +54,11 @@ class Features:
         return Polygon.from_shapely(shapely.union_all([p.to_shapely() for p in self.polygons]))
 
     def might_be_degrees(self) -> bool:
-        places = [np.array(self.positions, dtype=float)] if self.positions else []
+        places = (
+            [np.array([xy[:2] for xy in self.positions], dtype=float)] if self.positions else []
+        )
         places += [ring for polygon in self.polygons for ring in polygon._outline()]
-        return all((np.abs(xy[:, :2]) <= (180, 90)[: xy.shape[1]]).all() for xy in places)
+        return all((np.abs(xy[:, :2]) <= (360, 90)[: xy.shape[1]]).all() for xy in places)
 
     def _add(self, geometry: Any, number: int, properties: dict[str, Any]) -> None:
         kind = geometry["type"]
@@ -87,11 +92,7 @@ def read_features(text: str) -> Features:
     document = parse_json(text)
     if not isinstance(document, dict) or "type" not in document:
         raise ValueError('it is JSON, but not GeoJSON: it has no "type"')
-    geographic = None
-    if crs := document.get("crs"):
-        name = re.search(r'"name": "([^"]*)"\}', json.dumps(crs))
-        geographic = bool(_GEOGRAPHIC_CRS.search(name[1])) if name else None
-    features = Features(geographic)
+    features = Features(None)
     items = document.get("features") if document["type"] == "FeatureCollection" else [document]
     for number, item in enumerate(items if isinstance(items, list) else [], 1):
         try:
@@ -101,4 +102,9 @@ def read_features(text: str) -> Features:
             raise ValueError(f"feature {number}: {error}") from None
         except (KeyError, TypeError, IndexError, AttributeError, RecursionError):
             raise ValueError(f"feature {number} has a missing or malformed geometry") from None
+    if name := re.search(r'"name": "([^"]*)"\}', json.dumps(document.get("crs"))):
+        if not features.might_be_degrees() or _PROJECTED_CRS.search(name[1]):
+            features.geographic = False
+        elif _GEOGRAPHIC_CRS.search(name[1]):
+            features.geographic = True
     return features

@@ -89,9 +89,7 @@ def read_pattern(
         rows, delimiter = text_rows(text, delimiter)
         points = read_table(rows, width, columns, marks, delimiter, decimal)
         if guessed and isinstance(points.marks, list) and not "".join(points.marks).isascii():
-            message = (
-                f"{path} is not valid UTF-8; its marks were read as {guessed}. If wrong, give encoding="
-            )
+            message = f"{path} is not valid UTF-8, and was read as {guessed}; check the marks"
             warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=2)
         return _pattern(points, window, "line")
 
@@ -111,8 +109,8 @@ def _in_degrees(features: Features, path: FilePath, planar: bool, on_sphere: boo
         return bool(features.geographic) and not planar
     if not on_sphere and features.might_be_degrees():
         warnings.warn(
-            f"{path} names no coordinate system, and GeoJSON is then in longitude and latitude. It "
-            "was read as planar: project it first, or confirm with planar=True",
+            f"{path} could be in longitude and latitude, as GeoJSON usually is. It was read as "
+            "planar: project it first, or confirm with planar=True",
             _checks.DoubtfulResultWarning,
             stacklevel=3,
         )

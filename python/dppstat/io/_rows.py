@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import csv
 import io
-import itertools
 import re
 import warnings
 import zipfile
@@ -31,6 +30,8 @@ _LINE_BREAK = re.compile(r"\r\n|\r|\n")
 def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     """The text, and the name of its code page if that had to be guessed."""
     given, guessed = encoding, None
+    if data.startswith((b"SQLite format", b"\0\0\x27\x0a")):
+        raise ValueError("GeoPackages and shapefiles are not read; pass GeoPandas' to PointPattern")
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
         head = data[:2000]
@@ -127,25 +128,36 @@ def _filled(number: int, cells: list[str]) -> Iterator[Row]:
         yield number, cells
 
 
-def sheet_rows(data: bytes, sheet: str | None) -> Iterator[Row]:
+def _sheets(data: bytes, formulas: bool) -> dict[str, list[tuple[Any, ...]]]:
     import openpyxl
 
-    def cell_text(value: Any) -> str:
-        return "" if value is None else str(value)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)
+        for page in book.worksheets:
+            page.reset_dimensions()
+        return {page.title: list(page.iter_rows(values_only=True)) for page in book.worksheets}
 
+
+def _cell_text(value: Any, written: Any) -> str:
+    if value is None and isinstance(written, str) and written.startswith("="):
+        return "a formula with no saved value"
+    return "" if value is None else str(value)
+
+
+def sheet_rows(data: bytes, sheet: str | None) -> Iterator[Row]:
+    tables: dict[str, list[Row]] = {}
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(item.file_size for item in archive.infolist())
-        require_memory(10.0 * size, "reading this workbook", "save the points as CSV")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            tables = {}
-            for page in book.worksheets:
-                page.reset_dimensions()
-                lines = enumerate(page.iter_rows(values_only=True), 1)
-                rows = (_filled(number, list(map(cell_text, line))) for number, line in lines)
-                tables[page.title] = list(itertools.chain.from_iterable(rows))
+            require_memory(10.0 * size, "reading this workbook", "save the points as CSV")
+            has_formulas = any(b"</f>" in archive.read(name) for name in archive.namelist())
+        values = _sheets(data, formulas=False)
+        for name, written in (_sheets(data, formulas=True) if has_formulas else values).items():
+            lines = enumerate(zip(values[name], written, strict=True), 1)
+            tables[name] = [
+                row for n, pair in lines for row in _filled(n, list(map(_cell_text, *pair)))
+            ]
     except MemoryError:
         raise
     except Exception as error:  # a damaged archive fails in many ways

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry._columns import choose_coordinates, named_columns, normalised
+from dppstat.geometry._columns import choose_coordinates, marks_column, named_columns, normalised
 from dppstat.io._numbers import MISSING, is_number, parse_numbers
 from dppstat.io._rows import Row
 from dppstat.support._checks import Array
 
 _HEAD = 200  # rows in which the layout is sought
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.I)
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|median|sd):?", re.I)
 _UNIT = re.compile(
     r"[(\[]?(m|km|cm|mm|[µμu]m|nm|px|ft|mi|deg|°|metres|meters|miles|pixels|microns?|degrees)[)\]]?",
     re.I,
@@ -60,7 +60,7 @@ def read_table(
         else _commonest(len(cells) for _, cells in head[layout.start :])
     )
     if marks is None and names is not None:
-        marks = next((name for name in names if normalised(name) in ("mark", "marks")), None)
+        marks = marks_column(names)
     if marks is not None:
         places += named_columns(names or [""] * count, [marks])
     if width is not None and len(layout.places) != width and not layout.geographic:
@@ -70,7 +70,7 @@ def read_table(
             "give a window to match, or choose with columns="
         )
 
-    lines, table, last = [], [], [""]
+    lines, table, last = [], [], collections.deque[tuple[int, str]](maxlen=4)
     for number, cells in itertools.chain(head[layout.start :], rows):
         if _is_comment(cells):
             continue
@@ -79,10 +79,11 @@ def read_table(
         ):
             raise ValueError(f"line {number} has {len(cells)} cells, where {count} are expected")
         lines.append(number)
-        last = cells
+        last.append((number, cells[0]))
         table += [cells[place] if place < len(cells) else "" for place in places]
-    if len(lines) > 2 and _TOTAL.fullmatch(last[0]):
-        raise ValueError(f"line {lines[-1]} looks like a row of totals ({last[0]!r}); remove it")
+    for number, label in last:
+        if _TOTAL.fullmatch(label) and (marks is None or places[-1] != 0):
+            raise ValueError(f"line {number} looks like a row of totals ({label!r}); remove it")
     texts = table[len(layout.places) :: len(places)] if marks is not None else None
     if texts is not None:
         del table[len(layout.places) :: len(places)]
@@ -203,7 +204,7 @@ def _unnamed_layout(
         return _Layout(start, names, *chosen)
     first = [cells[0] for _, cells in head[start:]]
     counts_rows = any(first == [str(i + base) for i in range(len(first))] for base in (0, 1))
-    unnamed = names is not None and not names[0]
+    unnamed = names is not None and normalised(names[0]) in ("", "id", "index", "no", "row")
     if (
         numeric[0] == 0
         and len(numeric) > (width or 2) - unnamed

@@ -109,7 +109,7 @@ class Inhomogeneous(_Thinning):
             raise ValueError(f"model={self.model} has no known constant intensity; use Thinned")
 
     def __getattr__(self, name: str) -> Any:
-        if "model" in vars(self) and name in self.model._parameter_names():
+        if "model" in vars(self) and name != "mean_count" and name in self.model._parameter_names():
             return getattr(self.model, name)
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry._raster import Raster
@@ -19,7 +20,7 @@ from dppstat.support import _checks
 from dppstat.support._checks import Array
 
 _MOST_TERMS = 100
-_MOST_CELLS = 20_000
+_MOST_CELLS = 40_000
 _SLACK = 1e-3  # in the log intensity
 
 
@@ -54,15 +55,12 @@ class Polynomial(Trend):
     def _powers(self, window: Window) -> np.ndarray:
         """(terms, coordinates). On a sphere, the last square is a combination of the others."""
         width = len(window._low)
-        if math.comb(self.degree + width, width) > _MOST_TERMS:
+        count = math.comb(self.degree + width, width)
+        if isinstance(window, Sphere) and self.degree > 1:
+            count -= math.comb(self.degree - 2 + width, width)
+        if count > _MOST_TERMS:
             raise ValueError(f"{self} has over {_MOST_TERMS} terms in {window}; lower the degree")
-        powers = np.array(
-            [
-                np.bincount(np.array(axes, dtype=int), minlength=width)
-                for degree in range(self.degree + 1)
-                for axes in itertools.combinations_with_replacement(range(width), degree)
-            ]
-        )
+        powers = _all_powers(self.degree, width)
         return powers[powers[:, -1] < 2] if isinstance(window, Sphere) else powers
 
     def _names(self, window: Window) -> list[str]:
@@ -80,7 +78,16 @@ class Polynomial(Trend):
         """By halving the cells that touch the window, under Taylor's bound on each."""
         powers, width = self._powers(window), len(window._low)
         degrees = powers.sum(axis=1)
-        curvature = float(np.abs(coefficients) @ (degrees * (degrees - 1))) / 2
+        remainder = float(np.abs(coefficients) @ scipy.special.comb(degrees, 4))
+        # Each column is the polynomial of one term of the series, up to order 3.
+        orders, rows = _all_powers(min(self.degree, 3), width), list(map(tuple, powers))
+        series = np.zeros((len(powers), len(orders)))
+        for (row, power), (column, order) in itertools.product(
+            enumerate(powers), enumerate(orders)
+        ):
+            if (power >= order).all():
+                ways = math.prod(map(math.comb, power, order))
+                series[rows.index(tuple(power - order)), column] = ways * coefficients[row]
         corners = np.array(list(itertools.product((-1.0, 1.0), repeat=width)))
         attained = float((self._terms(places, window) @ coefficients).max())
         centres, half = np.zeros((1, width)), 1.0
@@ -90,18 +97,25 @@ class Polynomial(Trend):
                 depth = -np.abs(np.linalg.norm(points, axis=1) - window.radius)
             else:
                 depth = window._native.depth(points)
-            values = _monomials(centres, powers) @ coefficients
-            attained = max(attained, values[depth >= 0].max(initial=-math.inf))
-            upper = values + curvature * half**2
-            for axis, unit in enumerate(np.eye(width, dtype=int)):
-                slopes = _monomials(centres, np.maximum(powers - unit, 0))
-                upper += half * np.abs(slopes @ (coefficients * powers[:, axis]))
+            terms = _monomials(centres, powers) @ series * half ** orders.sum(axis=1)
+            attained = max(attained, terms[depth >= 0, 0].max(initial=-math.inf))
+            upper = terms[:, 0] + np.abs(terms[:, 1:]).sum(axis=1) + remainder * half**4
             touching = depth >= -half * math.hypot(*window._sides) / 2
             open_cells = touching & (upper > attained + _SLACK / 10)
             if not 0 < open_cells.sum() * len(corners) <= _MOST_CELLS:
                 return max(attained + _SLACK / 10, upper[open_cells].max(initial=-math.inf))
             half /= 2
             centres = (centres[open_cells, None] + half * corners).reshape(-1, width)
+
+
+def _all_powers(degree: int, width: int) -> np.ndarray:
+    return np.array(
+        [
+            np.bincount(np.array(axes, dtype=int), minlength=width)
+            for total in range(degree + 1)
+            for axes in itertools.combinations_with_replacement(range(width), total)
+        ]
+    )
 
 
 def _monomials(points: Array, powers: np.ndarray) -> Array:

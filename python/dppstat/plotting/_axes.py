@@ -12,6 +12,8 @@ INK, BAND, ALERT, REFERENCE = "#1b2a41", "#c9d7e8", "#c8372d", "#6c7a89"
 
 def axes(ax: Axes | None, **options: Any) -> Axes:
     if ax is not None:
+        if not hasattr(ax, "plot"):
+            raise TypeError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}")
         return ax
     import matplotlib.pyplot as plt
 
@@ -30,7 +32,7 @@ def panels(ax: Any, count: int) -> list[Axes]:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(1, count, figsize=(4.2 * count, 3.6), layout="constrained")[1]
-    given = list(np.ravel(axes(ax)))  # type: ignore[call-overload]
+    given = [axes(None)] if ax is None else list(np.ravel(ax))
     if len(given) != count:
         raise ValueError(
             f"ax must hold {count} Axes, one for each curve; or pick one by statistic="

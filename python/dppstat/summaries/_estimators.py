@@ -84,8 +84,12 @@ def _test_locations(window: Window) -> _core.Locations:
 
 
 def summary_name(argument: str, name: Any, options: tuple[str, ...] = tuple(CORRECTIONS)) -> str:
-    """The summary's name in its usual case. "g" could be G or the pair correlation."""
-    by_lower = {option.lower(): option for option in options if option != "G"}
+    """The summary's name in its usual case."""
+    if isinstance(name, str) and name == "g":
+        raise ValueError(
+            f'{argument}="g" is ambiguous: write "pcf" for the pair correlation, or "G"'
+        )
+    by_lower = {option.lower(): option for option in options}
     return _checks.choice(argument, by_lower.get(str(name).lower(), name), options)
 
 

@@ -182,6 +182,7 @@ def cluster_space(
     """The search over the parents' intensity and the scale. Intensity = parents × cluster_size."""
     window, intensity = request.pattern.window, request.intensity
     known |= request.fixed
+    counted = [name for name in ("cluster_size", "parent_intensity") if name not in known]
     if "cluster_size" in known:
         known.setdefault("parent_intensity", intensity / known["cluster_size"])
     spacing = (window.volume / len(request.pattern)) ** (1 / window.dim)
@@ -199,5 +200,4 @@ def cluster_space(
         return make(parameters)
 
     searched = tuple(axis for axis in (*axes, *more) if axis.name not in known)
-    counted = [name for name in ("cluster_size", "parent_intensity") if name not in request.fixed]
     return SearchSpace(searched, build, tuple(counted[:1]))

@@ -65,7 +65,9 @@ class TorusLikelihood:
             turn = self._sides / 2 * [axes >> (axis % 4) & 1 for axis in range(self._dim)]
             distances = _core.nearest_distances((rim + turn) % self._sides)
             if distances.min() <= 1e-14 * self._sides.min():
-                rows = np.flatnonzero(near_edge)[distances == distances.min()]
+                turned = (rim + turn) % self._sides
+                gaps = np.abs(turned - turned[distances.argmin()]).max(axis=1)
+                rows = np.sort(np.flatnonzero(near_edge)[np.argsort(gaps)[:2]])
                 raise ValueError(
                     f"rows {rows[0]} and {rows[1]} face each other on opposite sides of the box, "
                     "so the periodic likelihood sees them as duplicated points; give a slightly "

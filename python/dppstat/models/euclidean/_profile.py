@@ -161,6 +161,10 @@ class Profile:
             )
         if self._spectrum is not None and abs((total := self.masses(1)[1].sum()) - 1) > 1e-4:
             return f"its spectral density integrates to {total:.6g} times the intensity, not 1"
+        if self._spectrum is not None and self._correlation is not None:
+            r = self.range * np.array([0.1, 0.3, 0.6, 1])
+            if np.abs(hankel(self.spectrum, self.dim, 1e-6)(r) - self.correlation(r)).max() > 0.01:
+                return "its spectral density is not the Fourier transform of its kernel"
         return None
 
 

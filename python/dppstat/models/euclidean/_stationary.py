@@ -90,8 +90,6 @@ class StationaryDPP(PerfectlySampled):
         self._set_positive("intensity", "alpha")
         self._set_dim()
         for name in self._shape_names():
-            if name not in self.shape_bounds:
-                raise TypeError(f"{type(self).__name__}.shape_bounds needs a range for {name}")
             self._set(**{name: _checks.real(name, getattr(self, name), *self.shape_bounds[name])})
         if self.alpha > self.alpha_max * (1 + 1e-9):
             shape = "".join(f", {name}={getattr(self, name):g}" for name in self._shape_names())
@@ -222,9 +220,12 @@ class StationaryDPP(PerfectlySampled):
 
     @classmethod
     def _shape_names(cls) -> list[str]:
-        return [
+        names = [
             name for name in cls._parameter_names() if name not in ("intensity", "alpha", "dim")
         ]
+        for name in set(names) - set(cls.shape_bounds):
+            raise TypeError(f"{cls.__name__}.shape_bounds needs a range for {name}")
+        return names
 
     @functools.cached_property
     def _profile(self) -> Profile:
@@ -338,7 +339,7 @@ def unit_profile(
     if (kernel and not np.allclose(other_kernel(2 * x), 3 * kernel(x))) or (
         spectrum and not np.allclose(other_spectrum(x / 2), 3 * 2**dim * spectrum(x))
     ):
-        flaw = "its kernel must be intensity times a function of r/alpha"
+        flaw = f"in {dim} dimension(s), its formulas are not those of intensity × R(r/alpha)"
     if flaw:
         raise ValueError(f"{family.__name__} does not define a DPP: {flaw}")
     return profile

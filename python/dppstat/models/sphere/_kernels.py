@@ -69,6 +69,11 @@ class FromCorrelation(_FromKernel):
         self._check_bound()
 
     @property
+    def mean_count_max(self) -> float:
+        """The largest mean count that this correlation function allows."""
+        return 1 / float(expand(self._psi, 1.0, None).eigenvalues.max())
+
+    @property
     def _psi(self) -> Correlation:
         return users_correlation(self.function, self.dim)
 

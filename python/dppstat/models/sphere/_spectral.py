@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from dppstat import _core
 from dppstat.geometry._pattern import PointPattern
@@ -53,6 +54,10 @@ class Poisson(_OnlyCount):
 
     def _spectrum(self, tail_squares: float | None = None) -> Spectrum:
         return Spectrum(self.dim, np.zeros(1), self.mean_count)
+
+    def pair_correlation(self, r: ArrayLike, radius: float = 1.0) -> Array:
+        """1 everywhere."""
+        return np.ones_like(self._angles(r, radius))[()]
 
     def _derivatives(self) -> tuple[float, float]:
         return -math.inf, math.nan
