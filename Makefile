@@ -8,6 +8,7 @@ PACKAGE := pyproject.toml CMakeLists.txt $(shell find cpp python -type f ! -name
 CXX_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
 # The build requirements are installed once, so that build/ stays valid between builds.
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation
+SANITIZED_LEVEL = $(shell $(BIN)/python -c "import dppstat; print(dppstat.build_info()['instruction_set'])")
 # ASan must come before Python's own libraries, and needs libstdc++ to follow exceptions.
 SANITIZED = LD_PRELOAD="$(shell $(CXX) -print-file-name=libasan.so) $(shell $(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH=$(abspath build/sanitized)
@@ -31,7 +32,7 @@ lint: $(VENV)/linted-with
 
 sanitize: $(VENV)/tested-with
 	$(INSTALL) --no-deps --upgrade --target build/sanitized -Cbuild-dir=build/sanitize \
-		-Ccmake.define.DPPSTAT_SANITIZE=ON -Cinstall.strip=false .
+		-Ccmake.define.DPPSTAT_SANITIZE=ON -Ccmake.define.DPPSTAT_LEVELS=$(SANITIZED_LEVEL) -Cinstall.strip=false .
 	$(SANITIZED) $(BIN)/pytest -q -n auto -m 'not slow' $(TESTS)
 
 bench: $(VENV)/tested-with

@@ -133,6 +133,8 @@ if __name__ == "__main__":
     parser.add_argument("--patterns", type=int, default=200)
     run = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # in the workers, which fill the cores
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(
+        dpp.build_info()["threads"], multiprocessing.get_context("spawn")
+    ) as pool:
         for name in run.studies or STUDIES:
             STUDIES[name](pool, run.patterns)

@@ -38,7 +38,7 @@ public:
 
 private:
   struct Node {
-    Leaf range;
+    Leaf range{};
     Index upper_child = 0; // 0 in a leaf; the lower child follows its parent
     int axis = 0;
     double split = 0;

@@ -95,8 +95,8 @@ private:
         seen,
         [=](Index i) {
           const auto [squared, slot] = candidates[i];
-          return static_cast<int>(squared <= outer) & static_cast<int>(squared > inner) &
-                 static_cast<int>(slot->death > now);
+          return (static_cast<unsigned>(squared <= outer) & static_cast<unsigned>(squared > inner) &
+                  static_cast<unsigned>(slot->death > now)) != 0;
         },
         [&](Index i) { *out++ = candidates[i]; });
     size_ = out - found_.data();
@@ -190,7 +190,7 @@ private:
       const auto [squared, slot] = found_[i];
       if (slot->fate < least) continue;
       if (is_safe(squared)) return true;
-      met_undecided_ |= slot->fate == Fate::undecided;
+      met_undecided_ = met_undecided_ || slot->fate == Fate::undecided;
       intensity_.add(slot->x.data());
       if (intensity_.value() <= threshold) return false;
     }

@@ -6,7 +6,7 @@
 namespace dppstat {
 namespace {
 
-constexpr Index check_every = 1 << 16;
+constexpr Index check_every = 65536;
 
 class Poisson final : public Process {
 public:

@@ -7,7 +7,8 @@
 namespace dppstat {
 
 RadialTable::RadialTable(int first_octave, int bits, Reals coefficients, double at_zero)
-    : shift_(52 - bits), first_key_(Index{1023 + first_octave} * (Index{1} << bits)),
+    : shift_(52 - bits),
+      first_key_(Index{1023 + first_octave} * static_cast<Index>(std::ldexp(1.0, bits))),
       pieces_(length(coefficients) / terms), scale_(std::ldexp(2.0, bits - 52)), at_zero_(at_zero),
       coefficients_(std::move(coefficients)) {}
 

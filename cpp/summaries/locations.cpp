@@ -21,6 +21,7 @@ Locations::Locations(const Window &window, const Points &locations, Control &con
   }
   // In order of depth, the censorings need no sorting.
   std::vector<std::pair<double, Index>> by_depth;
+  by_depth.reserve(n);
   for (Index i = 0; i < n; ++i)
     by_depth.emplace_back(std::max(window.depth(tree.points()[i]), 0.0), i);
   std::sort(by_depth.begin(), by_depth.end());

@@ -77,6 +77,8 @@ class Envelope(Printable, Exportable):
                 x[part] - offset for x in (self.observed, self.lower, self.upper, self.central)
             ]
             drawn.append(draw_envelope(panel, self.r[part], curves, label, band, title))
+            if name == "J":  # the band grows without bound as F nears 1
+                panel.set_ylim(top=min(panel.get_ylim()[1], max(2.5, 1.2 * curves[0].max())))
         return drawn[0] if len(drawn) == 1 else drawn
 
     def _columns(self) -> dict[str, Any]:

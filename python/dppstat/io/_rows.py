@@ -87,10 +87,11 @@ def _numeric_length(text: str, delimiter: str) -> int:
     if delimiter not in text and delimiter != " ":
         return 0
     try:
-        cells = [cell for _, row in _split(text, delimiter) for cell in row]
+        rows = [row for _, row in _split(text, delimiter)]
     except ValueError:
-        cells = text.replace("\n", delimiter).split(delimiter)
-    return sum(len(cell) + 1 for cell in cells if is_number(cell))
+        rows = [line.split(delimiter) for line in text.split("\n")]
+    headed = any({"x", "y"} <= set(map(str.lower, row)) for row in rows)
+    return (1 + headed) * sum(len(cell) + 1 for row in rows for cell in row if is_number(cell))
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
