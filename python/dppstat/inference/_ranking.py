@@ -78,7 +78,10 @@ class Envelope(Printable, Exportable):
             ]
             drawn.append(draw_envelope(panel, self.r[part], curves, label, band, title))
             if name == "J":  # the band grows without bound as F nears 1
-                panel.set_ylim(max(panel.get_ylim()[0], -0.05), min(panel.get_ylim()[1], max(2.5, 1.2 * curves[0].max())))
+                panel.set_ylim(
+                    max(panel.get_ylim()[0], -0.05),
+                    min(panel.get_ylim()[1], max(2.5, 1.2 * curves[0].max())),
+                )
         return drawn[0] if len(drawn) == 1 else drawn
 
     def _columns(self) -> dict[str, Any]:
