@@ -93,18 +93,15 @@ def likelihood_ratio_test(
         functools.partial(_refitted_ratio, recipes[0], recipes[1]), fits[0], n_sim, rng, **options
     )
     name = f"Likelihood-ratio test of {entries[0][0].__name__} against {entries[1][0].__name__}"
-    return SimulationTest(name, _ratio(fits[0].objective, fits[1].objective), simulated, fits)
-
-
-def _ratio(null_cost: float, alternative_cost: float) -> float:
-    ratio = 2 * (null_cost - alternative_cost)
-    return ratio if abs(ratio) > _RESOLUTION else 0.0
+    # A large fit's objective is refined after its search, and the simulations' is not.
+    return SimulationTest(name, _refitted_ratio(recipes[0], recipes[1], pattern), simulated, fits)
 
 
 def _refitted_ratio(
-    null: Recipe, alternative: Recipe, pattern: PointPattern, _: np.random.Generator
+    null: Recipe, alternative: Recipe, pattern: PointPattern, _: object = None
 ) -> float:
-    return _ratio(null.run(pattern).minimum.cost, alternative.run(pattern).minimum.cost)
+    ratio = 2 * (null.run(pattern).minimum.cost - alternative.run(pattern).minimum.cost)
+    return ratio if abs(ratio) > _RESOLUTION else 0.0
 
 
 def random_labelling_test(
