@@ -14,6 +14,14 @@ ROOT = Path(__file__).parent.parent
 UNIT = dpp.Box((0, 1), (0, 1))
 # A right sampler fails one such check in about 15,000 seeds.
 Z_LIMIT = 4.0
+SUMMARIES = [
+    dpp.k_function,
+    dpp.l_function,
+    dpp.pair_correlation,
+    dpp.f_function,
+    dpp.g_function,
+    dpp.j_function,
+]
 
 
 def reference(name):

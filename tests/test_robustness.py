@@ -9,16 +9,7 @@ import shapely
 
 import dppstat as dpp
 from dppstat import sphere
-from oracles import UNIT
-
-SUMMARIES = [
-    dpp.k_function,
-    dpp.l_function,
-    dpp.pair_correlation,
-    dpp.f_function,
-    dpp.g_function,
-    dpp.j_function,
-]
+from oracles import SUMMARIES, UNIT
 
 
 def unitless_answers(shape, scale, shift):

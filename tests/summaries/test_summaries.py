@@ -6,16 +6,8 @@ from hypothesis import strategies as st
 from scipy import spatial
 
 import dppstat as dpp
-from oracles import UNIT, Z_LIMIT, cube, letter_r, reference, z_score
+from oracles import SUMMARIES, UNIT, Z_LIMIT, cube, letter_r, reference, z_score
 
-SUMMARIES = [
-    dpp.k_function,
-    dpp.l_function,
-    dpp.pair_correlation,
-    dpp.f_function,
-    dpp.g_function,
-    dpp.j_function,
-]
 BY_LETTER = {
     "K": dpp.k_function,
     "pcf": dpp.pair_correlation,

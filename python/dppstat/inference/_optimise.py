@@ -115,7 +115,7 @@ def _line(search: _Search, starts: Sequence[float]) -> bool:
         if search.best[0] == end and search([end + inward * _NEAR_END]) > search([end]):
             return True
     cost = search.walled()
-    if search([left]) > search([best]) < search([right]) < math.inf > search([left]):
+    if all(search([best]) < search([side]) < math.inf for side in (left, right)):
         # Brent's tolerance is relative, so the coordinate is moved to about 1.
         shift, options = 1 - best, {"xtol": _BRACKET_TOLERANCE}
         result = scipy.optimize.minimize_scalar(  # type: ignore[call-overload]
