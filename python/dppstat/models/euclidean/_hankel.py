@@ -30,7 +30,7 @@ def mass_density(function: Function, dim: int, logs: Array) -> Array:
 @functools.cache
 def scan_grid(dim: int) -> Array:
     """The logarithms of all arguments whose square and dim-th power are in range."""
-    return np.arange(-80 / dim - 10, min(300, 600 / dim), SCAN_STEP)
+    return np.arange(-80 / dim - 10, min(300, 700 / dim), SCAN_STEP)
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,11 @@ def hankel(function: Function, dim: int, tolerance: float = 1e-14, floor: float 
         total = step * mass.sum()
         z = np.exp(np.minimum(2 * (grid - mode), 8)) * (dim / 2)  # (π width k)²
         mass -= total * 2 / math.gamma(dim / 2) * z ** (dim / 2) * np.exp(-z)
-        spectrum = np.fft.rfft(mass) * _mellin(dim, count, step)
+        waves = np.fft.rfft(mass)
+        spectrum = waves * _mellin(dim, count, step)
         unresolved = 2 * float(np.abs(spectrum[count * 3 // 8 :]).sum()) / count
+        # In many dimensions the Mellin factor hides short waves, but not their aliases.
+        unresolved = max(unresolved, step * float(np.abs(waves[-8:]).max()) * (dim > 3))
         if unresolved <= error or count >= _MOST_SAMPLES:
             break
         step, count = step / 2, count * 2
