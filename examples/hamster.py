@@ -7,7 +7,9 @@ import dppstat as dpp
 
 run = options(__doc__)
 cells = dpp.datasets.hamster()
-labelling = dpp.random_labelling_test(cells, dpp.Gaussian, 3 if run.quick else 999, rng=0)
+labelling = dpp.random_labelling_test(
+    cells, dpp.Gaussian, 3 if run.quick else 999, rounding=None, rng=0
+)
 print(*labelling.fits, labelling, sep="\n\n")  # all cells, the dividing, the pyknotic
 
 test = dpp.envelope(cells, labelling.fits[0], "L", 39 if run.quick else 2499, rng=0)

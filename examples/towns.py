@@ -7,7 +7,10 @@ import dppstat as dpp
 
 run = options(__doc__)
 towns = dpp.datasets.towns()
-ratio = dpp.likelihood_ratio_test(towns, dpp.Gaussian, dpp.Matern, 2 if run.quick else 399, rng=0)
+as_published = {"rounding": None, "rng": 0}  # the towns lie on a grid, which the paper ignores
+ratio = dpp.likelihood_ratio_test(
+    towns, dpp.Gaussian, dpp.Matern, 2 if run.quick else 399, **as_published
+)
 print(*ratio.fits, ratio, sep="\n\n")
 
 models = {
@@ -16,7 +19,7 @@ models = {
 }
 _, rows = plt.subplots(2, 3, figsize=(12, 6.5))
 for (name, model), row in zip(models.items(), rows, strict=True):
-    test = dpp.envelope(towns, model, ["L", "G", "F"], 39 if run.quick else 3999, rng=0)
+    test = dpp.envelope(towns, model, ["L", "G", "F"], 39 if run.quick else 3999, **as_published)
     print(f"\n{name}\n{test}")
     for ax in test.plot(row):
         ax.set_title(f"{name}, {ax.get_title()}")

@@ -97,3 +97,7 @@ def pair_counts(patterns, edges, periodic=True):
 
 def expected_pairs(model, edges):
     return model.intensity**2 * np.diff(model.k_function(edges))
+
+
+def sample_file(name, window=UNIT):
+    return dpp.read_pattern(DATA / "patterns" / f"{name}.csv", window)

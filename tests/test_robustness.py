@@ -112,6 +112,8 @@ ENTRIES = [
     (UNIT.contains, [(0, 0)]),
     (dpp.PointPattern, [(0.5, 0.5)], UNIT),
     (dpp.PointPattern.from_lonlat, [0], [0]),
+    (PATTERN.jitter, 0.01),
+    (PATTERN.crop, UNIT),
     (dpp.Raster, [[1]], UNIT),
     (dpp.Polynomial, 1),
     (dpp.Covariates, {"a": np.sum}),

@@ -70,8 +70,10 @@ void bind_cftp(py::module_ &module) {
 void bind_clusters(py::module_ &module) {
   py::class_<ClusterProcess, Process, std::shared_ptr<ClusterProcess>>(module, "ClusterProcess")
       .def(py::init([](const ProcessPtr &parents, double size, double size_cv, double scale,
-                       double scale_cv, const WindowPtr &window) {
-        return ClusterProcess(parents, {size, size_cv, scale, scale_cv}, window);
+                       double scale_cv, const Reals &low, const Reals &span, bool fertile,
+                       const WindowPtr &window) {
+        return ClusterProcess(parents, {size, size_cv, scale, scale_cv, low, span, fertile},
+                              window);
       }))
       .def("grow", [](const ClusterProcess &process, std::uint64_t seed) {
         Random random(seed, 0);
@@ -99,6 +101,7 @@ void bind_sampling(py::module_ &module) {
   module.def("poisson", &make_poisson);
   module.def("union", &make_union);
   module.def("placed", &make_placed);
+  module.def("rounded", &make_rounded);
   bind_spectral_processes(module);
   bind_cftp(module);
   bind_clusters(module);

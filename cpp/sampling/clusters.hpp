@@ -9,6 +9,11 @@ namespace dppstat {
 // variation.
 struct ClusterLaw {
   double size, size_cv, scale, scale_cv;
+  // On an axis with span > 0, the window's extent from `low` is narrow beside the scale. Children
+  // are then proposed uniformly across it, under the peak of their density, and `size` counts
+  // those.
+  Reals low, span;
+  bool fertile = false; // the parents are only those that propose a child
 };
 
 class ClusterProcess final : public Process {
@@ -27,6 +32,8 @@ public:
   }
 
 private:
+  Index brood_size(Random &random) const;
+
   ProcessPtr parents_;
   ClusterLaw law_;
   WindowPtr window_;

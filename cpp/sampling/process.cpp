@@ -48,11 +48,11 @@ private:
   ProcessPtr first_, second_;
 };
 
-class Placed final : public Process {
+// Replaces each coordinate by move(axis, coordinate), and keeps what lands in the window.
+template <class Move> class Moved final : public Process {
 public:
-  Placed(ProcessPtr source, Reals origin, Reals scale, WindowPtr window)
-      : source_(std::move(source)), origin_(std::move(origin)), scale_(std::move(scale)),
-        window_(std::move(window)) {}
+  Moved(ProcessPtr source, WindowPtr window, Move move)
+      : source_(std::move(source)), window_(std::move(window)), move_(std::move(move)) {}
 
   Points draw(Random &random, Control &control) const override {
     Points points = source_->draw(random, control);
@@ -60,7 +60,7 @@ public:
     for (Index i = 0; i < points.size(); ++i) {
       if (i % check_every == 0) control.check();
       for (int axis = 0; axis < points.dim; ++axis)
-        points[kept][axis] = origin_.at(axis) + scale_.at(axis) * points[i][axis];
+        points[kept][axis] = move_(axis, points[i][axis]);
       if (window_->contains(points[kept])) ++kept;
     }
     points.coordinates.resize(kept * points.dim);
@@ -69,9 +69,13 @@ public:
 
 private:
   ProcessPtr source_;
-  Reals origin_, scale_;
   WindowPtr window_;
+  Move move_;
 };
+
+template <class Move> ProcessPtr make_moved(ProcessPtr source, WindowPtr window, Move move) {
+  return std::make_shared<Moved<Move>>(std::move(source), std::move(window), std::move(move));
+}
 
 } // namespace
 
@@ -84,8 +88,18 @@ ProcessPtr make_union(ProcessPtr first, ProcessPtr second) {
 }
 
 ProcessPtr make_placed(ProcessPtr source, Reals origin, Reals scale, WindowPtr window) {
-  return std::make_shared<Placed>(std::move(source), std::move(origin), std::move(scale),
-                                  std::move(window));
+  return make_moved(std::move(source), std::move(window),
+                    [origin = std::move(origin), scale = std::move(scale)](int axis, double x) {
+                      return origin.at(axis) + scale.at(axis) * x;
+                    });
+}
+
+ProcessPtr make_rounded(ProcessPtr source, Reals origin, Reals steps, WindowPtr window) {
+  return make_moved(std::move(source), std::move(window),
+                    [origin = std::move(origin), steps = std::move(steps)](int axis, double x) {
+                      const double start = origin.at(axis), step = steps.at(axis);
+                      return step > 0 ? start + std::rint((x - start) / step) * step : x;
+                    });
 }
 
 } // namespace dppstat

@@ -26,4 +26,8 @@ ProcessPtr make_union(ProcessPtr first, ProcessPtr second);
 // x ↦ origin + scale · x on each axis, keeping what lands in the window.
 ProcessPtr make_placed(ProcessPtr source, Reals origin, Reals scale, WindowPtr window);
 
+// Each coordinate goes to the nearest origin + k · step, unless its step is 0. Points that then lie
+// outside the window are dropped.
+ProcessPtr make_rounded(ProcessPtr source, Reals origin, Reals steps, WindowPtr window);
+
 } // namespace dppstat

@@ -108,6 +108,9 @@ class ClusterProcess(Process):
         size_cv: float,
         scale: float,
         scale_cv: float,
+        low: _Reals,
+        span: _Reals,
+        fertile: bool,
         window: Window,
         /,
     ) -> None: ...
@@ -116,6 +119,7 @@ class ClusterProcess(Process):
 def poisson(dim: int, mean_count: float, on_sphere: bool, /) -> Process: ...
 def union(first: Process, second: Process, /) -> Process: ...
 def placed(source: Process, origin: _Reals, scale: _Reals, window: Window, /) -> Process: ...
+def rounded(source: Process, origin: _Reals, steps: _Reals, window: Window, /) -> Process: ...
 def torus_dpp(
     frequencies: _Array,
     eigenvalues: _Array,

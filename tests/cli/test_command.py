@@ -7,7 +7,7 @@ import pytest
 
 import dppstat as dpp
 from dppstat.cli import main
-from oracles import UNIT
+from oracles import DATA, UNIT
 
 
 @pytest.fixture
@@ -117,3 +117,18 @@ def test_help_from_a_process():
         [sys.executable, "-m", "dppstat", "--help"], capture_output=True, text=True, check=True
     )
     assert all(command in result.stdout for command in ("simulate", "fit", "envelope", "report"))
+
+
+@pytest.mark.parametrize(
+    ("name", "side", "words"),
+    [
+        ("one_duplicate", 1, ["regularly spaced", "duplicates an earlier one", "each place once"]),
+        ("rounded", 100, ["cannot tell the points from a completely random", "rounded to 1."]),
+    ],
+)
+def test_report_notes_duplicates_and_goes_on(run, tmp_path, name, side, words):
+    source = str(DATA / "patterns" / f"{name}.csv")
+    options = f"--window 0,{side},0,{side} --n-sim 99 --seed 0 -o r.html"
+    run(["report", source, *options.split()])
+    text = Page((tmp_path / "r.html").read_text(encoding="utf-8")).text
+    assert all(word in text for word in words)

@@ -6,6 +6,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import shapely
+from scipy import stats
 
 import dppstat as dpp
 from oracles import UNIT
@@ -106,3 +107,51 @@ def test_data_sets(towns, hamster):
     others = dpp.datasets.japanese_pines(), dpp.datasets.white_oak()
     assert [len(pattern) for pattern in (towns, hamster, *others)] == [69, 303, 204, 448]
     assert (hamster.marks == "dividing").sum() == 226
+
+
+def test_unique_keeps_the_first_at_each_place_with_its_mark():
+    points = [(0.5, 0.5), (0.0, 0.2), (0.5, 0.5), (-0.0, 0.2), (0.5, 0.5 + 1e-16), (0.5, 0.5001)]
+    pattern = dpp.PointPattern(points, UNIT, list("abcdef"))
+    assert pattern.unique().marks.tolist() == ["a", "b", "f"]
+    assert len(dpp.PointPattern([(0.1, 0.1)] * 50_000, UNIT).unique()) == 1
+    assert len(pattern[:0].unique()) == 0
+    with pytest.raises(ValueError, match=r"pattern.unique\(\).*pattern.jitter"):
+        dpp.fit(pattern, dpp.Gaussian)
+
+
+def test_jitter_is_uniform_within_the_window():
+    triangle = dpp.Polygon([(0, 0), (1, 0), (0, 1)])
+    pattern = dpp.PointPattern([(0.5, 0.5)] * 3000, triangle, np.arange(3000))
+    moved = pattern.jitter([0.1, 0.2], rng=0)
+    assert moved == pattern.jitter([0.1, 0.2], rng=0) != pattern
+    assert triangle.contains(moved.points).all()
+    np.testing.assert_array_equal(moved.marks, pattern.marks)
+    # The box is cut by the line x + y = 1, so x has the density (0.7 − x)/0.04.
+    law = stats.kstest(moved.points[:, 0], lambda x: (0.3**2 - (0.7 - x) ** 2) / 0.08)
+    assert law.pvalue > 1e-3 > stats.kstest(moved.points[:, 0], stats.uniform(0.4, 0.2).cdf).pvalue
+    spike = dpp.Polygon([(0, 0), (1, 1), (1, 1 + 1e-3)])
+    assert len(dpp.PointPattern([(0, 0)] * 3, spike).jitter(5, rng=0).unique()) == 3
+    with pytest.raises(ValueError, match="half_width"):
+        pattern.jitter(0)
+
+
+def test_jitter_on_the_sphere_fills_a_cap():
+    moved = dpp.PointPattern.from_lonlat([0] * 2000, [90] * 2000, 10).jitter(5, rng=0)
+    heights = stats.uniform(10 * np.cos(0.5), 10 - 10 * np.cos(0.5))
+    assert stats.kstest(moved.points[:, 2], heights.cdf).pvalue > 1e-3
+    assert moved.window.contains(moved.points).all()
+
+
+def test_crop_keeps_only_what_was_observed(hamster):
+    inner = dpp.Disc((0.5, 0.5), 0.3)
+    part = hamster.crop(inner)
+    near = np.hypot(*(hamster.points - 0.5).T) <= 0.3
+    assert part == dpp.PointPattern(hamster.points[near], inner, hamster.marks[near])
+    assert hamster.crop(dpp.Box((0.5, 7), (-1, 0.25))).window == dpp.Box((0.5, 1), (0, 0.25))
+    assert hamster.crop(dpp.Disc((0, 0), 9)) == hamster
+    assert hamster.crop(dpp.Disc((0, 0), 1)).window.volume == pytest.approx(np.pi / 4, rel=1e-4)
+    for window in (dpp.Box((1, 2), (0, 1)), dpp.Disc((5, 5), 1), dpp.Sphere(), dpp.Box((0, 1))):
+        with pytest.raises(ValueError, match=r"does not overlap|is no part"):
+            hamster.crop(window)
+    with pytest.raises(ValueError, match=r"pattern.crop"):
+        dpp.PointPattern(hamster.points, inner)

@@ -47,7 +47,7 @@ def test_every_route_gives_the_curves_of_the_public_functions(towns, statistic):
     simulated = [own(pattern).values for pattern in MODEL.sample(towns.window, 39, rng=1)]
     expected = dpp.global_envelope(own(towns).values, simulated)
     for choice, threads in ((statistic, 1), (statistic, 2), (own, 2)):
-        result = dpp.envelope(towns, MODEL, choice, 39, r=r, rng=1, threads=threads)
+        result = dpp.envelope(towns, MODEL, choice, 39, r=r, rounding=None, rng=1, threads=threads)
         np.testing.assert_allclose([result.lower, result.upper], [expected.lower, expected.upper])
         assert result.p_value == expected.p_value
 
@@ -80,7 +80,7 @@ def test_bad_requests(towns):
     with pytest.raises(ValueError, match="same radii"):
         dpp.envelope(towns, MODEL, dpp.g_function, 19)
     with pytest.raises(ValueError, match="too few points"):
-        dpp.envelope(towns, dpp.Poisson(1e-4), n_sim=19, rng=0)
+        dpp.envelope(towns, dpp.Poisson(1e-6), n_sim=19, rng=0)
     with pytest.raises(dpp.TooLargeError, match="GB"):
         dpp.envelope(towns, MODEL, n_sim=10**9)
 
@@ -125,7 +125,12 @@ def test_likelihood_ratio_test(towns):
     result = dpp.likelihood_ratio_test(towns, dpp.Gaussian, dpp.Matern, 5, rng=6)
     assert result.statistic == pytest.approx(2 * (280.153 - 279.849), abs=2e-3)
     assert result.p_value == (1 + (result.simulated >= result.statistic).sum()) / 6
-    assert dpp.likelihood_ratio_test(towns, dpp.Poisson, dpp.Gaussian, 39, rng=6).p_value == 1 / 40
+    assert (
+        dpp.likelihood_ratio_test(
+            towns, dpp.Poisson, dpp.Gaussian, 39, rounding=None, rng=6
+        ).p_value
+        == 1 / 40
+    )
 
 
 def test_random_labelling_test(hamster):

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special
 
 import dppstat as dpp
-from oracles import UNIT, Z_LIMIT, cube, z_score
+from oracles import UNIT, Z_LIMIT, cube, sample_file, z_score
 
 MODELS = [
     dpp.Thomas(10, 8, 0.05),
@@ -13,6 +13,14 @@ MODELS = [
     dpp.GinibreDPPThomas(10, 8, 0.05),
     dpp.ShotNoiseCox(dpp.Jinc(10), 8, 0.05),
     dpp.ShotNoiseCox(dpp.Gaussian(10, 0.17), 8, 0.05, size_cv=0.6, scale_cv=0.5),
+]
+# Most parents have no child in the window, and are not drawn.
+SPARSE = [
+    dpp.Thomas(400, 0.2, 0.01),
+    dpp.Thomas(8, 10, 0.9),
+    dpp.GinibreDPPThomas(400, 0.1, 0.004),
+    dpp.ShotNoiseCox(dpp.Jinc(400), 0.1, 0.004),
+    dpp.ShotNoiseCox(dpp.Poisson(400), 0.2, 0.02, size_cv=1.5, scale_cv=0.4),
 ]
 
 
@@ -140,3 +148,40 @@ def test_fit_over_a_family_of_parents():
 def test_a_regular_pattern_is_said_not_to_be_clustered(towns):
     with pytest.warns(dpp.DoubtfulResultWarning, match="not clustered"):
         assert "not clustered" in repr(dpp.fit(towns, dpp.Thomas))
+
+
+@pytest.mark.parametrize("model", SPARSE, ids=str)
+def test_moments_when_childless_parents_are_left_out(model):
+    assert model._fertile_share(UNIT) < 1
+    patterns, r = model.sample(UNIT, 3000, rng=5), np.array([0.01, 0.03, 0.2])
+    assert z_score(list(map(len, patterns)), model.intensity) < Z_LIMIT
+    sums = [dpp.k_function(p, r).values * len(p) * (len(p) - 1) for p in patterns]
+    sums = np.array(sums) / model.intensity**2
+    assert z_score(sums, model.k_function(r)) < Z_LIMIT
+    assert z_score(sums, np.pi * r**2) > Z_LIMIT or model.cluster_scale > 0.5
+
+
+def test_wide_clusters_have_the_right_count_variance():
+    model = dpp.Thomas(2, 40, 0.6)
+    counts = np.array(list(map(len, model.sample(UNIT, 4000, rng=6))))
+    c = np.linspace(-4, 5, 2001)
+    shares = special.ndtr((1 - c) / 0.6) - special.ndtr(-c / 0.6)
+    variance = 80 + 2 * 40**2 * integrate.trapezoid(shares**2, c) ** 2
+    assert z_score((counts - 80.0) ** 2, variance) < Z_LIMIT < z_score((counts - 80.0) ** 2, 80)
+
+
+def test_all_centres_are_returned_though_few_have_children():
+    for model in SPARSE[:3:2]:
+        clusters = model.sample_clusters(UNIT, rng=7)
+        assert UNIT.contains(clusters.centres).sum() == pytest.approx(400, abs=70)
+        offsets = clusters.pattern.points - clusters.centres[clusters.labels]
+        assert offsets.std() == pytest.approx(model.cluster_scale, rel=0.3)
+    assert SPARSE[0].sample_clusters(UNIT, rng=7).pattern == SPARSE[0].sample(UNIT, rng=7)
+
+
+@pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
+@pytest.mark.parametrize("family", [dpp.Thomas, dpp.GaussianDPPThomas, dpp.GinibreDPPThomas])
+def test_a_fit_at_the_poisson_limit_draws_few_parents(family, towns):
+    for pattern in (sample_file("random"), towns):
+        model = dpp.fit(pattern, family).model
+        assert len(model._plan_for(pattern.window).process.grow(0)[1]) < 25 * len(pattern)

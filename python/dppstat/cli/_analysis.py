@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import dppstat as dpp
+from dppstat.geometry._rounding import joined_pairs, rounding_grid
 from dppstat.support._replicates import draw_seed
 
 _SIGNIFICANCE = 0.05
@@ -16,6 +17,7 @@ _SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True)
 class Analysis:
+    pattern: dpp.PointPattern  # as analysed, without duplicates
     randomness: dpp.Envelope  # the test of a Poisson process
     comparison: dpp.Comparison
     test: dpp.Envelope  # of the best fit
@@ -33,6 +35,7 @@ def analyse(
         "rng": np.random.default_rng(draw_seed(seed)),
         "threads": threads,
     }
+    pattern, on_duplicates = _without_duplicates(pattern, options["rng"])
     randomness = dpp.envelope(pattern, dpp.fit(pattern, poisson), "L", **options)
     departure = _departure(randomness)
 
@@ -46,7 +49,24 @@ def analyse(
     comparison, remarks = _compare(pattern, families, threads)
     test = dpp.envelope(pattern, comparison.best, ["L", "J"], **options)
     verdict = _verdict(departure, randomness, comparison, test)
-    return Analysis(randomness, comparison, test, verdict, remarks)
+    return Analysis(pattern, randomness, comparison, test, verdict + on_duplicates, remarks)
+
+
+def _without_duplicates(
+    pattern: dpp.PointPattern, rng: np.random.Generator
+) -> tuple[dpp.PointPattern, list[str]]:
+    """No model gives duplicates. They are parted if rounding makes them likely, or else dropped."""
+    distinct, grid = pattern.unique(), rounding_grid(pattern)
+    if (repeats := len(pattern) - len(distinct)) == 0:
+        return pattern, []
+    found = f"{repeats} of the {len(pattern)} points duplicate{'s' * (repeats == 1)} an earlier one"
+    if grid is None or joined_pairs(pattern, grid) < 0.5:
+        return distinct, [f"{found}. The analysis counts each place once."]
+    widths = grid.lengths.max() if isinstance(pattern.window, dpp.Sphere) else grid.lengths
+    return pattern.jitter(widths / 2, rng), [
+        f"{found}, and the coordinates are rounded to {grid}. For the analysis, each point was "
+        "moved at random within its cell of that grid."
+    ]
 
 
 def _rejected(test: dpp.Envelope) -> bool:

@@ -88,7 +88,7 @@ def report_page(
             "The dashed lines are those of a completely random (Poisson) pattern. Regular spacing "
             "takes L, g and G below them and F above; clustering does the reverse."
         ),
-        _image(_summaries_figure(pattern), "The functions L, g, G and F"),
+        _image(_summaries_figure(analysis.pattern), "The functions L, g, G and F"),
         "<h2>Is it random?</h2>",
         _paragraphs("Of random patterns, 95% keep their whole curve within the band."),
         _image(envelope_figure(analysis.randomness), "The envelope of L for a Poisson process"),

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dppstat.geometry._coincidence import first_occurrences, jittered
 from dppstat.geometry._columns import GEOGRAPHIC
 from dppstat.geometry._enclosing import enclosing_window
+from dppstat.geometry._intersection import intersection
 from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks_of
 from dppstat.geometry._windows import Sphere, Window, checked_window
 from dppstat.plotting._points import draw_points, draw_sphere
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
+from dppstat.support._replicates import Seed, draw_seed, replicate_rng
 from dppstat.support._tables import Exportable
 
 if TYPE_CHECKING:
@@ -58,7 +61,7 @@ class PointPattern(Exportable):
             raise ValueError(
                 f"{len(outside)} of {len(array)} points lie {where} the window {window}: "
                 f"{_checks.name_rows(outside)}, the first at {array[outside[0]].tolist()}. "
-                "Correct the window, or select with window.contains(points)"
+                "Correct the window, or read them in a larger one and use pattern.crop(window)"
             )
         self._fill(array, window, _checked_marks(marks_of(points, marks), len(array)))
 
@@ -91,6 +94,29 @@ class PointPattern(Exportable):
     def intensity(self) -> float:
         """The number of points divided by the window's volume."""
         return len(self) / self.window.volume
+
+    def unique(self) -> Self:
+        """The pattern without duplicates: of the points at one place, the first, with its mark."""
+        return self[first_occurrences(self.points, self.window)]
+
+    def jitter(self, half_width: ArrayLike, rng: Seed = None) -> Self:
+        """The points, each moved uniformly by up to `half_width` on each axis, within the window.
+
+        Half the step of the grid undoes rounding. `half_width` may be one number for each axis. On
+        a sphere it is the geodesic radius of a cap.
+        """
+        widths = _checks.distances("half_width", half_width)
+        shapes = [()] if isinstance(self.window, Sphere) else [(), (self.window.dim,)]
+        if widths.shape not in shapes or not widths.any():
+            raise ValueError(f"half_width={widths.tolist()} must be positive, or one for each axis")
+        moved = jittered(self.points, self.window, widths, replicate_rng(draw_seed(rng)))
+        return self._trusted(moved, self.window, self.marks)
+
+    def crop(self, window: Window) -> Self:
+        """The points in `window`, as a pattern in the part of it that was observed."""
+        common = intersection(self.window, checked_window(window))
+        part = self[window.contains(self.points) & common.contains(self.points)]
+        return self._trusted(part.points, common, part.marks)
 
     def plot(self, ax: Axes | None = None, *, projection: str | None = None, **style: Any) -> Axes:
         """Draw the points and the window. `style` goes to Matplotlib's `scatter`.

@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy
 
+from dppstat.geometry._coincidence import DUPLICATE_REMEDY
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rounding import Grid, joined_pairs, rounding_grid
 from dppstat.inference._criteria import clustering_score
 from dppstat.inference._optimise import curvature
 from dppstat.inference._recipe import Estimate
@@ -47,12 +51,25 @@ def doubts_about(estimate: Estimate) -> list[str]:
     doubts = [] if estimate.minimum.converged else ["The optimiser did not converge."]
     if problem.recipe.method == "likelihood":
         doubts += estimate.stationary._doubts(problem.pattern)
+    elif problem.space.axes:
+        doubts += duplicate_doubts(problem.pattern, rounding_grid(problem.pattern))
     if (
         estimate.stationary._clustered
         and clustering_score(problem.pattern, problem.weights) < CLUSTERED
     ):
         doubts.append(NOT_CLUSTERED)
     return doubts
+
+
+def duplicate_doubts(pattern: PointPattern, grid: Grid | None) -> list[str]:
+    """A doubt if more points coincide than rounding to the grid could well have joined."""
+    repeats = len(pattern) - len(pattern.unique())
+    if repeats == 0 or scipy.special.pdtrc(repeats - 1, joined_pairs(pattern, grid)) > 0.01:
+        return []
+    return [
+        f"{repeats} of the {len(pattern)} points repeat an earlier one. The model gives no "
+        f"duplicates, so they count as extreme clustering. {DUPLICATE_REMEDY}."
+    ]
 
 
 def standard_errors(estimate: Estimate, bounded: dict[str, str]) -> dict[str, float]:

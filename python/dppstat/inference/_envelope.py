@@ -6,28 +6,40 @@ import dataclasses
 import functools
 import math
 import reprlib
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dppstat import _core
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._rounding import Grid, rounding_grid
 from dppstat.geometry._windows import Window
+from dppstat.inference._diagnosis import duplicate_doubts
 from dppstat.inference._fit import Fit
-from dppstat.inference._intervals import simulate_and_apply
 from dppstat.inference._ranking import Envelope, RankedCurves, check_design, require_curve_memory
 from dppstat.inference._recipe import Recipe
 from dppstat.models._base import Model
 from dppstat.summaries._curve import Curve
-from dppstat.summaries._estimators import CORRECTIONS, Estimator, make_estimator, summary_name
+from dppstat.summaries._estimators import (
+    CORRECTIONS,
+    RADII,
+    Estimator,
+    TooFewPoints,
+    default_reach,
+    make_estimator,
+    summary_name,
+)
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import using_threads
 from dppstat.support._replicates import Seed, draw_seed, replicate_rng, run_chunks
 
+_MOST_DRAWS_PER_CURVE = 200
+_LEAST_PAIRS = 10  # within the default radii, were the points random
 _CONSERVATIVE = (
     "The model was fitted to these data, so the test is conservative; refit=True corrects it."
 )
@@ -42,7 +54,12 @@ class _UsersStatistic:
     gives_curves: bool
 
     def evaluate(self, points: Array) -> Array:
-        result = self.function(PointPattern._trusted(points, self.window))
+        try:
+            result = self.function(PointPattern._trusted(points, self.window))
+        except (ValueError, LookupError, ArithmeticError) as error:
+            if len(points) > 1 and not isinstance(error, TooFewPoints):
+                raise
+            return np.full(len(self.r), np.nan)
         values = _values_of(result)
         if values.shape != self.r.shape or (
             self.gives_curves and not np.array_equal(result.r, self.r)
@@ -81,18 +98,25 @@ class _Experiment:
     n_sim: int
     kind: str
     edge: str
+    grid: Grid | None  # to which the data were rounded
 
     def summarise(self, points: Array) -> Array:
         return np.concatenate([statistic.evaluate(points) for statistic in self.statistics])
 
-    def simulate(self, source: Any, seed: int, first: int, count: int) -> Array:
-        """The curves of some replicates, one to a row."""
+    def defined(self, curves: Array) -> NDArray[np.bool_]:
+        """For each row, whether every statistic has a value at some radius."""
+        starts = np.cumsum([0, *(len(statistic.r) for statistic in self.statistics[:-1])])
+        return np.asarray(np.logical_or.reduceat(np.isfinite(curves), starts, axis=1).all(axis=1))
+
+    def simulate(self, source: Any, seed: int, start: int, first: int, count: int) -> Array:
+        """The curves of the replicates from start + first on, one to a row."""
+        first += start
         if not isinstance(source, Model):
             patterns = (
                 self._from_user(source, replicate_rng(seed, i)) for i in range(first, first + count)
             )
             return np.array([self.summarise(points) for points in patterns])
-        plan = source._plan_for(self.window, edge=self.edge)
+        plan = source._plan_for(self.window, edge=self.edge).recorded_on(self.grid)
         estimators = [item for item in self.statistics if isinstance(item, Estimator)]
         if len(estimators) < len(self.statistics):
             return np.array([self.summarise(points) for points in plan.draw(seed, first, count)])
@@ -112,25 +136,50 @@ class _Experiment:
     def _from_user(self, simulator: Any, rng: np.random.Generator) -> Array:
         result = simulator(rng)
         if not isinstance(result, PointPattern):
-            return PointPattern(result, self.window).points
+            result = PointPattern(result, self.window)
         if result.window != self.window:
             raise ValueError(
                 f"the simulator's window is {result.window}, not the data's {self.window}"
             )
-        return result.points
+        return result.points if self.grid is None else self.grid.record(result.points)
+
+    def defined_curves(self, source: Any, seed: int, **options: Any) -> tuple[list[Array], int]:
+        """The first `n_sim` curves that are defined, in blocks, and the number passed over.
+
+        The data's curve is defined, so on that condition it is exchangeable with these.
+        """
+        blocks, drawn, missing, count = [], 0, self.n_sim, self.n_sim
+        while True:
+            task = functools.partial(self.simulate, source, seed, drawn)
+            for curves in run_chunks(task, count, label="simulating", **options):
+                rows = np.flatnonzero(self.defined(curves))[:missing]
+                blocks.append(curves if len(rows) == len(curves) else curves[rows])
+                if (missing := missing - len(rows)) == 0:
+                    return blocks, drawn + int(rows[-1]) + 1 - self.n_sim
+                drawn += len(curves)
+            found = self.n_sim - missing
+            if drawn > _MOST_DRAWS_PER_CURVE * (found + 10):
+                raise ValueError(
+                    f"the curve is defined for only {found} of {drawn} simulations: the model "
+                    "gives too few points for this summary, or the radii are too large"
+                )
+            count = min(math.ceil(1.2 * missing * drawn / (found + 1)) + 4, max(self.n_sim, 500))
 
     def rank(self, pattern: PointPattern, source: Any, seed: int, **options: Any) -> RankedCurves:
-        task = functools.partial(self.simulate, source, seed)
-        chunks = run_chunks(task, self.n_sim, label="simulating", **options)
+        observed = self.summarise(self.grid.tidy(pattern.points) if self.grid else pattern.points)
+        if not self.defined(observed[None])[0]:
+            raise ValueError(
+                "the data's curve is undefined at every radius: the pattern has too few points "
+                "for this summary, or the radii are too large"
+            )
+        blocks, replaced = self.defined_curves(source, seed, **options)
         labels: list[str] = []
         for statistic in self.statistics:
             repeats = sum(label.rstrip("′") == statistic.name for label in labels)
             labels.append(statistic.name + "′" * repeats)
         r = np.concatenate([statistic.r for statistic in self.statistics])
         names = np.repeat(labels, [len(statistic.r) for statistic in self.statistics])
-        return RankedCurves(
-            np.vstack([self.summarise(pattern.points), *chunks]), r, names, self.kind
-        )
+        return RankedCurves(np.vstack([observed, *blocks]), r, names, self.kind, replaced)
 
     def refitted_rank(
         self, recipe: Recipe, pattern: PointPattern, rng: np.random.Generator
@@ -157,6 +206,7 @@ def envelope(
     refit: bool = False,
     n_refit: int = 199,
     edge: str = "periodic",
+    rounding: Any = "auto",
     rng: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -171,6 +221,10 @@ def envelope(
     A model fitted to the same data is tested conservatively. `refit=True` corrects that by the
     two-stage test of Baddeley et al. (2017): `n_refit` patterns from the fit are each fitted and
     tested in turn, and the data's p-value is ranked among theirs.
+
+    A simulation whose curve is undefined, as with fewer than two points, is replaced. If the
+    coordinates lie on a grid that is coarse enough to matter, the simulations are rounded to it;
+    `rounding` can also give the grid's step, or be None.
     """
     source = model.model if isinstance(model, Fit) else model
     window = checked_pattern(pattern).window
@@ -190,33 +244,32 @@ def envelope(
             )
         check_design(kind, level, _checks.integer("n_refit", n_refit), "n_refit")
 
-    experiment = _Experiment(
-        window, _statistics(statistic, pattern, r, correction), n_sim, kind, edge
-    )
-    require_curve_memory(n_sim, sum(len(item.r) for item in experiment.statistics))
+    grid = rounding_grid(pattern, rounding)
+    statistics = _statistics(statistic, pattern, r, correction)
+    experiment = _Experiment(window, statistics, n_sim, kind, edge, grid)
+    require_curve_memory(n_sim, sum(len(item.r) for item in statistics))
     options = {"threads": threads, "progress": progress, "executor": executor}
     seed = draw_seed(rng)
     with using_threads(threads):
         ranked = experiment.rank(pattern, source, seed, **options)
-    if not isinstance(model, Fit) or model.pattern != pattern or kind == "pointwise":
-        return ranked.envelope(level)
-    if not refit:
+    notes = [] if grid is None else [f"Like the data, the simulations are rounded to {grid}."]
+    if refit:
+        assert isinstance(model, Fit)
+        stream = replicate_rng(seed, 0, 2)
+        second_stage = functools.partial(experiment.refitted_rank, model._recipe)
+        simulation = model._simulation(stream, edge, grid)
+        ranks = simulation.apply(second_stage, n_refit, label="refitting", **options)
+        result = _adjusted(ranked, _untied(ranked, stream), np.sort(ranks), level)
+    else:
         result = ranked.envelope(level)
-        return dataclasses.replace(result, notes=(*result.notes, _CONSERVATIVE))
-
-    stream = replicate_rng(seed, 0, 2)
-    second_stage = functools.partial(experiment.refitted_rank, model._recipe)
-    ranks = simulate_and_apply(
-        second_stage,
-        model.model,
-        window,
-        draw_seed(stream),
-        n_refit,
-        edge,
-        label="refitting",
-        **options,
-    )
-    return _adjusted(ranked, _untied(ranked, stream), np.sort(ranks), level)
+        if isinstance(model, Fit) and model.pattern == pattern and kind != "pointwise":
+            notes.append(_CONSERVATIVE)
+    # A user's simulator may well give duplicates.
+    doubts = duplicate_doubts(pattern, grid) if isinstance(source, Model) else []
+    for doubt in doubts:
+        warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=2)
+    result._warn_if_blind()
+    return dataclasses.replace(result, notes=(*doubts, *result.notes, *notes))
 
 
 def _adjusted(ranked: RankedCurves, own: float, ranks: Array, level: float) -> Envelope:
@@ -253,6 +306,21 @@ def _statistics(
     return [
         _users_statistic(item, pattern, r)
         if callable(item)
-        else make_estimator(item, pattern, r, correction if item in takers else None)
+        else make_estimator(
+            item,
+            pattern,
+            _wide_radii(item, pattern) if r is None else r,
+            correction if item in takers else None,
+        )
         for item in items
     ]
+
+
+def _wide_radii(name: str, pattern: PointPattern) -> Array | None:
+    """Wider radii, where the default ones would hold too few pairs to test anything by."""
+    window, pairs = pattern.window, math.comb(len(pattern), 2)
+    if name in ("F", "G", "J") or pairs == 0:
+        return None
+    volume = window.volume * min(_LEAST_PAIRS / pairs, 0.5)
+    reach = min(float(window._ball_radius(np.array(volume))), math.hypot(*window._sides) / 2)
+    return np.linspace(0, reach, RADII) if reach > default_reach(name, pattern) else None

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._rounding import Grid
 from dppstat.inference import _intervals
 from dppstat.inference._criteria import Contrast
 from dppstat.inference._diagnosis import bounds_reached, doubts_about, standard_errors
@@ -99,11 +100,8 @@ class Fit(Printable):
     ) -> _intervals.Bootstrap:
         """Simulate the fitted model `n_sim` times, and fit each pattern in the same way."""
         level = _checks.probability("level", level)
-        fits = _intervals.simulate_and_apply(
+        fits = self._simulation(rng).apply(
             functools.partial(_intervals.refitted_params, self._recipe),
-            self.model,
-            self.pattern.window,
-            draw_seed(rng),
             _checks.integer("n_sim", n_sim, 3, 10**7),
             label="bootstrap",
             threads=threads,
@@ -113,6 +111,15 @@ class Fit(Printable):
         names = [name for name in self.params if name not in self._recipe.fixed]
         estimates = {name: np.array([params[name] for params in fits]) for name in names}
         return _intervals.Bootstrap(self.params, estimates, level)
+
+    def _simulation(
+        self, rng: Seed, edge: str = "periodic", grid: Grid | None = None
+    ) -> _intervals.Simulation:
+        """Patterns from the model, that can be fitted as the data were."""
+        if grid is not None and self.method == "likelihood":  # which refuses duplicates
+            distinct = len(self.pattern.unique()) == len(self.pattern)
+            grid = dataclasses.replace(grid, distinct=distinct)
+        return _intervals.Simulation(self.model, self.pattern.window, draw_seed(rng), edge, grid)
 
     def __eq__(self, other: object) -> bool:
         def state(fit: Fit) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rounding import Grid
 from dppstat.geometry._windows import Window
 from dppstat.inference._recipe import Recipe
 from dppstat.models._base import Model
@@ -66,48 +67,44 @@ def profile_interval(
     return end(-1), end(1)
 
 
-def simulate_and_apply(
-    function: Callable[[PointPattern, np.random.Generator], T],
-    model: Model,
-    window: Window,
-    seed: int,
-    count: int,
-    edge: str = "periodic",
-    **options: Any,
-) -> list[T]:
-    """The function of each of `count` simulated patterns, and of a random stream of its own.
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Numbered patterns from a model, rounded to the data's `grid` if there is one."""
 
-    Patterns that it refuses, as for too few points, are left out with a warning. The data were
-    not refused, so a test stays valid on that condition.
-    """
-    model._plan_for(window, edge=edge)  # its errors are the caller's, and not a pattern's
-    results = run_each(
-        functools.partial(_apply, function, model, window, edge, seed), count, **options
-    )
-    refusals = [result for result in results if isinstance(result, ValueError)]
-    if refusals:
-        message = f"{len(refusals)} of {count} simulated patterns could not be used: {refusals[0]}"
-        if len(refusals) > count / 2:
-            raise ValueError(message)
-        warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=3)
-    return [result for result in results if not isinstance(result, ValueError)]
+    model: Model
+    window: Window
+    seed: int
+    edge: str = "periodic"
+    grid: Grid | None = None
 
+    def apply(
+        self, function: Callable[[PointPattern, np.random.Generator], T], count: int, **options: Any
+    ) -> list[T]:
+        """The function of each of `count` patterns, and of a random stream of its own.
 
-def _apply(
-    function: Callable[[PointPattern, np.random.Generator], T],
-    model: Model,
-    window: Window,
-    edge: str,
-    seed: int,
-    index: int,
-) -> T | ValueError:
-    pattern = PointPattern._trusted(
-        model._plan_for(window, edge=edge).draw(seed, index, 1)[0], window
-    )
-    try:
-        return function(pattern, replicate_rng(seed, index, 1))
-    except ValueError as error:
-        return error
+        Patterns that it refuses, as for too few points, are left out with a warning. The data
+        were not refused, so a test stays valid on that condition.
+        """
+        self.model._plan_for(self.window, edge=self.edge)  # its errors are not a pattern's
+        results = run_each(functools.partial(self._apply, function), count, **options)
+        if refusals := [result for result in results if isinstance(result, ValueError)]:
+            message = (
+                f"{len(refusals)} of {count} simulated patterns could not be used: {refusals[0]}"
+            )
+            if len(refusals) > count / 2:
+                raise ValueError(message)
+            warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=3)
+        return [result for result in results if not isinstance(result, ValueError)]
+
+    def _apply(
+        self, function: Callable[[PointPattern, np.random.Generator], T], index: int
+    ) -> T | ValueError:
+        plan = self.model._plan_for(self.window, edge=self.edge).recorded_on(self.grid)
+        pattern = PointPattern._trusted(plan.draw(self.seed, index, 1)[0], self.window)
+        try:
+            return function(pattern, replicate_rng(self.seed, index, 1))
+        except ValueError as error:
+            return error
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,10 @@ KINDS = {
     "area": "area",
     "pointwise": "pointwise",
 }
+_BLIND = (
+    "The test can see nothing at these radii: many simulations give the very curve that the data "
+    "give, as when no two points are that close. Use other radii, or another summary."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +42,8 @@ class Envelope(Printable, Exportable):
     `central` is the mean of the `n_sim` simulations. `p_value` is None for a pointwise envelope.
     `p_interval` is the rank test's range of p-values, or else the range that ties leave. In a
     combined test the curves follow one another, and `statistic` names that of each entry.
-    `dropped` holds the radii at which some curve was undefined, as `notes` says.
+    `dropped` holds the radii at which some curve was undefined, and `replaced` counts the
+    simulations that were drawn again because theirs was undefined throughout; `notes` says both.
     """
 
     r: Array
@@ -53,6 +59,8 @@ class Envelope(Printable, Exportable):
     n_sim: int
     dropped: Array
     notes: tuple[str, ...]
+    replaced: int = 0
+    _blind: bool = False  # the data are as extreme as can be seen, and so are many simulations
 
     @property
     def outside(self) -> NDArray[np.bool_]:
@@ -84,6 +92,10 @@ class Envelope(Printable, Exportable):
                 )
         return drawn[0] if len(drawn) == 1 else drawn
 
+    def _warn_if_blind(self) -> None:
+        if self._blind:
+            warnings.warn(_BLIND, _checks.DoubtfulResultWarning, stacklevel=3)
+
     def _columns(self) -> dict[str, Any]:
         names = ("r", "observed", "lower", "upper", "central")
         return {"statistic": self.statistic.tolist()} | {
@@ -104,6 +116,8 @@ class Envelope(Printable, Exportable):
                 cells["p-interval"] = "({:.4g}, {:.4g})".format(*self.p_interval)
             outcome = "rejected" if self.p_value <= 1 - self.level + 1e-12 else "not rejected"
             verdict = f"The model is {outcome} at the {100 * (1 - self.level):g}% level."
+            if self._blind:
+                verdict = _BLIND
         return Printout(title, list(cells), [list(cells.values())], [verdict, *self.notes])
 
 
@@ -129,7 +143,10 @@ def require_curve_memory(count: int, width: int) -> None:
 class RankedCurves:
     """The observed curve, in row 0, among the simulated ones."""
 
-    def __init__(self, curves: Array, r: Array, names: NDArray[np.str_], kind: str) -> None:
+    def __init__(
+        self, curves: Array, r: Array, names: NDArray[np.str_], kind: str, replaced: int = 0
+    ) -> None:
+        self._replaced = replaced
         defined = np.isfinite(curves).all(axis=0)
         if not defined.any():
             empty = np.flatnonzero(~np.isfinite(curves).any(axis=1))
@@ -178,6 +195,11 @@ class RankedCurves:
                 f"{len(self._dropped)} radii, from {self._dropped.min():.4g} to "
                 f"{self._dropped.max():.4g}, were dropped because some curve is undefined there."
             )
+        if self._replaced:
+            notes.append(
+                f"{self._replaced} simulations were replaced because their curve is undefined, as "
+                "with too few points. The test is on the condition that it is defined."
+            )
         envelope = Envelope(
             self._r,
             curves[0].copy(),
@@ -192,10 +214,19 @@ class RankedCurves:
             total - 1,
             self._dropped,
             tuple(notes),
+            self._replaced,
+            self._kind != "pointwise" and _is_blind(curves, excluded),
         )
         if self._kind == "pointwise":
             return dataclasses.replace(envelope, p_value=None, p_interval=None)
         return envelope
+
+
+def _is_blind(curves: Array, excluded: int) -> bool:
+    """Whether the data's curve is the lowest or highest throughout, but too common to reject."""
+    if (curves == curves[0]).all(axis=1).sum() <= max(excluded, 1):
+        return False
+    return bool(((curves[0] == curves.min(axis=0)) | (curves[0] == curves.max(axis=0))).all())
 
 
 def _standing(measure: Array) -> tuple[int, int]:
@@ -232,6 +263,7 @@ def global_envelope(
         raise ValueError(f"r has shape {radii.shape}, but observed has {first.shape}")
     check_design(kind, level, len(others))
     require_curve_memory(*others.shape)
-    return RankedCurves(np.vstack([first, others]), radii, np.full(len(first), "T"), kind).envelope(
-        level
-    )
+    ranked = RankedCurves(np.vstack([first, others]), radii, np.full(len(first), "T"), kind)
+    result = ranked.envelope(level)
+    result._warn_if_blind()
+    return result

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._rounding import rounding_grid
 from dppstat.inference._compare import family_and_fixed
 from dppstat.inference._fit import Fit, fit_by
-from dppstat.inference._intervals import simulate_and_apply
 from dppstat.inference._recipe import Recipe, make_recipe
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import using_threads
-from dppstat.support._replicates import Seed, draw_seed
+from dppstat.support._replicates import Seed
 from dppstat.support._tables import Printable, Printout
 
 _MOST_TYPES = 20
@@ -58,13 +58,12 @@ def _simulated(
     statistic: Callable[[PointPattern, np.random.Generator], float],
     null: Fit,
     n_sim: int,
+    rounding: Any,
     rng: Seed,
     **options: Any,
 ) -> Array:
-    seed, window = draw_seed(rng), null.pattern.window
-    return np.array(
-        simulate_and_apply(statistic, null.model, window, seed, n_sim, label="testing", **options)
-    )
+    simulation = null._simulation(rng, grid=rounding_grid(null.pattern, rounding))
+    return np.array(simulation.apply(statistic, n_sim, label="testing", **options))
 
 
 def likelihood_ratio_test(
@@ -73,6 +72,7 @@ def likelihood_ratio_test(
     alternative: Any,
     n_sim: int = 399,
     *,
+    rounding: Any = "auto",
     rng: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -82,6 +82,7 @@ def likelihood_ratio_test(
 
     Each is a family, or a pair such as `(Matern, {"nu": 2})`. Both are fitted again to `n_sim`
     simulations of the fitted null, so they need not be nested, nor the null be inside its range.
+    `rounding` is as in `envelope`.
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
     entries = [family_and_fixed(entry, checked_pattern(pattern)) for entry in (null, alternative)]
@@ -90,7 +91,12 @@ def likelihood_ratio_test(
         fits = tuple(fit_by(recipe, pattern) for recipe in recipes)
     options = {"threads": threads, "progress": progress, "executor": executor}
     simulated = _simulated(
-        functools.partial(_refitted_ratio, recipes[0], recipes[1]), fits[0], n_sim, rng, **options
+        functools.partial(_refitted_ratio, recipes[0], recipes[1]),
+        fits[0],
+        n_sim,
+        rounding,
+        rng,
+        **options,
     )
     name = f"Likelihood-ratio test of {entries[0][0].__name__} against {entries[1][0].__name__}"
     # A large fit's objective is refined after its search, and the simulations' is not.
@@ -110,6 +116,7 @@ def random_labelling_test(
     n_sim: int = 999,
     *,
     method: str | None = None,
+    rounding: Any = "auto",
     rng: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -119,6 +126,7 @@ def random_labelling_test(
 
     Each type is then a thinning, with the same `alpha` as the whole. The statistic is the product
     over types of |α̂ − α̂_type|, with any shape parameter held at its estimate for the whole.
+    `rounding` is as in `envelope`.
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
     family, fixed = family_and_fixed(family, checked_pattern(pattern))
@@ -147,7 +155,7 @@ def random_labelling_test(
     statistic = math.prod(abs(part.params["alpha"] - whole.params["alpha"]) for part in parts)
     relabelled = functools.partial(_relabelled_gap, recipe, counts / counts.sum())
     options = {"threads": threads, "progress": progress, "executor": executor}
-    simulated = _simulated(relabelled, whole, n_sim, rng, **options)
+    simulated = _simulated(relabelled, whole, n_sim, rounding, rng, **options)
     name = f"Random-labelling test of {', '.join(types)} under {family.__name__}"
     return SimulationTest(name, statistic, simulated, (whole, *parts))
 

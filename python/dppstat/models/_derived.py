@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.models._base import Model, checked_function, checked_model
-from dppstat.models._plan import Plan, Step
+from dppstat.models._plan import Plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -31,10 +30,6 @@ class _Derived(Model):
 
     def _check_window(self, window: Window) -> None:
         self.model._check_window(window)
-
-
-def _followed_by(plan: Plan, step: Step) -> Plan:
-    return dataclasses.replace(plan, steps=(*plan.steps, step))
 
 
 class _Thinning(_Derived):
@@ -58,7 +53,7 @@ class _Thinning(_Derived):
                 return points
             return points[rng.random(len(points)) < self._retention(points, window)]
 
-        return _followed_by(self.model._plan_for(window, method, edge), thin)
+        return self.model._plan_for(window, method, edge).followed_by(thin)
 
 
 def _within(name: str, values: Array, points: Array, high: float, remedy: str) -> Array:
@@ -181,7 +176,7 @@ class Transformed(_Derived):
             drift = np.abs(self._map(image[kept], backward=True) - points[kept])
             return image[kept][(drift <= 1e-4 * source._sides).all(axis=1)]
 
-        return _followed_by(self.model._plan_for(source, method, "border"), move)
+        return self.model._plan_for(source, method, "border").followed_by(move)
 
 
 def _probes(window: Window) -> Array:

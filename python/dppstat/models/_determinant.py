@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry._coincidence import COINCIDENT, DUPLICATE_REMEDY
 from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import require_memory, thread_count
@@ -53,15 +54,15 @@ def radial_table(
 def closest_pair(points: Array, scale: float) -> float:
     """The least distance between points, or `scale` if that is less. Duplicates are an error."""
     distances = _core.nearest_distances(points)
-    repeated = np.flatnonzero(distances <= 1e-14 * scale)
+    repeated = np.flatnonzero(distances <= COINCIDENT * scale)
     if len(repeated):
-        together = np.abs(points[repeated] - points[repeated[0]]).max(axis=1) <= 1e-14 * scale
+        together = np.abs(points[repeated] - points[repeated[0]]).max(axis=1) <= COINCIDENT * scale
         others = len(repeated) - together.sum()
         raise ValueError(
             f"the pattern has duplicated points, so its likelihood is zero: "
             f"{_checks.name_rows(repeated[together])} coincide"
             + (f", as do {_checks.name_rows(repeated[~together])}" if others else "")
-            + '. Remove or jitter them, or fit with method="contrast"'
+            + f". {DUPLICATE_REMEDY}"
         )
     return float(distances.min(initial=scale))
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dppstat import _core
-from dppstat.geometry._windows import Window
+from dppstat.geometry._rounding import Grid
+from dppstat.geometry._windows import Sphere, Window
 from dppstat.support._checks import Array
 from dppstat.support._machine import (
     fits_in_memory,
@@ -36,6 +37,18 @@ class Plan:
         while min(threads, count) > 1 and not fits_in_memory(threads * self.working_bytes):
             threads -= 1
         return threads
+
+    def followed_by(self, step: Step) -> Plan:
+        return replace(self, steps=(*self.steps, step))
+
+    def recorded_on(self, grid: Grid | None) -> Plan:
+        """With the points rounded to the grid, if there is one."""
+        if grid is None:
+            return self
+        if self.steps or grid.distinct or isinstance(grid.window, Sphere):
+            return self.followed_by(grid.record)
+        nodes = grid.origin.tolist(), grid.steps.tolist()
+        return replace(self, process=_core.rounded(self.process, *nodes, grid.window._native))
 
     def draw(self, seed: int, first: int, count: int, threads: int | None = None) -> list[Array]:
         arrays = self.process.simulate(seed, first, count, self.threads(count, threads))

@@ -31,6 +31,10 @@ _MOST_RADII = 1_000_000
 _TEST_LOCATIONS = 128**2
 
 
+class TooFewPoints(ValueError):
+    pass
+
+
 @dataclass(frozen=True, eq=False)
 class Estimator:
     name: str
@@ -125,7 +129,7 @@ def make_estimator(
     window = pattern.window
     least = 1 if name == "F" else 2
     if len(pattern) < least:
-        raise ValueError(f"{name} needs at least {least} point(s), but there are {len(pattern)}")
+        raise TooFewPoints(f"{name} needs at least {least} point(s), but there are {len(pattern)}")
     options = CORRECTIONS[name]
     if window.dim > 3 and not isinstance(window, Sphere) and "isotropic" in options:
         if correction == "isotropic":

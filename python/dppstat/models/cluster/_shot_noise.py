@@ -19,10 +19,10 @@ from dppstat.models._base import Model
 from dppstat.models._plan import Plan, poisson_bytes
 from dppstat.models._search import Axis, Request, SearchSpace, log_axis
 from dppstat.models.cluster._blur import BlurredBump, GaussianBump
-from dppstat.models.euclidean._families import Gaussian
+from dppstat.models.euclidean._families import Bessel, Gaussian, Jinc
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
-from dppstat.models.euclidean._stationary import radial
+from dppstat.models.euclidean._stationary import StationaryDPP, radial
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume
 from dppstat.support._replicates import Seed, draw_seed
@@ -97,10 +97,21 @@ class ClusterModel(Model):
     def sample_clusters(
         self, window: Window, *, method: str = "auto", rng: Seed = None
     ) -> Clusters:
-        """One pattern, as `sample` gives it for the same `rng`, with its centres and labels."""
+        """One pattern with its centres and labels.
+
+        It is the one that `sample` gives for the same `rng`, unless determinantal parents far
+        outnumber the points: `sample` then saves drawing the childless ones.
+        """
+        parents, seed = self.parents, draw_seed(rng)
         process = self._plan_for(window, method).process
+        extended, fertile = self._extended(window), self._fertile_share(window)
+        if fertile < 1 and not isinstance(parents, Poisson):
+            process = self._grown(window, method, 1.0).process
         assert isinstance(process, _core.ClusterProcess)
-        points, centres, labels = process.grow(draw_seed(rng))
+        points, centres, labels = process.grow(seed)
+        if fertile < 1 and isinstance(parents, Poisson):
+            childless = parents.replace(intensity=parents.intensity * (1 - fertile))
+            centres = np.vstack([centres, childless._plan_for(extended).draw(seed, 1, 1)[0]])
         return Clusters(PointPattern._trusted(points, window), centres, labels)
 
     @property
@@ -137,25 +148,61 @@ class ClusterModel(Model):
                 bumps.append((-weight, _blurred(parents, math.hypot(scales[i], scales[j]))))
         return bumps
 
-    def _plan(self, window: Window, method: str, edge: str) -> Plan:
+    def _extended(self, window: Window) -> Box:
+        """The box in which parents are simulated."""
         scales, weights = self._scales(40)
         margins = self.cluster_scale * np.geomspace(4.27, 400, 200)
         losses = scipy.special.ndtr(-margins[:, None] / scales) @ weights
         margin = margins[np.argmax(losses <= _EDGE_LOSS)]
-        extended = Box._between(window._low - margin, window._high + margin)
-        parents = self.parents._plan_for(extended, method, "border")
-        mean_count = parents.mean_count * self.cluster_size
+        return Box._between(window._low - margin, window._high + margin)
+
+    def _proposals(self, window: Window) -> tuple[float, Array]:
+        """The mean number of children that a parent proposes, and the spans of the narrow axes."""
+        shares = window._sides / (math.sqrt(2 * math.pi) * self.cluster_scale)
+        narrow = (shares < 1) & (self._variation[1] == 0)
+        return self.cluster_size * float(shares[narrow].prod()), narrow * window._sides
+
+    def _fertile_share(self, window: Window) -> float:
+        """The share of parents that propose a child, where leaving out the others pays; or 1."""
+        parents, variance = self.parents, self._variation[0] ** 2
+        if not isinstance(parents, Poisson | Ginibre | StationaryDPP):
+            return 1.0
+        points = self.intensity * float(window._sides.prod())
+        if parents.intensity * self._extended(window).volume < 2 * points + 200:
+            return 1.0
+        mean = self._proposals(window)[0]
+        share = -math.expm1(-math.log1p(mean * variance) / variance if variance else -mean)
+        return share if share < 0.99 else 1.0
+
+    def _plan(self, window: Window, method: str, edge: str) -> Plan:
+        return self._grown(window, method, self._fertile_share(window))
+
+    def _grown(self, window: Window, method: str, fertile: float) -> Plan:
+        model = self.parents if fertile == 1 else _thinned(self.parents, fertile)
+        parents = model._plan_for(self._extended(window), method, "border")
+        proposals, spans = self._proposals(window)
+        mean_count = parents.mean_count * proposals / fertile
         size = parents.working_bytes + poisson_bytes(mean_count, self.dim)
         size_cv, scale_cv = self._variation
         process = _core.ClusterProcess(
             parents.process,
-            self.cluster_size,
+            proposals,
             size_cv,
             self.cluster_scale,
             scale_cv,
+            window._low.tolist(),
+            spans.tolist(),
+            fertile < 1,
             window._native,
         )
         return Plan(process, mean_count, size)
+
+
+def _thinned(parents: Any, share: float) -> Model:
+    """Thinning scales a DPP's kernel, and so changes its intensity alone."""
+    if isinstance(parents, Jinc):
+        return Bessel(share * parents.intensity, parents.alpha, 0, parents.dim)
+    return parents.replace(intensity=share * parents.intensity)
 
 
 @functools.cache

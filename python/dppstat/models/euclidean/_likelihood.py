@@ -71,7 +71,7 @@ class TorusLikelihood:
                 raise ValueError(
                     f"rows {rows[0]} and {rows[1]} face each other on opposite sides of the box, "
                     "so the periodic likelihood sees them as duplicated points; give a slightly "
-                    "larger box, or the window as a Polygon"
+                    "larger box, or the window as a Polygon, or use pattern.jitter(half_width)"
                 )
             least = min(least, float(distances.min()))
         return least

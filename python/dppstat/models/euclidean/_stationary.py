@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
@@ -215,7 +214,7 @@ class StationaryDPP(PerfectlySampled):
             plan = palm_plan(self._scaled, given, edge)
         else:
             plan = self._plan_for(window, method, edge)
-        plan = dataclasses.replace(plan, steps=(lambda new, _: np.vstack([given.points, new]),))
+        plan = plan.followed_by(lambda new, _: np.vstack([given.points, new]))
         return sample_plan(plan, window, size, rng, threads, progress)
 
     @classmethod
