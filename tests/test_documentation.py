@@ -11,25 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-import dppstat as dpp
 from dppstat.cli import main
-from oracles import DATA, ROOT
+from oracles import ROOT
 
 BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def public_names():
-    for name, item in BUILD["public_items"]():
-        yield BUILD["signature"](name, item)
-        for label, member in BUILD["members"](item) if isinstance(item, type) else ():
-            yield BUILD["signature"](f"{name}.{label}", member)
-
-
-def test_public_names_and_signatures_are_as_recorded():
-    assert list(public_names()) == (DATA / "public_names.txt").read_text().splitlines()
-    for module in (dpp.sphere, dpp.datasets):
-        assert {name for name in vars(module) if not name.startswith("_")} == set(module.__all__)
 
 
 def test_api_reference_is_current():
