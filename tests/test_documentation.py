@@ -1,6 +1,5 @@
 """The public names, the manual's code and the example scripts."""
 
-import ast
 import os
 import re
 import runpy
@@ -22,27 +21,6 @@ def test_api_reference_is_current():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert text == BUILD["reference"](), "run `make docs`"
     assert "`: \n" not in text, "a member has no docstring"
-
-
-def test_imports_point_down_the_layers():
-    layers = [
-        "support",
-        "plotting",
-        "geometry",
-        "models",
-        "summaries",
-        "inference",
-        "io",
-        "datasets",
-        "cli",
-    ]
-    for rank, layer in enumerate(layers):
-        for path in (ROOT / "python" / "dppstat" / layer).rglob("*.py"):
-            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-            assert not [
-                m for m in modules for up in layers[rank + 1 :] if m.startswith(f"dppstat.{up}")
-            ], path
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """Simulate, fit and check determinantal point processes."""
 
-from dppstat import datasets, sphere
+from dppstat import _pickles, datasets, sphere
 from dppstat._core import CoalescenceError
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
@@ -11,7 +11,11 @@ from dppstat.inference._envelope import envelope
 from dppstat.inference._fit import Fit, fit
 from dppstat.inference._intervals import Bootstrap
 from dppstat.inference._ranking import Envelope, global_envelope
-from dppstat.inference._tests import SimulationTest, likelihood_ratio_test, random_labelling_test
+from dppstat.inference._simulation_tests import (
+    SimulationTest,
+    likelihood_ratio_test,
+    random_labelling_test,
+)
 from dppstat.io._reader import read_pattern, read_window
 from dppstat.io._saving import load, save
 from dppstat.models._base import Model
@@ -33,10 +37,10 @@ from dppstat.models.euclidean._families import (
     PowerExponential,
 )
 from dppstat.models.euclidean._ginibre import Ginibre
-from dppstat.models.euclidean._perfect import PerfectSample
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
 from dppstat.models.euclidean._strauss import StraussHardCore
+from dppstat.sampling._perfect_sample import PerfectSample
 from dppstat.summaries._curve import Curve
 from dppstat.summaries._functions import (
     f_function,
@@ -109,3 +113,5 @@ __all__ = [
     "save",
     "sphere",
 ]
+
+_pickles.register_names()

@@ -1,8 +1,7 @@
 """Isotropic DPPs on spheres of any dimension, and series in spherical harmonics."""
 
 from dppstat.models.sphere._base import SphericalDPP
-from dppstat.models.sphere._density import FromDensity
-from dppstat.models.sphere._kernels import (
+from dppstat.models.sphere._correlation_families import (
     Askey,
     CircularMatern,
     FromCorrelation,
@@ -12,6 +11,14 @@ from dppstat.models.sphere._kernels import (
     WendlandC2,
     WendlandC4,
 )
+from dppstat.models.sphere._eigenvalue_families import (
+    FlexibleSpectral,
+    FromEigenvalues,
+    FromSchoenberg,
+    MostRepulsive,
+    Poisson,
+)
+from dppstat.models.sphere._from_density import FromDensity
 from dppstat.models.sphere._series import (
     correlation_to_d_schoenberg,
     d_schoenberg_to_mercer,
@@ -20,13 +27,6 @@ from dppstat.models.sphere._series import (
     mercer_to_d_schoenberg,
     multiplicities,
     schoenberg_to_d_schoenberg,
-)
-from dppstat.models.sphere._spectral import (
-    FlexibleSpectral,
-    FromEigenvalues,
-    FromSchoenberg,
-    MostRepulsive,
-    Poisson,
 )
 
 __all__ = [

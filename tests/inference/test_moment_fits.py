@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import dppstat as dpp
+from dppstat.geometry import _face
 from oracles import UNIT, letter_r, reference
 
 FITS = reference("spatstat")["fits"]
@@ -80,15 +81,15 @@ def test_japanese_pines():
 def test_the_bound_on_a_polynomial_trend_holds_and_is_tight(seed, degree, window):
     trend, rng = dpp.Polynomial(degree), np.random.default_rng(seed)
     coefficients = rng.normal(size=len(trend._names(window)))
-    bound = trend._bound(coefficients, window, window._spread(50))
-    places = window._spread(40_000)
-    if window.dim == len(window._low):
+    bound = trend._bound(coefficients, window, _face.spread(window, 50))
+    places = _face.spread(window, 40_000)
+    if window.dim == len(window.low):
         places = np.vstack(
             [
                 places,
                 *(
                     np.linspace(ring[:-1], ring[1:], 200).reshape(-1, 2)
-                    for ring in window._outline()
+                    for ring in window.outline()
                 ),
             ]
         )
@@ -101,7 +102,9 @@ def test_the_bound_on_a_fitted_trend_of_high_degree_is_tight(model, degree):
     window = UNIT if isinstance(model, dpp.Poisson) else dpp.Sphere()
     fitted = dpp.fit(model.sample(window, rng=0), type(model), trend=dpp.Polynomial(degree)).model
     places = (
-        window._spread(40_000) if window != UNIT else np.indices((201, 201)).reshape(2, -1).T / 200
+        _face.spread(window, 40_000)
+        if window != UNIT
+        else np.indices((201, 201)).reshape(2, -1).T / 200
     )
     assert 0.9 < fitted._retention(places, window).max() <= 1
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import special
 
 import dppstat as dpp
+from dppstat.sampling._projection import ginibre_plan
 from oracles import UNIT, Z_LIMIT, pair_counts, two_sample_z, z_score
 
 STANDARD = dpp.Ginibre(1 / np.pi, 1)
@@ -76,7 +77,8 @@ def test_fits_recover_alpha():
 def test_single_precision_gives_the_points_of_double_precision():
     model = dpp.Ginibre.most_repulsive(100)
     screened, full = (
-        model._plan(UNIT, "auto", "border", flag).draw(4, 0, 100) for flag in (True, False)
+        ginibre_plan(model.alpha, model.repulsiveness, UNIT, flag).draw(4, 0, 100)
+        for flag in (True, False)
     )
     assert all(map(np.array_equal, screened, full))
 

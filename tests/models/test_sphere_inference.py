@@ -4,6 +4,7 @@ from scipy import special
 
 import dppstat as dpp
 from dppstat import sphere
+from dppstat.sampling._projection import sphere_plan
 from oracles import Z_LIMIT, bernoulli_sum_pmf, count_p_value, pair_counts, z_score
 
 GLOBE = dpp.Sphere()
@@ -69,7 +70,7 @@ def test_mean_count_of_slowly_decaying_spectra(model):
 
 def test_single_precision_gives_the_points_of_double_precision():
     table = sphere.Multiquadric(150, 10, 0.62)._table
-    screened, full = (table.plan(GLOBE, flag).draw(3, 0, 100) for flag in (True, False))
+    screened, full = (sphere_plan(table, GLOBE, flag).draw(3, 0, 100) for flag in (True, False))
     assert all(map(np.array_equal, screened, full))
 
 

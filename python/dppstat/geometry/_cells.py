@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dppstat.geometry import _face
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support._checks import Array
@@ -21,7 +22,7 @@ def even_edges(window: Window, side: float) -> list[Array]:
     """For each axis, the edges of equal cells at most `side` wide across the bounding box."""
     return [
         np.linspace(low, high, 1 + max(1, math.ceil((high - low) / side - 1e-6)))
-        for low, high in zip(window._low, window._high, strict=True)
+        for low, high in zip(window.low, window.high, strict=True)
     ]
 
 
@@ -54,17 +55,17 @@ def clipped_cells(
 @functools.lru_cache(maxsize=4)
 def window_quadrature(window: Window, rasters: tuple[Raster, ...] = ()) -> tuple[Array, Array]:
     """Nodes and weights for smooth functions. No cell straddles an edge of the rasters' cells."""
-    if rasters and len(window._low) != 2:
+    if rasters and len(window.low) != 2:
         raise ValueError(f"a Raster is planar, and {window} is not")
     if isinstance(window, Sphere):
-        nodes = window._spread(_NODES)
+        nodes = _face.spread(window, _NODES)
         return nodes, np.full(len(nodes), window.volume / len(nodes))
     order = 2 if isinstance(window, Box) else 1
     panels = max(1, round(_NODES ** (1 / window.dim) / order))
-    edges = [np.linspace(a, b, panels + 1) for a, b in zip(window._low, window._high, strict=True)]
+    edges = [np.linspace(a, b, panels + 1) for a, b in zip(window.low, window.high, strict=True)]
     for axis in range(2 if rasters else 0):
         joined = np.concatenate([edges[axis], *(raster._edges(axis) for raster in rasters)])
-        joined = np.unique(np.clip(joined, window._low[axis], window._high[axis]))
+        joined = np.unique(np.clip(joined, window.low[axis], window.high[axis]))
         edges[axis] = joined[np.diff(joined, prepend=-np.inf) > 100 * window._slack]
     size = 200.0 * order**window.dim * math.prod(map(len, edges))
     require_memory(size, "integrating the trend", "use coarser rasters")

@@ -7,7 +7,9 @@ import scipy
 from numpy.typing import NDArray
 
 from dppstat import _core
+from dppstat.geometry import _face
 from dppstat.geometry._windows import Sphere, Window
+from dppstat.support import _checks
 from dppstat.support._checks import Array
 
 COINCIDENT = 1e-14  # of the window's shortest side
@@ -20,7 +22,7 @@ _TRIES_PER_WIDTH = 200
 
 def first_occurrences(points: Array, window: Window) -> NDArray[np.bool_]:
     """For each point, whether no earlier one stands at its place."""
-    first, tolerance = np.ones(len(points), dtype=bool), COINCIDENT * window._shortest_side
+    first, tolerance = np.ones(len(points), dtype=bool), COINCIDENT * _face.shortest_side(window)
     repeated = np.flatnonzero(_core.nearest_distances(points) <= tolerance)
     if len(repeated):
         # Exact copies go first, since a thousand of them would make half a million pairs.
@@ -49,19 +51,35 @@ def jittered(points: Array, window: Window, half_widths: Array, rng: np.random.G
 def _in_boxes(
     points: Array, window: Window, half_widths: Array, rng: np.random.Generator
 ) -> tuple[Array, NDArray[np.bool_]]:
-    low = np.clip(points - half_widths, window._low, window._high)
-    tried = rng.uniform(low, np.clip(points + half_widths, window._low, window._high))
+    low = np.clip(points - half_widths, window.low, window.high)
+    tried = rng.uniform(low, np.clip(points + half_widths, window.low, window.high))
     return tried, window.contains(tried)
 
 
 def _in_caps(
     points: Array, window: Window, half_widths: Array, rng: np.random.Generator
 ) -> tuple[Array, NDArray[np.bool_]]:
-    radius, count = float(window._high[0]), len(points)
-    volumes = rng.random(count) * window._ball_volume(half_widths.max())
-    angles = window._ball_radius(volumes)[:, None] / radius
+    radius, count = float(window.high[0]), len(points)
+    volumes = rng.random(count) * _face.ball_volume(window, half_widths.max())
+    angles = _face.ball_radius(window, volumes)[:, None] / radius
     normals = points / np.linalg.norm(points, axis=1, keepdims=True)
     tangents = rng.standard_normal(points.shape)
     tangents -= normals * (tangents * normals).sum(axis=1, keepdims=True)
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
     return radius * (np.cos(angles) * normals + np.sin(angles) * tangents), np.ones(count, bool)
+
+
+def closest_pair(points: Array, scale: float) -> float:
+    """The least distance between points, or `scale` if that is less. Duplicates are an error."""
+    distances = _core.nearest_distances(points)
+    repeated = np.flatnonzero(distances <= COINCIDENT * scale)
+    if len(repeated):
+        together = np.abs(points[repeated] - points[repeated[0]]).max(axis=1) <= COINCIDENT * scale
+        others = len(repeated) - together.sum()
+        raise ValueError(
+            f"the pattern has duplicated points, so its likelihood is zero: "
+            f"{_checks.name_rows(repeated[together])} coincide"
+            + (f", as do {_checks.name_rows(repeated[~together])}" if others else "")
+            + f". {DUPLICATE_REMEDY}"
+        )
+    return float(distances.min(initial=scale))

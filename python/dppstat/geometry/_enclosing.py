@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
+from dppstat.geometry import _face
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._windows import Box, Window
+from dppstat.geometry._windows import Window
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -19,7 +20,7 @@ def enclosing_window(points: Array, rule: str) -> Window:
     if points.ndim != 2 or len(points) < 2 or not (points.min(axis=0) < points.max(axis=0)).all():
         raise ValueError(f"window={rule!r} needs (n, d) points that spread along every axis")
     if rule == "bounding_box":
-        return Box._between(points.min(axis=0), points.max(axis=0))
+        return _face.box_between(points.min(axis=0), points.max(axis=0))
     if points.shape[1] != 2:
         raise ValueError(f"window={rule!r} is for planar points; use 'bounding_box' or a Box")
     import shapely

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dppstat.geometry import _face
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 
@@ -17,9 +18,9 @@ def intersection(first: Window, second: Window) -> Window:
     if first.dim != second.dim or isinstance(first, Sphere) or isinstance(second, Sphere):
         raise ValueError(f"window={second} is no part of {first}")
     if isinstance(first, Box) and isinstance(second, Box):
-        low, high = np.maximum(first._low, second._low), np.minimum(first._high, second._high)
+        low, high = np.maximum(first.low, second.low), np.minimum(first.high, second.high)
         if (low < high).all():
-            return Box._between(low, high)
+            return _face.box_between(low, high)
     else:
         for outer, inner in ((first, second), (second, first)):
             if _covers(outer, inner):
@@ -36,6 +37,6 @@ def _covers(outer: Window, inner: Window) -> bool:
     if isinstance(inner, Disc):
         return bool(outer._native.depth(np.array([inner.center]))[0] >= inner.radius - outer._slack)
     if isinstance(outer, Disc):
-        return all(outer.contains(ring).all() for ring in inner._outline())
+        return all(outer.contains(ring).all() for ring in inner.outline())
     common = outer._to_shapely().intersection(inner._to_shapely())
     return math.isclose(common.area, inner.volume, rel_tol=1e-12)

@@ -130,7 +130,7 @@ class PointPattern(Exportable):
             return draw_sphere(ax, self.points / self.window.radius, view, self.marks, style)
         if projection is not None:
             raise ValueError(f"projection={projection!r} is for Sphere(dim=2), not {self.window}")
-        return draw_points(ax, self.points, self.window._outline(), self.marks, style)
+        return draw_points(ax, self.points, self.window.outline(), self.marks, style)
 
     def __len__(self) -> int:
         return len(self.points)

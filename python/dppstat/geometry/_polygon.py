@@ -58,7 +58,7 @@ class Polygon(Window):
         self._place(2, geometry.area, low, high, _geometry=geometry)
 
     def __repr__(self) -> str:
-        rings = self._outline()
+        rings = self.outline()
         vertices = sum(len(ring) - 1 for ring in rings)
         return f"Polygon({vertices} vertices in {len(rings)} ring(s), area {self.volume:.6g})"
 
@@ -72,7 +72,7 @@ class Polygon(Window):
     @functools.cached_property
     def _native(self) -> _core.Window:
         # A normalised shell runs clockwise, and the core wants the reverse.
-        rings = [ring[:0:-1] for ring in self._outline()]
+        rings = [ring[:0:-1] for ring in self.outline()]
         return _core.polygon(rings, self.volume, self._slack)
 
     def _parts(self) -> list[list[Array]]:
@@ -82,7 +82,7 @@ class Polygon(Window):
         parts = shapely.get_parts(self._geometry)
         return [[shapely.get_coordinates(ring) for ring in shapely.get_rings(p)] for p in parts]
 
-    def _outline(self) -> list[Array]:
+    def outline(self) -> list[Array]:
         return [ring for part in self._parts() for ring in part]
 
     def _to_shapely(self) -> Any:

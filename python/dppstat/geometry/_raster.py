@@ -32,7 +32,7 @@ class Raster:
         if len(outside := array[~self._box.contains(array)]):
             raise ValueError(f"the raster on {self._box} does not cover {outside[0].tolist()}")
         counts = np.array(self._values.shape[::-1])
-        cells = ((array - self._box._low) / self._box._sides * counts).astype(int)
+        cells = ((array - self._box.low) / self._box.sides * counts).astype(int)
         column, row = np.clip(cells, 0, counts - 1).T
         return self._values[row, column]
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _face
 from dppstat.geometry._coincidence import first_occurrences
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._sources import lonlat_to_cartesian
@@ -93,7 +94,7 @@ def _chosen_grid(pattern: PointPattern, rounding: Any) -> Grid | None:
         raise ValueError(f'rounding must be "auto", None, or the step of each axis of {window}')
     grid = Grid(window, np.zeros(window.dim), np.broadcast_to(steps, window.dim))
     for length in grid.lengths[grid.lengths > 0]:
-        _checks.real("rounding", length, 100 * window._slack, float(window._sides.max()))
+        _checks.real("rounding", length, 100 * window._slack, float(window.sides.max()))
     # The origin is the circular mean of the coordinates, modulo the step.
     turns = np.exp(2j * np.pi * _axes(pattern) / np.where(steps > 0, steps, 1))
     return Grid(window, np.angle(turns.mean(axis=0)) / (2 * np.pi) * steps, grid.steps)
@@ -107,7 +108,9 @@ def joined_pairs(pattern: PointPattern, grid: Grid | None) -> float:
 def _pairs_in_cells(pattern: PointPattern, cell: float) -> float:
     # The median nearest distance gives the intensity that a point sees, as within a cluster.
     distances = _core.nearest_distances(np.unique(pattern.points, axis=0))
-    crowding = math.log(2) / float(pattern.window._ball_volume(np.array(np.median(distances))))
+    crowding = math.log(2) / float(
+        _face.ball_volume(pattern.window, np.array(np.median(distances)))
+    )
     return (len(pattern) - 1) / 2 * max(pattern.intensity, crowding) * cell
 
 

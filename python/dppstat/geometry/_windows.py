@@ -4,37 +4,39 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from dppstat import _core
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
-from dppstat.support._quadrature import ball_volume, sphere_area
+from dppstat.support._quadrature import sphere_area
 
 
 class Window:
     """A region in which points are observed. It is immutable, and includes its boundary.
 
-    `dim` is its dimension, and `volume` its length, area or volume.
+    `dim` is its dimension, and `volume` its length, area or volume. `low` and `high` are the
+    corners of its bounding box, and `sides` that box's lengths.
     """
 
     dim: int
     volume: float
-    _low: Array  # the corners of the bounding box
-    _high: Array
+    low: Array
+    high: Array
+    sides: Array
+    _slack: float
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """For each of the (n, d) points, whether it lies in the window."""
         array = _checks.floats("points", points)
-        if array.shape == self._low.shape and len(self._low) > 1:
+        if array.shape == self.low.shape and len(self.low) > 1:
             return self.contains(array[None])[0]
         array = self._as_rows(array)
         usable = np.abs(array).max(axis=1) <= _checks.LARGEST
-        return self._native.contains(np.where(usable[:, None], array, self._low)) & usable
+        return self._native.contains(np.where(usable[:, None], array, self.low)) & usable
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
@@ -59,7 +61,8 @@ class Window:
     def _native(self) -> _core.Window:
         raise NotImplementedError
 
-    def _outline(self) -> list[Array]:
+    def outline(self) -> list[Array]:
+        """Closed (n, 2) rings along the boundary, as seen on the first two axes."""
         raise NotImplementedError
 
     def _to_shapely(self) -> Any:
@@ -75,48 +78,17 @@ class Window:
         _checks.real("the window's volume", volume, 1e-90, 1e90)
         # Lengths closer than the slack are equal but for rounding.
         slack = 1e-12 * float((high - low).min()) + 2e-15 * float(extent)
-        vars(self).update(dim=dim, volume=float(volume), _low=frozen(low), _high=frozen(high))
-        vars(self).update(_sides=frozen(high - low), _slack=slack, **attributes)
-
-    _sides: Array
-    _slack: float
+        vars(self).update(dim=dim, volume=float(volume), low=frozen(low), high=frozen(high))
+        vars(self).update(sides=frozen(high - low), _slack=slack, **attributes)
 
     def _as_rows(self, array: Array, name: str = "points") -> Array:
-        width = len(self._low)
+        width = len(self.low)
         if array.ndim == 1 and (width == 1 or array.size == 0):
             array = array.reshape(-1, width)
         if array.ndim != 2 or array.shape[1] != width:
             hint = "; transpose it" if array.ndim == 2 and array.shape[0] == width else ""
             raise ValueError(f"{name} has shape {array.shape}, but {self} needs (n, {width}){hint}")
         return array
-
-    def _ball_volume(self, r: Array) -> Array:
-        """The measure within distance r of a point, the boundary aside."""
-        return ball_volume(self.dim) * r**self.dim
-
-    def _ball_radius(self, volume: Array) -> Array:
-        return (volume / ball_volume(self.dim)) ** (1 / self.dim)
-
-    def _ball_surface(self, r: Array) -> Array:
-        return sphere_area(self.dim - 1) * r ** (self.dim - 1)
-
-    @property
-    def _shortest_side(self) -> float:
-        return float(self._sides.min())
-
-    def _spread(self, count: int) -> Array:
-        """About `count` evenly spread locations: the centres of grid cells."""
-        cell = min(self.volume / count, float(np.prod(self._sides)) / count)
-        cell = max(cell, float(np.prod(self._sides)) / 4e6)
-        cells = np.ones(self.dim, dtype=int)
-        order = np.argsort(self._sides)  # a side shorter than a cell gets just one
-        for rank, axis in enumerate(order):
-            width = cell ** (1 / (self.dim - rank))
-            cells[axis] = max(1, round(self._sides[axis] / width))
-            cell /= self._sides[axis] / cells[axis]
-        steps = np.indices(tuple(cells)).reshape(self.dim, -1).T
-        centres = self._low + (steps + 0.5) * (self._sides / cells)
-        return centres[self._native.contains(centres)]
 
 
 class Box(Window):
@@ -144,10 +116,6 @@ class Box(Window):
             volume = float(np.prod(high - low))
         self._place(len(low), volume, low, high, bounds=tuple(map(tuple, array.tolist())))
 
-    @classmethod
-    def _between(cls, low: Array, high: Array) -> Self:
-        return cls(*zip(low, high, strict=True))
-
     def __repr__(self) -> str:
         return f"Box({', '.join(f'({low:.10g}, {high:.10g})' for low, high in self.bounds)})"
 
@@ -157,16 +125,16 @@ class Box(Window):
 
     @functools.cached_property
     def _native(self) -> _core.Window:
-        return _core.box(self._low.tolist(), self._high.tolist(), self._slack)
+        return _core.box(self.low.tolist(), self.high.tolist(), self._slack)
 
-    def _outline(self) -> list[Array]:
+    def outline(self) -> list[Array]:
         (x0, x1), (y0, y1) = (*self.bounds, (0.0, 0.0))[:2]
         return [np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)])]
 
     def _to_shapely(self) -> Any:
         import shapely
 
-        return shapely.Polygon(self._outline()[0])
+        return shapely.Polygon(self.outline()[0])
 
 
 class Disc(Window):
@@ -194,7 +162,7 @@ class Disc(Window):
     def _native(self) -> _core.Window:
         return _core.disc(*self.center, self.radius, self._slack)
 
-    def _outline(self) -> list[Array]:
+    def outline(self) -> list[Array]:
         # A regular polygon of the same area.
         angles = np.linspace(0, 2 * np.pi, 721)
         radius = self.radius * math.sqrt(angles[1] / math.sin(angles[1]))
@@ -203,7 +171,7 @@ class Disc(Window):
     def _to_shapely(self) -> Any:
         import shapely
 
-        return shapely.Polygon(self._outline()[0][:-1])
+        return shapely.Polygon(self.outline()[0][:-1])
 
 
 class Sphere(Window):
@@ -232,40 +200,8 @@ class Sphere(Window):
     def _native(self) -> _core.Window:
         return _core.sphere(self.dim + 1, self.radius, self.volume, self._slack)
 
-    def _outline(self) -> list[Array]:
-        return Disc((0, 0), self.radius)._outline()
-
-    def _ball_volume(self, r: Array) -> Array:
-        height = np.sin(np.minimum(r / self.radius, np.pi) / 2) ** 2
-        return self.volume * scipy.special.betainc(self.dim / 2, self.dim / 2, height)
-
-    def _ball_radius(self, volume: Array) -> Array:
-        share = np.minimum(volume / self.volume, 1)
-        if self.dim != 2:
-            share = scipy.special.betaincinv(self.dim / 2, self.dim / 2, share)
-        return 2 * self.radius * np.arcsin(np.sqrt(share))
-
-    def _ball_surface(self, r: Array) -> Array:
-        ring = super()._ball_surface(self.radius * np.sin(r / self.radius))
-        return np.where(r <= np.pi * self.radius, ring, 0.0)
-
-    @property
-    def _shortest_side(self) -> float:
-        return 2 * math.pi * self.radius
-
-    def _spread(self, count: int) -> Array:
-        """Equal steps on the circle, a Fibonacci spiral on S², and Halton points beyond."""
-        steps = (np.arange(count) + 0.5) / count
-        if self.dim == 1:
-            points = np.column_stack([np.cos(2 * np.pi * steps), np.sin(2 * np.pi * steps)])
-        elif self.dim == 2:
-            z, turn = 2 * steps - 1, np.pi * (math.sqrt(5) - 1) * np.arange(count)
-            ring = np.sqrt(1 - z**2)
-            points = np.column_stack([ring * np.cos(turn), ring * np.sin(turn), z])
-        else:
-            halton = scipy.stats.qmc.Halton(self.dim + 1, scramble=False).random(count + 1)
-            points = scipy.special.ndtri(halton[1:])
-        return self.radius * points / np.linalg.norm(points, axis=1, keepdims=True)
+    def outline(self) -> list[Array]:
+        return Disc((0, 0), self.radius).outline()
 
 
 def checked_window(window: Any, name: str = "window") -> Window:

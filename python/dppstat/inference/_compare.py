@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.inference._fit import Fit, fit_by
+from dppstat.inference._fit import Fit, fit_from
 from dppstat.inference._recipe import checked_family, default_method, make_recipe
 from dppstat.models._base import Model
 from dppstat.support import _checks
@@ -98,13 +98,13 @@ def compare(
         method = "contrast" if "contrast" in methods else "likelihood"
     if _checks.choice("by", by, ("objective", "aic")) == "aic" and method != "likelihood":
         raise ValueError(f'by="aic" needs likelihood fits, and these are by {method}')
-    if method == "contrast" and any(family._clustered for family, _ in entries):
-        options = {"q": 0.25, **options}  # contrasts compare only under the same exponent
+    if method == "contrast":  # contrasts compare only under the same exponent
+        options.setdefault("q", min(f._traits(pattern.window).contrast_power for f, _ in entries))
     shared = options.pop("fixed", None) or {}
     recipes = [
         make_recipe(pattern, family, method, {**shared, **(fixed or {})}, **options)
         for family, fixed in entries
     ]
     with using_threads(threads):
-        fits = [fit_by(recipe, pattern) for recipe in recipes]
+        fits = [fit_from(recipe.run(pattern)) for recipe in recipes]
     return Comparison(tuple(sorted(fits, key=lambda fit: getattr(fit, by))))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import Model
@@ -29,7 +30,7 @@ _SHARE_RADII = 97
 
 
 def resolve_settings(
-    method: str, pattern: PointPattern, clustered: bool, trended: bool, given: Mapping[str, Any]
+    method: str, pattern: PointPattern, power: float, trended: bool, given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The method's settings, with defaults for those that are None. Others must not be set."""
     given = {name: value for name, value in given.items() if value is not None}
@@ -47,7 +48,7 @@ def resolve_settings(
             "statistic": statistic,
             "r_min": min(reach / 25, estimator.half_width) if statistic == "pcf" else 0.0,
             "p": 2.0,
-            "q": 0.25 if clustered else 0.5,
+            "q": power,
             "correction": estimator.correction,
         }
         if statistic == "pcf":
@@ -58,7 +59,7 @@ def resolve_settings(
         )
     settings = defaults | given
     if "r_max" in settings:
-        widest = math.hypot(*pattern.window._sides)
+        widest = math.hypot(*pattern.window.sides)
         if isinstance(pattern.window, Sphere):
             widest = math.pi * pattern.window.radius
         settings["r_max"] = _checks.real("r_max", settings["r_max"], 1e-9 * widest, widest)
@@ -136,7 +137,7 @@ class PairLikelihood:
             shares = _window_share(window, reach)
         inside = np.interp(self._r, np.linspace(0, reach, _SHARE_RADII), shares)
         self._poisson_pairs = (
-            count * pattern.intensity * inside * np.diff(window._ball_volume(edges))
+            count * pattern.intensity * inside * np.diff(_face.ball_volume(window, edges))
         )
 
     def __call__(self, model: Model) -> float:
@@ -149,12 +150,12 @@ class PairLikelihood:
 
 def _mean_share(window: Window, centres: Array, weights: Array, reach: float) -> Array:
     radii = np.linspace(0, reach, _SHARE_RADII)
-    return _core.total_share_inside(window._native, centres, weights / weights.sum(), radii)
+    return _core.total_share_inside(_face.native(window), centres, weights / weights.sum(), radii)
 
 
 @functools.lru_cache(maxsize=8)
 def _window_share(window: Window, reach: float) -> Array:
-    centres = window._spread(8192)
+    centres = _face.spread(window, 8192)
     return _mean_share(window, centres, np.ones(len(centres)), reach)
 
 
@@ -162,7 +163,7 @@ def clustering_score(pattern: PointPattern, weights: Array | None = None) -> flo
     """The largest excess of close pairs over Poisson's, in standard deviations, at five scales."""
     window, count = pattern.window, len(pattern)
     spacing = pattern.intensity ** (-1 / window.dim)
-    r = np.minimum(spacing * np.array([0.125, 0.25, 0.5, 1, 2]), window._shortest_side / 4)
+    r = np.minimum(spacing * np.array([0.125, 0.25, 0.5, 1, 2]), _face.shortest_side(window) / 4)
     estimator = make_estimator("K", pattern, r)
     per_volume = count * (count - 1) / 2 / window.volume
     found = per_volume * estimator.evaluate(pattern.points, weights)

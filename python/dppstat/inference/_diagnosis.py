@@ -10,28 +10,16 @@ import scipy
 from dppstat.geometry._coincidence import DUPLICATE_REMEDY
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid, joined_pairs, rounding_grid
-from dppstat.inference._criteria import clustering_score
 from dppstat.inference._optimise import curvature
 from dppstat.inference._recipe import Estimate
-from dppstat.models._search import ON_BOUND, POISSON_LIMIT
-
-CLUSTERED = 3.0  # standard deviations of the count of close pairs
-_LEAST_REPULSIVENESS = 0.0025
-NOT_CLUSTERED = (
-    "The pattern is not clustered: it has no more close pairs than a Poisson process might. The "
-    "cluster parameters are not identified; fit a Poisson or a determinantal model instead."
-)
+from dppstat.support._search_axes import ON_BOUND, POISSON_LIMIT
 
 
 def bounds_reached(estimate: Estimate) -> dict[str, str]:
     """The parameters that are at an end of their range, and what that means."""
     problem, x = estimate.problem, estimate.minimum.x
     axes = problem.space.axes
-    if (
-        axes
-        and getattr(estimate.stationary, "repulsiveness", 1) < _LEAST_REPULSIVENESS
-        and axes[0].at_low == POISSON_LIMIT
-    ):
+    if axes and estimate.review.all_but_poisson and axes[0].at_low == POISSON_LIMIT:
         return {axis.name: POISSON_LIMIT for axis in axes if axis.name not in problem.recipe.free}
     reached = {}
     for axis, value, unit in zip(axes, x, np.eye(len(axes)), strict=True):
@@ -49,15 +37,9 @@ def bounds_reached(estimate: Estimate) -> dict[str, str]:
 def doubts_about(estimate: Estimate) -> list[str]:
     problem = estimate.problem
     doubts = [] if estimate.minimum.converged else ["The optimiser did not converge."]
-    if problem.recipe.method == "likelihood":
-        doubts += estimate.stationary._doubts(problem.pattern)
-    elif problem.space.axes:
+    doubts += estimate.review.doubts
+    if problem.recipe.method != "likelihood" and problem.space.axes:
         doubts += duplicate_doubts(problem.pattern, rounding_grid(problem.pattern))
-    if (
-        estimate.stationary._clustered
-        and clustering_score(problem.pattern, problem.weights) < CLUSTERED
-    ):
-        doubts.append(NOT_CLUSTERED)
     return doubts
 
 
@@ -79,7 +61,7 @@ def standard_errors(estimate: Estimate, bounded: dict[str, str]) -> dict[str, fl
     if problem.recipe.method != "likelihood" or problem.intensity is not None:
         return errors
     for name in problem.space.counted:
-        errors[name] = getattr(model, name) * model._counted_error(problem.pattern.window)
+        errors[name] = getattr(model, name) * estimate.review.counted_error()
     axes = problem.space.axes
     places = [place for place, axis in enumerate(axes) if axis.name not in bounded]
     if not places:

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dppstat import _core
+from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rounding import Grid, rounding_grid
 from dppstat.geometry._windows import Window
@@ -322,5 +323,5 @@ def _wide_radii(name: str, pattern: PointPattern) -> Array | None:
     if name in ("F", "G", "J") or pairs == 0:
         return None
     volume = window.volume * min(_LEAST_PAIRS / pairs, 0.5)
-    reach = min(float(window._ball_radius(np.array(volume))), math.hypot(*window._sides) / 2)
+    reach = min(float(_face.ball_radius(window, np.array(volume))), math.hypot(*window.sides) / 2)
     return np.linspace(0, reach, RADII) if reach > default_reach(name, pattern) else None

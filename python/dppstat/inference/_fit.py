@@ -17,9 +17,9 @@ from dppstat.geometry._rounding import Grid
 from dppstat.inference import _intervals
 from dppstat.inference._criteria import Contrast
 from dppstat.inference._diagnosis import bounds_reached, doubts_about, standard_errors
-from dppstat.inference._recipe import SEARCH_TOLERANCE, Recipe, make_recipe
+from dppstat.inference._recipe import SEARCH_TOLERANCE, Estimate, Recipe, make_recipe
+from dppstat.likelihood._periodic import DENSE_LIMIT
 from dppstat.models._base import Model
-from dppstat.models.euclidean._likelihood import DENSE_LIMIT
 from dppstat.support import _checks
 from dppstat.support._machine import using_threads
 from dppstat.support._replicates import Seed, draw_seed
@@ -191,12 +191,12 @@ def fit(
         half_width=half_width,
     )
     with using_threads(threads):
-        return fit_by(recipe, pattern)
+        return fit_from(recipe.run(pattern))
 
 
-def fit_by(recipe: Recipe, pattern: PointPattern) -> Fit:
-    estimate = recipe.run(pattern)
+def fit_from(estimate: Estimate) -> Fit:
     problem, objective = estimate.problem, estimate.minimum.cost
+    recipe, pattern = problem.recipe, problem.pattern
     if isinstance(problem.criterion, Contrast):
         objective = problem.criterion.value(objective)
     elif recipe.method == "likelihood" and recipe.trend is None and len(pattern) > DENSE_LIMIT:

@@ -31,9 +31,10 @@ def profile_interval(
 ) -> tuple[float, float]:
     """Where the profile has fallen by half the χ²₁ quantile, or where the models end."""
     # With the intensity held at n/|W|, the interval could not pass that intensity's bound.
-    levels = {"intensity", "mean_count"} & set(recipe.family._optional) - set(recipe.fixed)
+    traits = recipe.family._traits(pattern.window)
+    levels = set(traits.levels) & set(traits.on_request) - set(recipe.fixed)
     recipe = dataclasses.replace(recipe, free=tuple({*recipe.free, *levels}))
-    least, most = getattr(recipe.family, "shape_bounds", {}).get(name, (0.0, math.inf))
+    least, most, endless = traits.ranges.get(name, (0.0, math.inf, True))
     limit = recipe.run(pattern).minimum.cost + float(scipy.special.chdtri(1, 1 - level)) / 2
 
     def excess(value: float) -> float:
@@ -60,7 +61,7 @@ def profile_interval(
             if direction < 0 and outer == floor:
                 return float(least)
             if direction > 0 and outer == most:
-                return math.inf if getattr(recipe.family, "_limit", None) else float(most)
+                return math.inf if endless else float(most)
             inner = outer
         return math.inf
 

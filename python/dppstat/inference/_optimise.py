@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from dppstat.models._search import Axis
 from dppstat.support._checks import Array
+from dppstat.support._search_axes import Axis
 
 _X_TOLERANCE = 2e-5
 _BRACKET_TOLERANCE = 1e-3  # a last parabola gains two more digits

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -12,16 +13,20 @@ from typing import Any
 import numpy as np
 
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._windows import Sphere
-from dppstat.inference._criteria import Contrast, Cost, PairLikelihood, resolve_settings
+from dppstat.inference._criteria import (
+    Contrast,
+    Cost,
+    PairLikelihood,
+    clustering_score,
+    resolve_settings,
+)
 from dppstat.inference._optimise import Minimum, minimise
-from dppstat.inference._trend import fit_trend
+from dppstat.inference._poisson_regression import fit_trend
+from dppstat.likelihood._poisson import poisson_log_likelihood
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
-from dppstat.models._search import Request, SearchSpace
+from dppstat.models._protocol import Evidence, Request, Review, SearchSpace
 from dppstat.models._trends import LogLinear, Trend, checked_trend
-from dppstat.models.euclidean._poisson import Poisson, poisson_log_likelihood
-from dppstat.models.sphere._spectral import Poisson as SphericalPoisson
 from dppstat.summaries._estimators import intensity_weights
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -66,12 +71,13 @@ class Problem:
         self.refusal: ValueError | None = None
         self.intensity: LogLinear | None = None
         self.weights: Array | None = None
+        self.traits = recipe.family._traits(pattern.window)
         _require_points(pattern, recipe.family, 0)
         peak = pattern.intensity
         if recipe.trend is not None:
             self.intensity, peak = fit_trend(pattern, recipe.trend)
             self.weights = intensity_weights(pattern, self.intensity, renormalise=True)
-        free = tuple(name for name in recipe.free if name in recipe.family._optional)
+        free = tuple(name for name in recipe.free if name in self.traits.on_request)
         request = Request(pattern, recipe.fixed, free, peak, recipe.method == "likelihood")
         self.space: SearchSpace = recipe.family._search_space(request)
         for name in set(recipe.free) - set(self.estimated):
@@ -113,6 +119,13 @@ class Estimate:
         self.problem, self.minimum = problem, minimum
         self.stationary = problem.build(minimum.x)
 
+    @functools.cached_property
+    def review(self) -> Review:
+        problem = self.problem
+        excess = functools.partial(clustering_score, problem.pattern, problem.weights)
+        by_likelihood = problem.recipe.method == "likelihood"
+        return self.stationary._review(Evidence(problem.pattern, by_likelihood, excess))
+
     @property
     def model(self) -> Model:
         intensity = self.problem.intensity
@@ -121,18 +134,18 @@ class Estimate:
     @property
     def params(self) -> dict[str, float]:
         model, intensity = self.stationary, self.problem.intensity
-        names = dict.fromkeys([*model._parameter_names(), *self.problem.estimated])
+        names = dict.fromkeys([*self.problem.traits.parameters, *self.problem.estimated])
         values = {name: getattr(model, name) for name in names}
         params = {name: value for name, value in values.items() if isinstance(value, float)}
         if intensity is None:
             return params
         terms = [f"trend[{name}]" for name in intensity.trend._names(intensity.window)]
-        kept = {name: params[name] for name in params if name not in ("intensity", "mean_count")}
+        kept = {name: params[name] for name in params if name not in self.problem.traits.levels}
         return kept | dict(zip(terms, intensity.coefficients, strict=True))
 
 
 def _require_points(pattern: PointPattern, family: type[Model], parameters: int) -> None:
-    least = max(parameters, 1 if is_poisson(family) else 2)
+    least = max(parameters, 1 if family._traits(pattern.window).independent else 2)
     if len(pattern) < least:
         raise ValueError(
             f"too few points to fit: {family.__name__} needs at least {least}, and the pattern "
@@ -140,33 +153,19 @@ def _require_points(pattern: PointPattern, family: type[Model], parameters: int)
         )
 
 
-def is_poisson(family: type[Model]) -> bool:
-    return family in (Poisson, SphericalPoisson)
-
-
 def checked_family(family: Any, pattern: PointPattern) -> type[Model]:
     if isinstance(family, Model):
         raise TypeError(f"family must be a class: write {type(family).__name__} without arguments")
     if not (isinstance(family, type) and issubclass(family, Model)):
         raise TypeError(f"family={reprlib.repr(family)} must be a class, such as dppstat.Gaussian")
-    window = pattern.window
-    if family._spherical != isinstance(window, Sphere):
-        remedy = "dppstat" if family._spherical else "dppstat.sphere"
-        raise ValueError(
-            f"this {family.__name__} does not live on {window}; use a family of {remedy}"
-        )
-    if (
-        "dim" not in family._parameter_names()
-        and isinstance(dim := getattr(family, "dim", None), int)
-        and dim != window.dim
-    ):
-        raise ValueError(f"{family.__name__} has dim={dim}, but {window} has {window.dim}")
+    family._traits(pattern.window)
     return family
 
 
 def default_method(family: type[Model], pattern: PointPattern, trend: Any) -> str:
-    tractable = family._why_no_likelihood(pattern.window) is None
-    return "likelihood" if tractable and (trend is None or is_poisson(family)) else "contrast"
+    traits = family._traits(pattern.window)
+    tractable = traits.no_likelihood is None and (trend is None or traits.independent)
+    return "likelihood" if tractable else "contrast"
 
 
 def make_recipe(
@@ -179,32 +178,31 @@ def make_recipe(
     **settings: Any,
 ) -> Recipe:
     family = checked_family(family, pattern)
+    traits = family._traits(pattern.window)
     _require_points(pattern, family, 0)
     if method is None:
         method = default_method(family, pattern, trend)
     if _checks.choice("method", method, METHODS) == "likelihood":
-        if reason := family._why_no_likelihood(pattern.window):
-            raise ValueError(reason)
-        if trend is not None and not is_poisson(family):
+        if traits.no_likelihood:
+            raise ValueError(traits.no_likelihood)
+        if trend is not None and not traits.independent:
             raise ValueError('with a trend, use method="contrast", "composite" or "palm"')
     if not isinstance(fixed, Mapping | None):
         raise TypeError(f'fixed={reprlib.repr(fixed)} must be a dict, such as {{"nu": 2}}')
     fixed = {name: _plain_number(value) for name, value in (fixed or {}).items()}
     free = (free,) if isinstance(free, str) else tuple(free)
-    names = [name for name in family._parameter_names() if name != "dim"]
     for name in fixed:
-        _checks.choice("fixed", name, names)
+        _checks.choice("fixed", name, traits.parameters)
     for name in free:
-        if _checks.choice("free", name, names) in fixed:
+        if _checks.choice("free", name, traits.parameters) in fixed:
             raise ValueError(f"{name} is both fixed and free")
-    levels = {"intensity", "mean_count"} & set(family._optional)
-    if levels & set(free) and method != "likelihood":
+    if set(traits.levels) & set(traits.on_request) & set(free) and method != "likelihood":
         raise ValueError(f'free={list(free)} needs method="likelihood"')
     if trend is not None:
         trend = checked_trend(trend)
-        if {"intensity", "mean_count", "cluster_size", "chi"} & set(fixed):
+        if {*traits.levels, *traits.follow_trend} & set(fixed):
             raise ValueError("the trend sets the intensity, so that cannot be fixed too")
-    resolved = resolve_settings(method, pattern, family._clustered, trend is not None, settings)
+    resolved = resolve_settings(method, pattern, traits.contrast_power, trend is not None, settings)
     return Recipe(family, method, fixed, free, trend, resolved)
 
 

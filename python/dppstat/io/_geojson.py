@@ -57,7 +57,7 @@ class Features:
         places = (
             [np.array([xy[:2] for xy in self.positions], dtype=float)] if self.positions else []
         )
-        places += [ring for polygon in self.polygons for ring in polygon._outline()]
+        places += [ring for polygon in self.polygons for ring in polygon.outline()]
         return all((np.abs(xy[:, :2]) <= (360, 90)[: xy.shape[1]]).all() for xy in places)
 
     def _add(self, geometry: Any, number: int, properties: dict[str, Any]) -> None:

@@ -68,7 +68,7 @@ def read_pattern(
         _checks.choice("decimal", decimal, ".,")
     if isinstance(columns, str) or (columns is not None and not len(columns)):
         raise ValueError(f"columns={columns!r} must be a list, such as ['x', 'y']")
-    width = None if window is None or isinstance(window, str) else len(checked_window(window)._low)
+    width = None if window is None or isinstance(window, str) else len(checked_window(window).low)
     with reading(path) as data:
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise ValueError("it is an old or encrypted Excel workbook; save it as xlsx or CSV")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._raster import Raster
@@ -83,7 +84,7 @@ class _UnknownFamily(ValueError):
 
 def family_name(family: type[Model]) -> str:
     """As users write it after `dppstat.`; their own families have the prefix "user."."""
-    if not family.__module__.startswith("dppstat."):
+    if family.__module__.partition(".")[0] != "dppstat":
         return f"user.{family.__qualname__}"
     return f"sphere.{family.__name__}" if family._spherical else family.__name__
 
@@ -136,7 +137,7 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "sphere", {"dim": item.dim, "radius": item.radius}
         case Polygon():
             return "polygon", {
-                "parts": item._parts(),
+                "parts": _face.polygon_parts(item),
                 "multi": item.to_shapely().geom_type != "Polygon",
             }
         case Raster():

@@ -6,19 +6,16 @@ import dataclasses
 import functools
 import inspect
 import reprlib
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform, overload
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Sphere, Window, checked_window
-from dppstat.models._plan import Plan
-from dppstat.models._search import Request, SearchSpace
+from dppstat.models._protocol import Fittable, Traits
+from dppstat.sampling._plan import Plan, sample_plan
 from dppstat.support import _checks
-from dppstat.support._checks import Array
-from dppstat.support._machine import require_memory, using_threads
-from dppstat.support._replicates import Seed, draw_seed, run_chunks
-
-Likelihood = Callable[[Any], float]
+from dppstat.support._machine import using_threads
+from dppstat.support._replicates import Seed
 
 
 @dataclass_transform(frozen_default=True)
@@ -29,7 +26,7 @@ class _Frozen:
         dataclasses.dataclass(frozen=True, repr=False)(cls)
 
 
-class Model(_Frozen):
+class Model(_Frozen, Fittable):
     """A point process. Models are immutable, comparable and picklable."""
 
     if TYPE_CHECKING:
@@ -38,9 +35,6 @@ class Model(_Frozen):
         def dim(self) -> int: ...
 
     _spherical: ClassVar[bool] = False
-    _clustered: ClassVar[bool] = False
-    # The parameters that `fit` estimates only when they are named in `free`.
-    _optional: ClassVar[tuple[str, ...]] = ()
 
     @overload
     def sample(self, window: Window, size: None = None, **options: Any) -> PointPattern: ...
@@ -94,7 +88,7 @@ class Model(_Frozen):
         return f"{type(self).__name__}({listed})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._parameters())
+        return functools.partial(type(self), **self._parameters()), ()
 
     @classmethod
     def _parameter_names(cls) -> list[str]:
@@ -125,36 +119,20 @@ class Model(_Frozen):
         _checks.choice("edge", edge, ("periodic", "border"))
         return _cached_plan(self, checked_window(window), method, edge)
 
-    def _second_order(self, name: str, r: Array, window: Window) -> Array:
-        """`k_function` or `pair_correlation`, at distances in the window's unit."""
-        return getattr(self, name)(r)
-
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         raise NotImplementedError
 
     @classmethod
-    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        """The log-likelihood as a function of the model, with the pattern prepared once.
-
-        While `searching`, smoothness and speed come before a verified tolerance.
-        """
-        raise ValueError(cls._why_no_likelihood(pattern.window))
-
-    @classmethod
-    def _why_no_likelihood(cls, window: Window) -> str | None:
-        return f'{cls.__name__} has no tractable likelihood; fit it with method="contrast"'
-
-    @classmethod
-    def _search_space(cls, request: Request) -> SearchSpace:
-        raise ValueError(f"{cls.__name__} can be simulated and tested, but not fitted")
-
-    def _counted_error(self, window: Window) -> float:
-        """The relative standard error of the parameter that follows from the number of points."""
-        raise NotImplementedError
-
-    def _doubts(self, pattern: PointPattern) -> list[str]:
-        """Reasons to doubt this model as a fit to the pattern."""
-        return []
+    def _traits(cls, window: Window) -> Traits:
+        name, parameters = cls.__name__, cls._parameter_names()
+        if cls._spherical != isinstance(window, Sphere):
+            remedy = "dppstat" if cls._spherical else "dppstat.sphere"
+            raise ValueError(f"this {name} does not live on {window}; use a family of {remedy}")
+        dim = None if "dim" in parameters else getattr(cls, "dim", None)
+        if isinstance(dim, int) and dim != window.dim:
+            raise ValueError(f"{name} has dim={dim}, but {window} has {window.dim}")
+        reason = f'{name} has no tractable likelihood; fit it with method="contrast"'
+        return Traits(tuple(p for p in parameters if p != "dim"), reason)
 
 
 def add_dim_parameter(cls: type) -> None:
@@ -176,6 +154,7 @@ def checked_function(name: str, function: Any) -> Any:
 
 
 def _rebuild(family: type[Model], parameters: dict[str, Any]) -> Model:
+    """Pickles of release 0.1.0 call this."""
     return family(**parameters)
 
 
@@ -183,21 +162,3 @@ def _rebuild(family: type[Model], parameters: dict[str, Any]) -> Model:
 def _cached_plan(model: Model, window: Window, method: str, edge: str) -> Plan:
     model._check_window(window)
     return model._plan(window, method, edge)
-
-
-def sample_plan(
-    plan: Plan,
-    window: Window,
-    size: int | None,
-    rng: Seed,
-    threads: int | None,
-    progress: bool | None,
-) -> PointPattern | list[PointPattern]:
-    if size is None:
-        return PointPattern._trusted(plan.draw(draw_seed(rng), 0, 1, threads)[0], window)
-    size = _checks.integer("size", size)
-    output = size * (8 * len(window._low) * plan.mean_count + 500)
-    require_memory(output, f"size={size} patterns", "simulate them in batches")
-    task = functools.partial(plan.draw, draw_seed(rng))
-    chunks = run_chunks(task, size, label="simulating", threads=threads, progress=progress)
-    return [PointPattern._trusted(points, window) for chunk in chunks for points in chunk]

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dppstat.geometry import _face
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.models._base import Model, checked_function, checked_model
-from dppstat.models._plan import Plan
+from dppstat.sampling._plan import Plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -46,7 +47,7 @@ class _Thinning(_Derived):
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         # An excess between the points of a draw would go unseen, so the window is probed first.
-        self._retention(window._spread(4096), window)
+        self._retention(_face.spread(window, 4096), window)
 
         def thin(points: Array, rng: np.random.Generator) -> Array:
             if len(points) == 0:
@@ -157,7 +158,7 @@ class Transformed(_Derived):
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         probes = _probes(window)
         preimage = _checks.finite("inverse, within the window,", self._map(probes, backward=True))
-        if not np.abs(self._map(preimage) - probes).max() <= 1e-6 * window._sides.max():
+        if not np.abs(self._map(preimage) - probes).max() <= 1e-6 * window.sides.max():
             raise ValueError("forward does not undo inverse throughout the window")
         if isinstance(window, Sphere):
             if not window.contains(preimage).all():
@@ -165,7 +166,7 @@ class Transformed(_Derived):
             source: Window = window
         else:
             margin = _MARGIN * np.ptp(preimage, axis=0) if callable(self.forward) else 0
-            source = Box._between(preimage.min(axis=0) - margin, preimage.max(axis=0) + margin)
+            source = _face.box_between(preimage.min(axis=0) - margin, preimage.max(axis=0) + margin)
 
         def move(points: Array, _: np.random.Generator) -> Array:
             if len(points) == 0:
@@ -174,7 +175,7 @@ class Transformed(_Derived):
             kept = window.contains(image)
             # In the margin, a map such as x² may fold back into the window.
             drift = np.abs(self._map(image[kept], backward=True) - points[kept])
-            return image[kept][(drift <= 1e-4 * source._sides).all(axis=1)]
+            return image[kept][(drift <= 1e-4 * source.sides).all(axis=1)]
 
         return self.model._plan_for(source, method, "border").followed_by(move)
 
@@ -182,11 +183,11 @@ class Transformed(_Derived):
 def _probes(window: Window) -> Array:
     """Points spread over the window and its boundary."""
     if isinstance(window, Sphere):
-        return window._spread(4096)
+        return _face.spread(window, 4096)
     if isinstance(window, Box):
         steps = np.linspace(0, 1, max(2, round(20_000 ** (1 / window.dim))))
         grid = np.array(list(itertools.product(steps, repeat=window.dim)))
-        return window._low + grid * window._sides
+        return window.low + grid * window.sides
     shares = np.linspace(0, 1, 33)[:, None, None]
-    rims = [ring[:-1] + shares * np.diff(ring, axis=0) for ring in window._outline()]
-    return np.vstack([window._spread(4096), *(rim.reshape(-1, 2) for rim in rims)])
+    rims = [ring[:-1] + shares * np.diff(ring, axis=0) for ring in window.outline()]
+    return np.vstack([_face.spread(window, 4096), *(rim.reshape(-1, 2) for rim in rims)])

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from dppstat.geometry import _face
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
@@ -54,7 +55,7 @@ class Polynomial(Trend):
 
     def _powers(self, window: Window) -> np.ndarray:
         """(terms, coordinates). On a sphere, the last square is a combination of the others."""
-        width = len(window._low)
+        width = len(window.low)
         count = math.comb(self.degree + width, width)
         if isinstance(window, Sphere) and self.degree > 1:
             count -= math.comb(self.degree - 2 + width, width)
@@ -64,7 +65,7 @@ class Polynomial(Trend):
         return powers[powers[:, -1] < 2] if isinstance(window, Sphere) else powers
 
     def _names(self, window: Window) -> list[str]:
-        width = len(window._low)
+        width = len(window.low)
         axes = "xyz"[:width] if width <= 3 else [f"x{axis + 1}" for axis in range(width)]
         return [
             "*".join(x + f"^{p}" * (p > 1) for x, p in zip(axes, row, strict=True) if p) or "1"
@@ -72,11 +73,11 @@ class Polynomial(Trend):
         ]
 
     def _terms(self, points: Array, window: Window) -> Array:
-        return _monomials(2 * (points - window._low) / window._sides - 1, self._powers(window))
+        return _monomials(2 * (points - window.low) / window.sides - 1, self._powers(window))
 
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
         """By halving the cells that touch the window, under Taylor's bound on each."""
-        powers, width = self._powers(window), len(window._low)
+        powers, width = self._powers(window), len(window.low)
         degrees = powers.sum(axis=1)
         remainder = float(np.abs(coefficients) @ scipy.special.comb(degrees, 4))
         # Each column is the polynomial of one term of the series, up to order 3.
@@ -92,15 +93,15 @@ class Polynomial(Trend):
         attained = float((self._terms(places, window) @ coefficients).max())
         centres, half = np.zeros((1, width)), 1.0
         while True:
-            points = window._low + (centres + 1) / 2 * window._sides
+            points = window.low + (centres + 1) / 2 * window.sides
             if isinstance(window, Sphere):
                 depth = -np.abs(np.linalg.norm(points, axis=1) - window.radius)
             else:
-                depth = window._native.depth(points)
+                depth = _face.native(window).depth(points)
             terms = _monomials(centres, powers) @ series * half ** orders.sum(axis=1)
             attained = max(attained, terms[depth >= 0, 0].max(initial=-math.inf))
             upper = terms[:, 0] + np.abs(terms[:, 1:]).sum(axis=1) + remainder * half**4
-            touching = depth >= -half * math.hypot(*window._sides) / 2
+            touching = depth >= -half * math.hypot(*window.sides) / 2
             open_cells = touching & (upper > attained + _SLACK / 10)
             if not 0 < open_cells.sum() * len(corners) <= _MOST_CELLS:
                 return max(attained + _SLACK / 10, upper[open_cells].max(initial=-math.inf))
@@ -165,7 +166,7 @@ class Covariates(Trend):
             tried += step * rng.standard_normal(tried.shape)
             if isinstance(window, Sphere):
                 tried *= window.radius / np.linalg.norm(tried, axis=1, keepdims=True)
-            tried = np.clip(tried, window._low, window._high)
+            tried = np.clip(tried, window.low, window.high)
             tried = np.vstack([best, tried[window.contains(tried)]])
             values = self._terms(tried, window) @ coefficients
             best = tried[np.argsort(values)[-32:]]
@@ -192,7 +193,7 @@ class LogLinear:
     coefficients: tuple[float, ...]
 
     def __call__(self, points: ArrayLike) -> Array:
-        array = self.window._as_rows(_checks.finite("points", points))
+        array = _face.as_rows(self.window, _checks.finite("points", points))
         with np.errstate(over="ignore"):
             return np.exp(self.trend._terms(array, self.window) @ np.array(self.coefficients))
 

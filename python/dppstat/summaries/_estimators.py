@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.support import _checks
@@ -45,7 +46,7 @@ class Estimator:
 
     def parts(self) -> list[_core.Summary]:
         """What the core computes. `finish` makes the summary from their values, side by side."""
-        arguments = self.window._native, self.r, getattr(_core.Correction, self.correction)
+        arguments = _face.native(self.window), self.r, getattr(_core.Correction, self.correction)
         if self.name in ("K", "L"):
             return [_core.k_function(*arguments)]
         if self.name == "pcf":
@@ -58,9 +59,9 @@ class Estimator:
     def finish(self, raw: Array) -> Array:
         """One curve to a row."""
         if self.name == "L":
-            return self.window._ball_radius(raw)
+            return _face.ball_radius(self.window, raw)
         if self.name == "pcf":
-            return _ratio(raw, self.window._ball_surface(self.r))
+            return _ratio(raw, _face.ball_surface(self.window, self.r))
         if self.name == "J":
             return _ratio(1 - raw[:, : len(self.r)], 1 - raw[:, len(self.r) :])
         return raw
@@ -72,9 +73,9 @@ class Estimator:
 
     def poisson(self, intensity: float) -> Array:
         if self.name == "K":
-            return self.window._ball_volume(self.r)
+            return _face.ball_volume(self.window, self.r)
         if self.name in ("F", "G"):
-            return -np.expm1(-intensity * self.window._ball_volume(self.r))
+            return -np.expm1(-intensity * _face.ball_volume(self.window, self.r))
         return self.r.copy() if self.name == "L" else np.ones(len(self.r))
 
 
@@ -84,7 +85,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 @functools.lru_cache(maxsize=8)
 def _test_locations(window: Window) -> _core.Locations:
-    return _core.Locations(window._native, window._spread(_TEST_LOCATIONS))
+    return _core.Locations(_face.native(window), _face.spread(window, _TEST_LOCATIONS))
 
 
 def summary_name(argument: str, name: Any, options: tuple[str, ...] = tuple(CORRECTIONS)) -> str:
@@ -101,13 +102,13 @@ def default_reach(name: str, pattern: PointPattern) -> float:
     """spatstat's rules: about 1000 neighbours for pairs, and F up to 1 − 1e-5 for distances."""
     window = pattern.window
     if name in ("F", "G", "J"):
-        count, limit = math.log(1e5), math.hypot(*window._sides) / 2
+        count, limit = math.log(1e5), math.hypot(*window.sides) / 2
         if isinstance(window, Sphere):
             limit = math.pi * window.radius
     else:
-        count, limit = 1000.0, window._shortest_side / 4
+        count, limit = 1000.0, _face.shortest_side(window) / 4
     volume = count * window.volume / max(len(pattern), 1)
-    return min(limit, float(window._ball_radius(np.array(volume))))
+    return min(limit, float(_face.ball_radius(window, np.array(volume))))
 
 
 def checked_radii(r: Any) -> Array:
@@ -144,7 +145,7 @@ def make_estimator(
         radii = np.unique(checked_radii(r))
     if half_width is None:  # Stoyan's rule
         half_width = 0.15 * pattern.intensity ** (-1 / window.dim)
-    half_width = _checks.real("half_width", half_width, 1e-9 * window._shortest_side, 1e30)
+    half_width = _checks.real("half_width", half_width, 1e-9 * _face.shortest_side(window), 1e30)
     return Estimator(name, window, radii, correction, half_width)
 
 

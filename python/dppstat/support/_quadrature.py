@@ -78,3 +78,16 @@ def integrate_from_zero(
         return np.zeros(limits.shape)
     cumulative = np.concatenate([[0], np.cumsum(integrate_panels(function, edges, tolerance))])
     return cumulative[np.searchsorted(edges, limits)]
+
+
+@functools.cache
+def _hermite_rule(count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+def lognormal_rule(mean: float, cv: float, count: int) -> tuple[Array, Array]:
+    """Gauss-Hermite nodes and weights for a lognormal law with this coefficient of variation."""
+    variance = math.log1p(cv**2)
+    z, weights = _hermite_rule(count if variance else 1)
+    return mean * np.exp(math.sqrt(variance) * z - variance / 2), weights

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
+from dppstat.geometry._windows import Window
 from dppstat.models._base import Model, checked_model
 from dppstat.models._derived import _Derived
-from dppstat.models._search import Axis, Request, SearchSpace
+from dppstat.models._protocol import Request, SearchSpace, Traits
 from dppstat.models.cluster._shot_noise import ClusterModel, cluster_space
 from dppstat.models.euclidean._families import Gaussian
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.support import _checks
+from dppstat.support._search_axes import Axis
 
 
 class ShotNoiseCox(ClusterModel):
@@ -117,8 +120,6 @@ class _DppThomas(_Thomas):
         @property
         def parent_alpha(self) -> float | None: ...
 
-    _optional: ClassVar[tuple[str, ...]] = ("parent_alpha",)
-
     def __post_init__(self) -> None:
         super().__post_init__()
         bound = _parent_bound(self.parent_intensity, self.dim)
@@ -130,6 +131,10 @@ class _DppThomas(_Thomas):
                 f"parent_alpha={alpha:.12g} is above {_checks.apart(alpha, bound)}, the largest "
                 f"for parent_intensity={self.parent_intensity:g}"
             )
+
+    @classmethod
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(super()._traits(window), on_request=("parent_alpha",))
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -14,20 +15,27 @@ from numpy.typing import NDArray
 
 from dppstat import _core
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._windows import Box, Window
+from dppstat.geometry._windows import Window
 from dppstat.models._base import Model
-from dppstat.models._plan import Plan, poisson_bytes
-from dppstat.models._search import Axis, Request, SearchSpace, log_axis
-from dppstat.models.cluster._blur import BlurredBump, GaussianBump
+from dppstat.models._protocol import Evidence, Request, Review, SearchSpace, Traits
+from dppstat.models.euclidean._arguments import radial
 from dppstat.models.euclidean._families import Bessel, Gaussian, Jinc
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
-from dppstat.models.euclidean._stationary import StationaryDPP, radial
+from dppstat.models.euclidean._stationary import StationaryDPP
+from dppstat.sampling._clusters import Brood
+from dppstat.sampling._plan import Plan
+from dppstat.spectral._blur import BlurredBump, GaussianBump
 from dppstat.support._checks import Array
-from dppstat.support._quadrature import ball_volume
+from dppstat.support._quadrature import ball_volume, lognormal_rule
 from dppstat.support._replicates import Seed, draw_seed
+from dppstat.support._search_axes import Axis, log_axis
 
-_EDGE_LOSS = 1e-5  # the share of the intensity at a face that comes from beyond the margin
+_CLUSTERED = 3.0  # standard deviations of the count of close pairs
+_NOT_CLUSTERED = (
+    "The pattern is not clustered: it has no more close pairs than a Poisson process might. The "
+    "cluster parameters are not identified; fit a Poisson or a determinantal model instead."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +61,6 @@ class ClusterModel(Model):
         def cluster_size(self) -> float: ...
         @property
         def cluster_scale(self) -> float: ...
-
-    _clustered = True
 
     @property
     def intensity(self) -> float:
@@ -104,7 +110,7 @@ class ClusterModel(Model):
         """
         parents, seed = self.parents, draw_seed(rng)
         process = self._plan_for(window, method).process
-        extended, fertile = self._extended(window), self._fertile_share(window)
+        extended, fertile = self._brood(window).parents_box, self._fertile_share(window)
         if fertile < 1 and not isinstance(parents, Poisson):
             process = self._grown(window, method, 1.0).process
         assert isinstance(process, _core.ClusterProcess)
@@ -119,12 +125,6 @@ class ClusterModel(Model):
         """The coefficients of variation of the clusters' mean sizes and of their scales."""
         return 0.0, 0.0
 
-    def _scales(self, nodes: int) -> tuple[Array, Array]:
-        """A Gauss-Hermite rule for the lognormal scale."""
-        variance = math.log1p(self._variation[1] ** 2)
-        z, weights = _hermite_rule(nodes if variance else 1)
-        return self.cluster_scale * np.exp(math.sqrt(variance) * z - variance / 2), weights
-
     def _excess(self, r: Array) -> Array:
         return sum((weight * bump.density(r) for weight, bump in self._bumps), np.zeros_like(r))
 
@@ -137,65 +137,42 @@ class ClusterModel(Model):
         mass = (1 + self._variation[0] ** 2) / parents.intensity
         bumps: list[tuple[float, GaussianBump | BlurredBump]] = [
             (weight, GaussianBump(mass, 4 * scale**2, dim))
-            for scale, weight in zip(*self._scales(40), strict=True)
+            for scale, weight in zip(
+                *lognormal_rule(self.cluster_scale, self._variation[1], 40), strict=True
+            )
         ]
         if isinstance(parents, Poisson):
             return bumps
-        scales, weights = self._scales(12)
+        scales, weights = lognormal_rule(self.cluster_scale, self._variation[1], 12)
         for i, j in zip(*np.triu_indices(len(scales)), strict=True):
             weight = weights[i] * weights[j] * (1 if i == j else 2)
             if weight > 1e-7:
                 bumps.append((-weight, _blurred(parents, math.hypot(scales[i], scales[j]))))
         return bumps
 
-    def _extended(self, window: Window) -> Box:
-        """The box in which parents are simulated."""
-        scales, weights = self._scales(40)
-        margins = self.cluster_scale * np.geomspace(4.27, 400, 200)
-        losses = scipy.special.ndtr(-margins[:, None] / scales) @ weights
-        margin = margins[np.argmax(losses <= _EDGE_LOSS)]
-        return Box._between(window._low - margin, window._high + margin)
+    @classmethod
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(
+            super()._traits(window), follow_trend=("cluster_size",), contrast_power=0.25
+        )
 
-    def _proposals(self, window: Window) -> tuple[float, Array]:
-        """The mean number of children that a parent proposes, and the spans of the narrow axes."""
-        shares = window._sides / (math.sqrt(2 * math.pi) * self.cluster_scale)
-        narrow = (shares < 1) & (self._variation[1] == 0)
-        return self.cluster_size * float(shares[narrow].prod()), narrow * window._sides
+    def _review(self, evidence: Evidence) -> Review:
+        return Review((_NOT_CLUSTERED,) if evidence.close_pair_excess() < _CLUSTERED else ())
+
+    def _brood(self, window: Window) -> Brood:
+        return Brood(self.cluster_size, self.cluster_scale, *self._variation, window)
 
     def _fertile_share(self, window: Window) -> float:
-        """The share of parents that propose a child, where leaving out the others pays; or 1."""
-        parents, variance = self.parents, self._variation[0] ** 2
-        if not isinstance(parents, Poisson | Ginibre | StationaryDPP):
-            return 1.0
-        points = self.intensity * float(window._sides.prod())
-        if parents.intensity * self._extended(window).volume < 2 * points + 200:
-            return 1.0
-        mean = self._proposals(window)[0]
-        share = -math.expm1(-math.log1p(mean * variance) / variance if variance else -mean)
-        return share if share < 0.99 else 1.0
+        thinnable = isinstance(self.parents, Poisson | Ginibre | StationaryDPP)
+        return self._brood(window).fertile_share(self.parents.intensity) if thinnable else 1.0
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         return self._grown(window, method, self._fertile_share(window))
 
     def _grown(self, window: Window, method: str, fertile: float) -> Plan:
-        model = self.parents if fertile == 1 else _thinned(self.parents, fertile)
-        parents = model._plan_for(self._extended(window), method, "border")
-        proposals, spans = self._proposals(window)
-        mean_count = parents.mean_count * proposals / fertile
-        size = parents.working_bytes + poisson_bytes(mean_count, self.dim)
-        size_cv, scale_cv = self._variation
-        process = _core.ClusterProcess(
-            parents.process,
-            proposals,
-            size_cv,
-            self.cluster_scale,
-            scale_cv,
-            window._low.tolist(),
-            spans.tolist(),
-            fertile < 1,
-            window._native,
-        )
-        return Plan(process, mean_count, size)
+        parents = self.parents if fertile == 1 else _thinned(self.parents, fertile)
+        brood = self._brood(window)
+        return brood.plan(parents._plan_for(brood.parents_box, method, "border"), fertile)
 
 
 def _thinned(parents: Any, share: float) -> Model:
@@ -203,12 +180,6 @@ def _thinned(parents: Any, share: float) -> Model:
     if isinstance(parents, Jinc):
         return Bessel(share * parents.intensity, parents.alpha, 0, parents.dim)
     return parents.replace(intensity=share * parents.intensity)
-
-
-@functools.cache
-def _hermite_rule(count: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-    return nodes, weights / weights.sum()
 
 
 def _blurred(parents: Any, sigma: float) -> GaussianBump | BlurredBump:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from typing import Any, ClassVar, Self
@@ -11,9 +12,11 @@ import scipy
 
 from dppstat import _core
 from dppstat.geometry._windows import Window
-from dppstat.models._search import Request, SearchSpace
-from dppstat.models.euclidean._profile import Profile, bessel_correlation
-from dppstat.models.euclidean._stationary import StationaryDPP, radial, unit_profile
+from dppstat.models._protocol import Request, SearchSpace, Traits
+from dppstat.models.euclidean._arguments import radial
+from dppstat.models.euclidean._stationary import StationaryDPP, unit_shape
+from dppstat.spectral._bessel import bessel_correlation
+from dppstat.spectral._radial import RadialShape
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume
 
@@ -143,8 +146,6 @@ class Jinc(StationaryDPP):
     intensity: float
     dim: int = 2
 
-    _optional = ()
-
     def __post_init__(self) -> None:
         self._set_positive("intensity")
         self._set_dim()
@@ -159,14 +160,17 @@ class Jinc(StationaryDPP):
         return self.alpha_max
 
     @functools.cached_property
-    def _profile(self) -> Profile:
-        return unit_profile(Bessel, (("sigma", 0.0),), self.dim)
+    def _radial_shape(self) -> RadialShape:
+        return unit_shape(Bessel, (("sigma", 0.0),), self.dim)
 
     @classmethod
-    def _why_no_likelihood(cls, window: Window) -> str | None:
-        return (
+    def _traits(cls, window: Window) -> Traits:
+        reason = (
             "Jinc has eigenvalues of 1, so no density with respect to a Poisson process; use "
             'method="contrast", or the Bessel family just inside its bound'
+        )
+        return dataclasses.replace(
+            super()._traits(window), no_likelihood=reason, on_request=(), thinning_keeps=None
         )
 
     @classmethod

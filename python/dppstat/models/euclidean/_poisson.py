@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
@@ -9,13 +10,13 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat import _core
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Window
-from dppstat.models._base import Likelihood, Model
-from dppstat.models._plan import Plan, placed, poisson_bytes
-from dppstat.models._search import Request, SearchSpace
-from dppstat.models.euclidean._stationary import points_in, radial
+from dppstat.likelihood._poisson import poisson_log_likelihood
+from dppstat.models._base import Model
+from dppstat.models._protocol import Evidence, Likelihood, Request, Review, SearchSpace, Traits
+from dppstat.models.euclidean._arguments import points_in, radial
+from dppstat.sampling._plan import Plan, poisson_plan
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume
 
@@ -66,14 +67,13 @@ class Poisson(Model):
         return np.full(len(points_in(points, pattern.window)), self.intensity)
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        mean_count = self.intensity * float(np.prod(window._sides))
-        size = poisson_bytes(mean_count, self.dim)
-        source = _core.poisson(self.dim, mean_count, False)
-        return Plan(placed(source, window._low, window._sides, window), mean_count, size)
+        return poisson_plan(self.intensity * float(np.prod(window.sides)), window)
 
     @classmethod
-    def _why_no_likelihood(cls, window: Window) -> str | None:
-        return None
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(
+            super()._traits(window), no_likelihood=None, levels=("intensity",), independent=True
+        )
 
     @classmethod
     def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
@@ -84,9 +84,7 @@ class Poisson(Model):
         known = {"intensity": request.intensity, **request.fixed, "dim": request.pattern.window.dim}
         return SearchSpace((), lambda _: cls(**known), request.counted("intensity"))
 
-    def _counted_error(self, window: Window) -> float:
-        return (self.intensity * window.volume) ** -0.5
-
-
-def poisson_log_likelihood(intensity: float, pattern: PointPattern) -> float:
-    return len(pattern) * math.log(intensity) - intensity * pattern.window.volume
+    def _review(self, evidence: Evidence) -> Review:
+        return Review(
+            counted_error=lambda: (self.intensity * evidence.pattern.window.volume) ** -0.5
+        )

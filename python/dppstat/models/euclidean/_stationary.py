@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
@@ -10,42 +11,40 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dppstat.geometry import _face
+from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Window, checked_window
-from dppstat.models._base import Likelihood, add_dim_parameter, sample_plan
-from dppstat.models._counts import poisson_binomial
-from dppstat.models._determinant import closest_pair
-from dppstat.models._plan import Plan
-from dppstat.models._search import Request, SearchSpace, count_axis, scale_axis, shape_axis
-from dppstat.models.euclidean._conditional import conditional_intensity, palm_plan
-from dppstat.models.euclidean._likelihood import DENSE_LIMIT, TorusLikelihood, inner_rows
-from dppstat.models.euclidean._nystrom import WindowLikelihood
-from dppstat.models.euclidean._perfect import LOCAL_TOLERANCE, Coupling, PerfectlySampled
-from dppstat.models.euclidean._profile import Profile
-from dppstat.models.euclidean._samplers import choose_plan, dpp_coupling, feasible
-from dppstat.models.euclidean._torus import Scaled, sides_for, torus_spectrum
+from dppstat.likelihood._papangelou import conditional_intensity
+from dppstat.likelihood._periodic import DENSE_LIMIT, TorusLikelihood, inner_rows
+from dppstat.likelihood._restricted import WindowLikelihood
+from dppstat.models._base import add_dim_parameter
+from dppstat.models._protocol import (
+    Evidence,
+    Likelihood,
+    Request,
+    Review,
+    SearchSpace,
+    Traits,
+    repulsive_review,
+)
+from dppstat.models.euclidean._arguments import points_in, radial
+from dppstat.models.euclidean._perfect import PerfectlySampled
+from dppstat.sampling._cftp import Coupling, dpp_coupling
+from dppstat.sampling._choice import choose_plan
+from dppstat.sampling._conditional import conditional_plan
+from dppstat.sampling._plan import Plan, sample_plan
+from dppstat.spectral._counts import poisson_binomial
+from dppstat.spectral._radial import RadialKernel, RadialShape
+from dppstat.spectral._torus import sides_for, torus_spectrum
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_points
 from dppstat.support._quadrature import integrate_from_zero, sphere_area
 from dppstat.support._replicates import Seed
+from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
 
 _FORMULAS = ("kernel", "spectral_density")
-
-
-def radial(method: Callable[[Any, Array], Array]) -> Callable[..., Array]:
-    """Lets a formula of one array take any numbers, and checks them."""
-    name = list(inspect.signature(method).parameters)[1]
-
-    @functools.wraps(method)
-    def checked(self: Any, *args: ArrayLike, **kwargs: ArrayLike) -> Array:
-        if len(args) + len(kwargs) != 1 or not set(kwargs) <= {name}:
-            raise TypeError(f"{method.__name__}() takes the one argument {name}")
-        x = _checks.distances(name, args[0] if args else kwargs[name])
-        with np.errstate(over="ignore", under="ignore"):
-            return np.reshape(method(self, np.minimum(x.ravel(), 1e90)), x.shape)[()]
-
-    return checked
 
 
 class StationaryDPP(PerfectlySampled):
@@ -65,7 +64,6 @@ class StationaryDPP(PerfectlySampled):
         def alpha(self) -> float: ...
 
     shape_bounds: ClassVar[dict[str, tuple[float, float]]] = {}
-    _optional: ClassVar[tuple[str, ...]] = ("intensity",)
     _limit: ClassVar[str | None] = None  # the family that a large shape parameter leads to
     _least_peak: ClassVar[float] = 1e-6  # of the spectral density, in a fit
 
@@ -106,31 +104,31 @@ class StationaryDPP(PerfectlySampled):
     @radial
     def kernel(self, r: Array) -> Array:
         """The kernel C at distances r."""
-        return self.intensity * self._profile.correlation(r / self.alpha)
+        return self.intensity * self._radial_shape.correlation(r / self.alpha)
 
     @radial
     def spectral_density(self, k: Array) -> Array:
         """The kernel's Fourier transform φ at frequencies of size k, in cycles per unit length."""
-        return self._scaled.gain * self._profile.spectrum(k * self.alpha)
+        return self._radial.gain * self._radial_shape.spectrum(k * self.alpha)
 
     @radial
     def pair_correlation(self, r: Array) -> Array:
         """g(r) = 1 − (C(r)/C(0))²."""
-        return np.maximum(1 - self._profile.correlation(r / self.alpha) ** 2, 0)
+        return np.maximum(1 - self._radial_shape.correlation(r / self.alpha) ** 2, 0)
 
     @radial
     def k_function(self, r: Array) -> Array:
         """Ripley's K, the integral of g over the ball of radius r."""
         x, dim = np.minimum(r / self.alpha, 1e20), self.dim
         taken = integrate_from_zero(
-            lambda t: self._profile.correlation(t) ** 2 * t ** (dim - 1), x, 1.0
+            lambda t: self._radial_shape.correlation(t) ** 2 * t ** (dim - 1), x, 1.0
         )
         return sphere_area(dim - 1) * np.maximum(r**dim / dim - self.alpha**dim * taken, 0)
 
     @property
     def alpha_max(self) -> float:
         """The largest alpha for which a process of this intensity and shape exists."""
-        return (self.intensity * self._profile.peak) ** (-1 / self.dim)
+        return (self.intensity * self._radial_shape.peak) ** (-1 / self.dim)
 
     @property
     def intensity_max(self) -> float:
@@ -140,12 +138,12 @@ class StationaryDPP(PerfectlySampled):
     @property
     def range(self) -> float:
         """The distance at which the correlation first falls to 0.1, and g reaches 0.99."""
-        return self.alpha * self._profile.range
+        return self.alpha * self._radial_shape.range
 
     @property
     def repulsiveness(self) -> float:
         """ρ ∫ (1 − g): 0 for a Poisson process, and 1 for the most repulsive DPP."""
-        return min(self._scaled.gain * self._profile.squared_mass, 1.0)
+        return min(self._radial.gain * self._radial_shape.squared_mass, 1.0)
 
     def count_distribution(self, window: Window) -> Any:
         """The Poisson-binomial law of the number of points, as a SciPy distribution.
@@ -153,14 +151,14 @@ class StationaryDPP(PerfectlySampled):
         It is that of `sample` in a box whose sides are at least four times `range`.
         """
         self._check_window(window)
-        sides = sides_for(self._scaled, window, "periodic")
-        if not np.array_equal(sides, window._sides):
+        sides = sides_for(self._radial, window, "periodic")
+        if not np.array_equal(sides, window.sides):
             raise ValueError(
                 f"the count's law is known in a Box with sides of {4 * self.range:.3g} or more, "
                 f"not in {window}; estimate it from sample(window, size=...)"
             )
         require_points(self.intensity * window.volume, "the window")
-        spectrum = torus_spectrum(self._scaled, sides)
+        spectrum = torus_spectrum(self._radial, sides)
         return poisson_binomial(
             np.append(spectrum.eigenvalues, spectrum.tail_probability),
             np.append(spectrum.multiplicities, spectrum.tail_trials),
@@ -174,7 +172,7 @@ class StationaryDPP(PerfectlySampled):
         """
         self._check_window(checked_pattern(pattern).window)
         locations = points_in(points, pattern.window)
-        return conditional_intensity(self._scaled, locations, pattern)
+        return conditional_intensity(self._radial, locations, pattern)
 
     def sample_conditional(
         self,
@@ -198,23 +196,10 @@ class StationaryDPP(PerfectlySampled):
         self._check_window(window)
         _checks.choice("method", method, ("auto", "spectral", "cftp"))
         _checks.choice("edge", edge, ("periodic", "border"))
-        closest_pair(given.points, window._shortest_side)
+        closest_pair(given.points, _face.shortest_side(window))
         if unobserved is not None:
             self._check_window(checked_window(unobserved, "unobserved"))
-            if method == "spectral" or self._scaled.peak > 0.99:
-                raise ValueError(
-                    'filling in a region needs method="cftp", and so alpha below alpha_max; for '
-                    "a model on its bound, use model.replace(alpha=0.95 * model.alpha_max)"
-                )
-        large = self.intensity * window.volume > 1500 and self._scaled.peak < 0.9
-        if unobserved is not None or method == "cftp" or (method == "auto" and large):
-            coupling = feasible(dpp_coupling(self._scaled, window, edge, LOCAL_TOLERANCE))
-            plan = coupling.plan(given.points, unobserved)
-        elif len(given):
-            plan = palm_plan(self._scaled, given, edge)
-        else:
-            plan = self._plan_for(window, method, edge)
-        plan = plan.followed_by(lambda new, _: np.vstack([given.points, new]))
+        plan = conditional_plan(self._radial, given, unobserved, method, edge)
         return sample_plan(plan, window, size, rng, threads, progress)
 
     @classmethod
@@ -227,30 +212,37 @@ class StationaryDPP(PerfectlySampled):
         return names
 
     @functools.cached_property
-    def _profile(self) -> Profile:
+    def _radial_shape(self) -> RadialShape:
         shape = tuple((name, getattr(self, name)) for name in self._shape_names())
         family: type = type(self)
-        return unit_profile(family, shape, self.dim)
+        return unit_shape(family, shape, self.dim)
 
     @property
-    def _scaled(self) -> Scaled:
-        return Scaled(self._profile, self.intensity, self.alpha)
+    def _radial(self) -> RadialKernel:
+        return RadialKernel(self._radial_shape, self.intensity, self.alpha)
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        return choose_plan(self._scaled, window, method, edge)
+        return choose_plan(self._radial, window, method, edge)
 
     def _coupling(self, window: Window, edge: str, tolerance: float) -> Coupling:
         return _cached_coupling(self, window, edge, tolerance)
 
     @classmethod
-    def _why_no_likelihood(cls, window: Window) -> str | None:
-        return None
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(
+            super()._traits(window),
+            no_likelihood=None,
+            on_request=("intensity",),
+            levels=("intensity",),
+            ranges={name: (*ends, bool(cls._limit)) for name, ends in cls.shape_bounds.items()},
+            thinning_keeps="alpha",
+        )
 
     @classmethod
     def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        if reason := cls._why_no_likelihood(pattern.window):
+        if reason := cls._traits(pattern.window).no_likelihood:
             raise ValueError(reason)
-        evaluate: Callable[[Scaled], float]
+        evaluate: Callable[[RadialKernel], float]
         count = len(pattern)
         if isinstance(pattern.window, Box) or (
             count > 2 * DENSE_LIMIT and len(inner_rows(pattern)) > count / 4
@@ -258,7 +250,7 @@ class StationaryDPP(PerfectlySampled):
             evaluate = TorusLikelihood(pattern, tolerance, searching)
         else:
             evaluate = WindowLikelihood(pattern.points, pattern.window, count)
-        return lambda model: evaluate(model._scaled)
+        return lambda model: evaluate(model._radial)
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
@@ -280,41 +272,31 @@ class StationaryDPP(PerfectlySampled):
 
         return SearchSpace(tuple(axes), build, request.counted("intensity"))
 
-    def _counted_error(self, window: Window) -> float:
-        return ((1 - self.repulsiveness) / (self.intensity * window.volume)) ** 0.5
-
-    def _doubts(self, pattern: PointPattern) -> list[str]:
-        window = pattern.window
-        if (
-            isinstance(window, Box)
-            and self._profile.correlation(np.array([window._shortest_side / (2 * self.alpha)]))[0]
-            > 0.1
-        ):
-            return [
+    def _review(self, evidence: Evidence) -> Review:
+        window, doubts = evidence.pattern.window, []
+        wrapped = evidence.by_likelihood and isinstance(window, Box)
+        if wrapped and self.kernel(_face.shortest_side(window) / 2) > 0.1 * self.intensity:
+            doubts.append(
                 "The interaction reaches across half of the box, so wrapping it around the box is "
                 "a poor approximation. In the plane, give the window as a Polygon instead."
-            ]
-        return []
-
-
-def points_in(points: ArrayLike, window: Window) -> Array:
-    array = _checks.finite("points", points)
-    return PointPattern(array[None] if array.shape == (window.dim,) else array, window).points
+            )
+        variance = (1 - self.repulsiveness) / (self.intensity * window.volume)
+        return repulsive_review(self.repulsiveness, lambda: variance**0.5, *doubts)
 
 
 def _is_built_in(family: type) -> bool:
-    return family.__module__.startswith("dppstat.")
+    return family.__module__.partition(".")[0] == "dppstat"
 
 
 @functools.lru_cache(maxsize=8)
 def _cached_coupling(model: StationaryDPP, window: Window, edge: str, tolerance: float) -> Coupling:
-    return dpp_coupling(model._scaled, window, edge, tolerance)
+    return dpp_coupling(model._radial, window, edge, tolerance)
 
 
 @functools.lru_cache(maxsize=64)
-def unit_profile(
+def unit_shape(
     family: type[StationaryDPP], shape: tuple[tuple[str, float], ...], dim: int
-) -> Profile:
+) -> RadialShape:
     def formulas(intensity: float, alpha: float) -> list[Any]:
         model = object.__new__(family)  # it need not exist as a process
         model._set(intensity=intensity, alpha=alpha, dim=dim, **dict(shape))
@@ -329,16 +311,16 @@ def unit_profile(
         raise TypeError(
             f"{family.__name__} must define kernel(self, r) or spectral_density(self, k)"
         )
-    profile = Profile(dim, kernel, spectrum, _is_built_in(family))
+    formula = RadialShape(dim, kernel, spectrum, _is_built_in(family))
     if _is_built_in(family):
-        return profile
+        return formula
     x = np.array([0.03, 0.2, 0.7])
     other_kernel, other_spectrum = formulas(3.0, 2.0)
-    flaw = profile.flaw()
+    flaw = formula.flaw()
     if (kernel and not np.allclose(other_kernel(2 * x), 3 * kernel(x))) or (
         spectrum and not np.allclose(other_spectrum(x / 2), 3 * 2**dim * spectrum(x))
     ):
         flaw = f"in {dim} dimension(s), its formulas are not those of intensity × R(r/alpha)"
     if flaw:
         raise ValueError(f"{family.__name__} does not define a DPP: {flaw}")
-    return profile
+    return formula

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import math
+import dataclasses
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat import _core
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Window
-from dppstat.models._plan import Plan
-from dppstat.models.euclidean._perfect import Coupling, PerfectlySampled
-from dppstat.models.euclidean._stationary import points_in
-from dppstat.models.euclidean._torus import torus_sides
+from dppstat.models._protocol import Traits
+from dppstat.models.euclidean._arguments import points_in
+from dppstat.models.euclidean._perfect import PerfectlySampled
+from dppstat.sampling._cftp import Coupling, strauss_coupling
+from dppstat.sampling._plan import Plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array
-from dppstat.support._machine import TooLargeError
-from dppstat.support._quadrature import ball_volume
 
 
 class StraussHardCore(PerfectlySampled):
@@ -43,27 +41,15 @@ class StraussHardCore(PerfectlySampled):
         """The conditional intensity at each point, given the pattern; periodic in a box."""
         window = checked_pattern(pattern).window
         self._check_window(window)
-        sides = window._sides * (1 if isinstance(window, Box) else 3)
-        tree = scipy.spatial.KDTree((pattern.points - window._low) % sides % sides, boxsize=sides)
-        x = (points_in(points, window) - window._low) % sides
+        sides = window.sides * (1 if isinstance(window, Box) else 3)
+        tree = scipy.spatial.KDTree((pattern.points - window.low) % sides % sides, boxsize=sides)
+        x = (points_in(points, window) - window.low) % sides
         near = tree.query_ball_point(x, self.radius, return_length=True)
         blocked = tree.query(x)[0] < self.hard_core
         return np.where(blocked, 0.0, self.beta * self.gamma ** np.asarray(near))
 
     def _coupling(self, window: Window, edge: str, tolerance: float) -> Coupling:
-        sides = torus_sides(window, edge, self.radius / 2, 4 * self.radius)
-        interaction = _core.Interaction.strauss(
-            sides.tolist(), self.gamma, self.radius, self.hard_core
-        )
-        excluded = self.gamma * self.hard_core**self.dim + (1 - self.gamma) * self.radius**self.dim
-        coupling = self.beta * ball_volume(self.dim) * excluded
-        if coupling > 30:
-            raise TooLargeError(
-                f"this Strauss process is too crowded for coupling from the past: a point excludes "
-                f"{coupling:.3g} others on average, and runs finish up to about 4; lower beta"
-            )
-        time = (math.log1p(self.beta * float(np.prod(sides))) + 2) * (1 + coupling / 2)
-        return Coupling(interaction, window, sides, self.beta, time, 1000.0)
+        return strauss_coupling(self.beta, self.gamma, self.radius, self.hard_core, window, edge)
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         if method == "spectral":
@@ -71,5 +57,6 @@ class StraussHardCore(PerfectlySampled):
         return self._coupling(window, edge, 0).plan()
 
     @classmethod
-    def _why_no_likelihood(cls, window: Window) -> str | None:
-        return "a Gibbs process has an intractable likelihood; it can be simulated and tested"
+    def _traits(cls, window: Window) -> Traits:
+        reason = "a Gibbs process has an intractable likelihood; it can be simulated and tested"
+        return dataclasses.replace(super()._traits(window), no_likelihood=reason)

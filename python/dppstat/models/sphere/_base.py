@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,18 +10,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere, Window
-from dppstat.models._base import Likelihood, Model
-from dppstat.models._counts import poisson_binomial
-from dppstat.models._plan import Plan
-from dppstat.models.sphere._correlation import angle_density
-from dppstat.models.sphere._spectrum import Spectrum, SphereLikelihood
+from dppstat.likelihood._sphere import SphereLikelihood
+from dppstat.models._base import Model
+from dppstat.models._protocol import Evidence, Likelihood, Review, Traits, repulsive_review
+from dppstat.sampling._plan import Plan
+from dppstat.sampling._projection import sphere_plan
+from dppstat.spectral._counts import poisson_binomial
+from dppstat.spectral._sphere_correlation import angle_density
+from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import integrate_from_zero
-
-TAIL_SHARE = 1e-9  # of the mean count, that `eigenvalues` may leave out
 
 
 class LocalRepulsiveness(NamedTuple):
@@ -105,7 +108,7 @@ class SphericalDPP(Model):
         taken = integrate_from_zero(
             lambda s: self._correlate(s) ** 2 * angle_density(s, self.dim), angles, 1.0, 1e-10
         )
-        return np.maximum(sphere._ball_volume(angles * radius) - sphere.volume * taken, 0)[()]
+        return np.maximum(_face.ball_volume(sphere, angles * radius) - sphere.volume * taken, 0)[()]
 
     def count_distribution(self, window: Window | None = None) -> Any:
         """The Poisson-binomial law of the number of points, as a SciPy distribution."""
@@ -140,23 +143,28 @@ class SphericalDPP(Model):
         return 0.0, -float(degrees * (degrees + self.dim - 1) @ self.d_schoenberg) / self.dim
 
     def _second_order(self, name: str, r: Array, window: Window) -> Array:
-        return getattr(self, name)(r, float(window._high[0]))
+        return getattr(self, name)(r, float(window.high[0]))
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         if method == "cftp":
             raise ValueError('on the sphere, the exact sampler is method="spectral"')
-        return self._table.plan(window)
+        return sphere_plan(self._table, window)
 
     @classmethod
-    def _why_no_likelihood(cls, window: Window) -> str | None:
-        return None
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(
+            super()._traits(window), no_likelihood=None, levels=("mean_count",)
+        )
 
     @classmethod
     def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
         evaluate = SphereLikelihood(pattern, tolerance)
         return lambda model: evaluate(model._spectrum(tolerance))
 
-    def _counted_error(self, window: Window) -> float:
+    def _review(self, evidence: Evidence) -> Review:
+        return repulsive_review(self.repulsiveness, self._counted_error)
+
+    def _counted_error(self) -> float:
         return math.sqrt(self.count_variance) / self.mean_count
 
     def _set_mean_count(self) -> None:

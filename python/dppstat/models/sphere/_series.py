@@ -12,7 +12,7 @@ from dppstat import _core
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere
 from dppstat.models._base import checked_function
-from dppstat.models.sphere._correlation import MOST_DEGREES, users_correlation
+from dppstat.spectral._sphere_correlation import MOST_DEGREES, users_correlation
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory

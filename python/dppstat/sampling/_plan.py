@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _face
+from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid
 from dppstat.geometry._windows import Sphere, Window
+from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import (
     fits_in_memory,
@@ -17,7 +21,7 @@ from dppstat.support._machine import (
     require_points,
     thread_count,
 )
-from dppstat.support._replicates import replicate_rng
+from dppstat.support._replicates import Seed, draw_seed, replicate_rng, run_chunks
 
 Step = Callable[[Array, np.random.Generator], Array]
 
@@ -48,7 +52,7 @@ class Plan:
         if self.steps or grid.distinct or isinstance(grid.window, Sphere):
             return self.followed_by(grid.record)
         nodes = grid.origin.tolist(), grid.steps.tolist()
-        return replace(self, process=_core.rounded(self.process, *nodes, grid.window._native))
+        return replace(self, process=_core.rounded(self.process, *nodes, _face.native(grid.window)))
 
     def draw(self, seed: int, first: int, count: int, threads: int | None = None) -> list[Array]:
         arrays = self.process.simulate(seed, first, count, self.threads(count, threads))
@@ -60,7 +64,7 @@ class Plan:
 
 
 def placed(source: _core.Process, origin: Array, scale: Array, window: Window) -> _core.Process:
-    return _core.placed(source, origin.tolist(), scale.tolist(), window._native)
+    return _core.placed(source, origin.tolist(), scale.tolist(), _face.native(window))
 
 
 def poisson_bytes(mean_count: float, coordinates: int) -> float:
@@ -70,9 +74,29 @@ def poisson_bytes(mean_count: float, coordinates: int) -> float:
     return size
 
 
-def projection_bytes(mean_count: float, remedy: str, entry_bytes: int = 8) -> float:
-    """The projection sampler's memory at its peak, in double precision."""
-    require_points(mean_count, "the simulation")
-    size = 1.5 * entry_bytes * mean_count**2
-    require_memory(size, f"the projection sampler for {mean_count:.3g} points", remedy)
-    return size
+def poisson_plan(mean_count: float, window: Window) -> Plan:
+    """`mean_count` is that of the sphere, or of the window's bounding box."""
+    width, on_sphere = len(window.low), isinstance(window, Sphere)
+    size = poisson_bytes(mean_count, width)
+    frame = (0 * window.high, window.high) if on_sphere else (window.low, window.sides)
+    return Plan(
+        placed(_core.poisson(width, mean_count, on_sphere), *frame, window), mean_count, size
+    )
+
+
+def sample_plan(
+    plan: Plan,
+    window: Window,
+    size: int | None,
+    rng: Seed,
+    threads: int | None,
+    progress: bool | None,
+) -> PointPattern | list[PointPattern]:
+    if size is None:
+        return PointPattern._trusted(plan.draw(draw_seed(rng), 0, 1, threads)[0], window)
+    size = _checks.integer("size", size)
+    output = size * (8 * len(window.low) * plan.mean_count + 500)
+    require_memory(output, f"size={size} patterns", "simulate them in batches")
+    task = functools.partial(plan.draw, draw_seed(rng))
+    chunks = run_chunks(task, size, label="simulating", threads=threads, progress=progress)
+    return [PointPattern._trusted(points, window) for chunk in chunks for points in chunk]

@@ -9,7 +9,7 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.geometry._windows import Box, Window
-from dppstat.models.euclidean._profile import Profile
+from dppstat.spectral._radial import RadialKernel
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 from dppstat.support._quadrature import ball_volume
@@ -20,54 +20,28 @@ _SMALL_EIGENVALUE = 1 / 256
 _MOST_PERIODS = 1e9
 
 
-@dataclass(frozen=True)
-class Scaled:
-    """A profile with an intensity and a scale."""
-
-    profile: Profile
-    intensity: float
-    alpha: float
-    rim: tuple[float, float] = (1.0, 1.0)  # (s, w) blends a jump: w φ(k) + (1 − w) φ(s k)
-
-    @property
-    def gain(self) -> float:
-        """ρ α^d, which takes the profile's spectrum to eigenvalues."""
-        return self.intensity * self.alpha**self.profile.dim
-
-    @property
-    def peak(self) -> float:
-        return min(self.gain * self.profile.peak, 1.0)
-
-    def eigenvalues(self, k: Array) -> Array:
-        """At frequencies in units of 1/α. Rounding can leave a model on its bound just short."""
-        values, (stretch, share) = self.gain * self.profile.spectrum(k), self.rim
-        if share < 1:
-            values = share * values + (1 - share) * self.gain * self.profile.spectrum(stretch * k)
-        return np.where(values > 1 - 1e-14, 1.0, values)
-
-
 def torus_sides(window: Window, edge: str, near: float, far: float) -> Array:
     """Sides that hold the window, for interactions that are weak past `near` and gone past `far`.
 
     A side under four times `near` would wrap the interaction onto itself, so it is padded.
     """
-    sides = window._sides
+    sides = window.sides
     padded = np.where(sides < 4 * near, np.maximum(sides + 2 * near, 4 * near), sides)
     if edge == "border" or not isinstance(window, Box):
         padded = np.maximum(padded, sides + np.minimum(far, sides))
     return padded
 
 
-def sides_for(model: Scaled, window: Window, edge: str) -> Array:
-    profile = model.profile
-    return torus_sides(window, edge, model.alpha * profile.range, model.alpha * profile.reach(0.01))
+def sides_for(model: RadialKernel, window: Window, edge: str) -> Array:
+    shape = model.shape
+    return torus_sides(window, edge, model.alpha * shape.range, model.alpha * shape.reach(0.01))
 
 
 @dataclass(frozen=True)
 class TorusSpectrum:
     frequencies: Array  # (m, d) integers: 0, and one of each pair ±k
     eigenvalues: Array
-    model: Scaled  # as dilated to make the mean count right
+    model: RadialKernel  # as dilated to make the mean count right
     tail: _core.SpectralTail
     tail_trials: float
     tail_probability: float
@@ -77,32 +51,18 @@ class TorusSpectrum:
     def multiplicities(self) -> Array:
         return np.where(self.frequencies.any(axis=1), 2.0, 1.0)
 
-    def process(
-        self, given: Array | None = None, loadings: Array | None = None, screened: bool = True
-    ) -> _core.Process:
-        """On the unit torus."""
-        dim = self.frequencies.shape[1]
-        if given is None or loadings is None:
-            given = loadings = np.empty((0, dim))
-        waves = _core.torus_dpp(
-            self.frequencies, self.eigenvalues, self.tail, given, loadings, screened
-        )
-        if self.uniform_mean > 0:
-            return _core.union(waves, _core.poisson(dim, self.uniform_mean, False))
-        return waves
 
-
-def torus_spectrum(model: Scaled, sides: Array, table_size: float = 0) -> TorusSpectrum:
-    profile, dim = model.profile, model.profile.dim
+def torus_spectrum(model: RadialKernel, sides: Array, table_size: float = 0) -> TorusSpectrum:
+    shape, dim = model.shape, model.shape.dim
     lengths = sides / model.alpha
     mean_count = model.intensity * float(np.prod(sides))
     per_radius = ball_volume(dim) * float(np.prod(lengths))  # lattice points within radius 1
 
     radius = ((max(4096 + 8 * mean_count, table_size)) / per_radius) ** (1 / dim)
-    radius = max(radius, profile.frequency_above(_SMALL_EIGENVALUE / model.gain))
-    complete = profile.support < 1.5 * radius
+    radius = max(radius, shape.frequency_above(_SMALL_EIGENVALUE / model.gain))
+    complete = shape.support < 1.5 * radius
     if complete:  # with room for the dilation below
-        radius = 1.1 * profile.support + 1 / lengths.max()
+        radius = 1.1 * shape.support + 1 / lengths.max()
     size = 60.0 * dim * per_radius * radius**dim
     require_memory(size, "the table of eigenvalues", "use a smaller window")
     frequencies, radii = _half_lattice(lengths, radius * (1 + math.pi * 1e-9))
@@ -114,7 +74,7 @@ def torus_spectrum(model: Scaled, sides: Array, table_size: float = 0) -> TorusS
     if not complete:
         # The table's cells fill as much space as this ball.
         filled = (multiplicities.sum() / per_radius) ** (1 / dim)
-        inside = profile.masses(1)[1].sum() - profile.masses(1, filled)[1].sum()
+        inside = shape.masses(1)[1].sum() - shape.masses(1, filled)[1].sum()
         tail_mass = mean_count * max(1 - float(inside), 0.0)
     dilated = model
     if abs(missing - tail_mass) < 0.01 * tail_mass:
@@ -128,13 +88,13 @@ def torus_spectrum(model: Scaled, sides: Array, table_size: float = 0) -> TorusS
 
     # Frequencies are drawn from a little inside the table, and those that round into it redrawn.
     start = max(radius - 0.5 * float(np.linalg.norm(1 / lengths)), 0.5 * radius)
-    edges, masses = profile.masses(1, start, step=0.02)
+    edges, masses = shape.masses(1, start, step=0.02)
     usable = edges[1:] <= math.log(_MOST_PERIODS / lengths.max())
-    beyond = mean_count * max(1 - profile.masses(1)[1].sum() + masses[~usable].sum(), 0.0)
+    beyond = mean_count * max(1 - shape.masses(1)[1].sum() + masses[~usable].sum(), 0.0)
     wave_mass = tail_mass - min(beyond, tail_mass)
     if wave_mass < 1e-9 * mean_count or not masses[usable].sum() > 0:
         return TorusSpectrum(*table, _core.SpectralTail(), 0, 0, tail_mass)
-    squares = mean_count * model.gain * float(profile.masses(2, filled)[1].sum())
+    squares = mean_count * model.gain * float(shape.masses(2, filled)[1].sum())
     trials = math.ceil(wave_mass / np.clip(squares / wave_mass, 1e-12, 0.5))
     cumulative = np.append(0, np.cumsum(masses[usable]))
     tail = _core.SpectralTail(
@@ -163,8 +123,8 @@ def _half_lattice(lengths: Array, radius: float) -> tuple[Array, Array]:
 
 
 def _dilate(
-    model: Scaled, radii: Array, multiplicities: Array, total: float
-) -> tuple[Array, Scaled]:
+    model: RadialKernel, radii: Array, multiplicities: Array, total: float
+) -> tuple[Array, RadialKernel]:
     """Eigenvalues φ(s k) with the wanted total, and the model that has them.
 
     The lattice sum misses ∫φ when the kernel reaches round the torus or φ has a jump. Dilating
@@ -185,8 +145,8 @@ def _dilate(
         else:
             high, fewer = middle, values
     share = (total - weights @ fewer) / max(float(weights @ (more - fewer)), 1e-300)
-    rim = (high / low, float(share)) if model.profile.ends_abruptly else model.rim
-    dilated = Scaled(
-        model.profile, model.intensity / low**model.profile.dim, model.alpha * low, rim
+    rim = (high / low, float(share)) if model.shape.ends_abruptly else model.rim
+    dilated = RadialKernel(
+        model.shape, model.intensity / low**model.shape.dim, model.alpha * low, rim
     )
     return np.clip(fewer + share * (more - fewer), 0, 1)[shell_of], dilated

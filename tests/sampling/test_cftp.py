@@ -4,7 +4,7 @@ from scipy import spatial
 
 import dppstat as dpp
 from dppstat import _core
-from dppstat.models.euclidean._density import torus_density
+from dppstat.spectral._ewald import torus_density
 from oracles import (
     UNIT,
     Z_LIMIT,
@@ -75,7 +75,7 @@ def test_stated_error_of_the_local_intensity(share):
     """A birth is judged wrongly when its mark lies in what far points take beyond their margin."""
     model, nearest = dpp.Gaussian(600, share / np.sqrt(600 * np.pi)), 20 + int(90 * share**4)
     points, places = model.sample(UNIT, rng=2).points, np.random.default_rng(2).random((4000, 2))
-    density = torus_density(model._scaled, np.ones(2), 1e-9, 1e-11)
+    density = torus_density(model._radial, np.ones(2), 1e-9, 1e-11)
     distances, rows = spatial.KDTree(points, boxsize=1).query(places, nearest)
     among, cross = (
         _core.kernel_matrix(density.kernel, x, points) * 600 / density.diagonal

@@ -13,8 +13,9 @@ import numpy as np
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rounding import rounding_grid
 from dppstat.inference._compare import family_and_fixed
-from dppstat.inference._fit import Fit, fit_by
-from dppstat.inference._recipe import Recipe, make_recipe
+from dppstat.inference._fit import Fit, fit_from
+from dppstat.inference._recipe import Estimate, Recipe, make_recipe
+from dppstat.models._protocol import Traits
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import using_threads
@@ -88,7 +89,8 @@ def likelihood_ratio_test(
     entries = [family_and_fixed(entry, checked_pattern(pattern)) for entry in (null, alternative)]
     recipes = [make_recipe(pattern, family, "likelihood", fixed) for family, fixed in entries]
     with using_threads(threads):
-        fits = tuple(fit_by(recipe, pattern) for recipe in recipes)
+        estimates = [recipe.run(pattern) for recipe in recipes]
+        fits = tuple(map(fit_from, estimates))
     options = {"threads": threads, "progress": progress, "executor": executor}
     simulated = _simulated(
         functools.partial(_refitted_ratio, recipes[0], recipes[1]),
@@ -100,13 +102,15 @@ def likelihood_ratio_test(
     )
     name = f"Likelihood-ratio test of {entries[0][0].__name__} against {entries[1][0].__name__}"
     # A large fit's objective is refined after its search, and the simulations' is not.
-    return SimulationTest(name, _refitted_ratio(recipes[0], recipes[1], pattern), simulated, fits)
+    return SimulationTest(name, _ratio(*estimates), simulated, fits)
 
 
-def _refitted_ratio(
-    null: Recipe, alternative: Recipe, pattern: PointPattern, _: object = None
-) -> float:
-    ratio = 2 * (null.run(pattern).minimum.cost - alternative.run(pattern).minimum.cost)
+def _refitted_ratio(null: Recipe, alternative: Recipe, pattern: PointPattern, _: object) -> float:
+    return _ratio(null.run(pattern), alternative.run(pattern))
+
+
+def _ratio(null: Estimate, alternative: Estimate) -> float:
+    ratio = 2 * (null.minimum.cost - alternative.minimum.cost)
     return ratio if abs(ratio) > _RESOLUTION else 0.0
 
 
@@ -139,35 +143,34 @@ def random_labelling_test(
         raise ValueError(f"some marks are missing ({missing.pop()}); select the marked points")
     if not 2 <= len(types) <= _MOST_TYPES:
         raise ValueError(f"the marks must be of 2 to {_MOST_TYPES} types, but are of {len(types)}")
-    if (
-        family._spherical
-        or "alpha" not in family._parameter_names()
-        or {"alpha", "intensity"} & set(fixed or {})
-    ):
+    traits = family._traits(pattern.window)
+    if (scale := traits.thinning_keeps) is None or {scale, *traits.levels} & set(fixed or {}):
         raise ValueError(
             "the test needs a Euclidean DPP family whose alpha and intensity are estimated"
         )
     recipe = make_recipe(pattern, family, method, fixed)
     with using_threads(threads):
-        whole = fit_by(recipe, pattern)
-        by_type = _shape_fixed(recipe, whole.params)
-        parts = [fit_by(by_type, pattern[labels == kind]) for kind in range(len(types))]
-    statistic = math.prod(abs(part.params["alpha"] - whole.params["alpha"]) for part in parts)
-    relabelled = functools.partial(_relabelled_gap, recipe, counts / counts.sum())
+        whole = fit_from(recipe.run(pattern))
+        by_type = _shape_fixed(recipe, traits, whole.params)
+        parts = [fit_from(by_type.run(pattern[labels == kind])) for kind in range(len(types))]
+    statistic = math.prod(abs(part.params[scale] - whole.params[scale]) for part in parts)
+    relabelled = functools.partial(_relabelled_gap, recipe, scale, counts / counts.sum())
     options = {"threads": threads, "progress": progress, "executor": executor}
     simulated = _simulated(relabelled, whole, n_sim, rounding, rng, **options)
     name = f"Random-labelling test of {', '.join(types)} under {family.__name__}"
     return SimulationTest(name, statistic, simulated, (whole, *parts))
 
 
-def _shape_fixed(recipe: Recipe, params: dict[str, float]) -> Recipe:
-    return recipe.fixing(**{k: v for k, v in params.items() if k not in ("intensity", "alpha")})
+def _shape_fixed(recipe: Recipe, traits: Traits, params: dict[str, float]) -> Recipe:
+    free = {traits.thinning_keeps, *traits.levels}
+    return recipe.fixing(**{k: v for k, v in params.items() if k not in free})
 
 
 def _relabelled_gap(
-    recipe: Recipe, shares: Array, pattern: PointPattern, rng: np.random.Generator
+    recipe: Recipe, scale: str, shares: Array, pattern: PointPattern, rng: np.random.Generator
 ) -> float:
     whole = recipe.run(pattern).params
-    labels, by_type = rng.choice(len(shares), len(pattern), p=shares), _shape_fixed(recipe, whole)
+    labels = rng.choice(len(shares), len(pattern), p=shares)
+    by_type = _shape_fixed(recipe, recipe.family._traits(pattern.window), whole)
     parts = (by_type.run(pattern[labels == kind]).params for kind in range(len(shares)))
-    return math.prod(abs(part["alpha"] - whole["alpha"]) for part in parts)
+    return math.prod(abs(part[scale] - whole[scale]) for part in parts)

@@ -1,16 +1,10 @@
-"""How a family presents its parameters to an optimiser: as coordinates in a box."""
+"""The optimiser's coordinates: each stands for a parameter, and together they fill a box."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-from dppstat.geometry._pattern import PointPattern
-
-if TYPE_CHECKING:
-    from dppstat.models._base import Model
 
 POISSON_LIMIT = (
     "The fit is at the Poisson limit: the data show no repulsion that this family can express, "
@@ -33,30 +27,6 @@ class Axis:
     value: Callable[[float], float]  # what `build` receives for a coordinate
     at_low: str
     at_high: str
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked to be fitted."""
-
-    pattern: PointPattern
-    fixed: Mapping[str, Any]
-    free: tuple[str, ...]
-    intensity: float  # n/|W|, or the peak of a fitted trend
-    by_likelihood: bool
-
-    def counted(self, name: str) -> tuple[str, ...]:
-        """The name, unless that parameter is fixed or searched."""
-        return () if name in (*self.fixed, *self.free) else (name,)
-
-
-@dataclass(frozen=True)
-class SearchSpace:
-    """`build` makes the model from the axes' values, and raises ValueError where there is none."""
-
-    axes: tuple[Axis, ...]
-    build: Callable[[dict[str, float]], Model]
-    counted: tuple[str, ...] = ()  # parameters that follow from the number of points
 
 
 def _edge(name: str, value: float) -> str:

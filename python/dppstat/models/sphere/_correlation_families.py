@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,28 +11,15 @@ import numpy as np
 import scipy
 
 from dppstat import _core
+from dppstat.geometry._windows import Window
 from dppstat.models._base import checked_function
-from dppstat.models._search import Request, SearchSpace, count_axis, scale_axis, shape_axis
-from dppstat.models.sphere._base import TAIL_SHARE, SphericalDPP
-from dppstat.models.sphere._correlation import Correlation, users_correlation
-from dppstat.models.sphere._spectrum import ClosedForm, Spectrum
+from dppstat.models._protocol import Request, SearchSpace, Traits
+from dppstat.models.sphere._base import SphericalDPP
+from dppstat.spectral._sphere_correlation import Correlation, users_correlation
+from dppstat.spectral._sphere_spectrum import Spectrum, expand
 from dppstat.support import _checks
 from dppstat.support._checks import Array
-
-
-def expand(psi: Correlation, mass: float, tail_squares: float | None) -> Spectrum:
-    """The spectrum of `mass` times ψ, whose eigenvalues may exceed 1."""
-
-    def enough(moments: Array) -> bool:
-        if tail_squares is None:
-            return psi.tails(moments)[0] <= TAIL_SHARE
-        return mass**2 * psi.tails(moments[: len(moments) // 2])[1] <= tail_squares
-
-    moments = psi.expansion(enough)
-    first, second = psi.tails(moments)
-    values = mass * np.maximum(moments, 0)
-    closed = ClosedForm(psi.function, mass, values)
-    return Spectrum(psi.dim, values, mass * first, mass**2 * second, closed)
+from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
 
 
 class _FromKernel(SphericalDPP):
@@ -84,7 +72,6 @@ class FromCorrelation(_FromKernel):
 class _Parametric(_FromKernel):
     """A family whose ψ is not negative, so that degree 0 has the largest eigenvalue."""
 
-    _optional = ("mean_count",)
     _scale_name: ClassVar[str] = "scale"
     _widths: ClassVar[tuple[float, float]] = (1e-9, 100.0)  # the range of ψ's width in a fit
     _shape: ClassVar[dict[str, tuple[float, float]]] = {}  # the ranges of the others in a fit
@@ -131,6 +118,10 @@ class _Parametric(_FromKernel):
         if excess(high) <= 0:
             return with_width(high)
         return with_width(scipy.optimize.brentq(excess, low, high, xtol=1e-11))
+
+    @classmethod
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(super()._traits(window), on_request=("mean_count",))
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:

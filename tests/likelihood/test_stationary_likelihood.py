@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dppstat as dpp
-from dppstat.models.euclidean import _likelihood
+from dppstat.likelihood import _periodic
 from oracles import UNIT, cube, periodic_log_likelihood, reference
 
 
@@ -108,9 +108,9 @@ def test_neighbours_against_the_dense_value(family, shape, share, monkeypatch):
     model = family.most_repulsive(1500, **shape)
     model = model.replace(alpha=share * model.alpha)
     pattern = model.sample(cube(model.dim), rng=1)
-    monkeypatch.setattr(_likelihood, "_DENSE_FALLBACK_LIMIT", 0)
+    monkeypatch.setattr(_periodic, "_DENSE_FALLBACK_LIMIT", 0)
     sparse = model.log_likelihood(pattern)
-    monkeypatch.setattr(_likelihood, "DENSE_LIMIT", 10**6)
+    monkeypatch.setattr(_periodic, "DENSE_LIMIT", 10**6)
     dense = model.log_likelihood(pattern, tolerance=1e-6)
     assert sparse != dense
     assert sparse == pytest.approx(dense, abs=1e-6 * len(pattern))

@@ -8,11 +8,14 @@ import warnings
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _face
+from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box
-from dppstat.models._determinant import STRONG_ODDS, closest_pair, dense_log_det
-from dppstat.models.euclidean._density import Density, torus_density
-from dppstat.models.euclidean._torus import Scaled
+from dppstat.likelihood._determinants import dense_log_det
+from dppstat.spectral._ewald import TorusDensity, torus_density
+from dppstat.spectral._radial import RadialKernel
+from dppstat.spectral._strong_modes import STRONG_ODDS
 from dppstat.support._checks import Array, DoubtfulResultWarning
 from dppstat.support._machine import fits_in_memory, require_memory, thread_count
 from dppstat.support._quadrature import ball_volume
@@ -29,7 +32,7 @@ BORDER_SPACINGS = 4.0
 
 
 def inner_rows(pattern: PointPattern) -> np.ndarray:
-    depth = pattern.window._native.depth(pattern.points)
+    depth = _face.native(pattern.window).depth(pattern.points)
     return np.flatnonzero(depth >= BORDER_SPACINGS / math.sqrt(pattern.intensity))
 
 
@@ -45,9 +48,9 @@ class TorusLikelihood:
         self._count, self._volume, self._dim = len(pattern), window.volume, window.dim
         self._searching, self._tolerance = searching, tolerance
         self._periodic = isinstance(window, Box)
-        self._sides = window._sides if self._periodic else 2 * window._sides
-        self._closest = closest_pair(pattern.points, window._shortest_side)
-        points = np.clip(pattern.points - window._low, 0, window._sides)
+        self._sides = window.sides if self._periodic else 2 * window.sides
+        self._closest = closest_pair(pattern.points, _face.shortest_side(window))
+        points = np.clip(pattern.points - window.low, 0, window.sides)
         self._rows = np.arange(self._count) if self._periodic else inner_rows(pattern)
         if self._periodic:
             self._closest = min(self._closest, self._closest_across_edges(points))
@@ -76,7 +79,7 @@ class TorusLikelihood:
             least = min(least, float(distances.min()))
         return least
 
-    def __call__(self, model: Scaled) -> float:
+    def __call__(self, model: RadialKernel) -> float:
         error = float(np.clip(self._tolerance / (30 * max(self._count, 30)), 1e-13, 1e-7))
         density = torus_density(model, self._sides, self._closest, error)
         constant = self._count * math.log(model.intensity)
@@ -89,7 +92,7 @@ class TorusLikelihood:
         normaliser += copies.sum() * math.log1p(STRONG_ODDS)  # as capped in the kernel
         return constant + log_det - normaliser * self._volume / float(np.prod(self._sides))
 
-    def _from_neighbours(self, density: Density) -> float | None:
+    def _from_neighbours(self, density: TorusDensity) -> float | None:
         """None where the dense value is the better way to the tolerance."""
         goal = float(np.clip(self._tolerance / self._count, 1e-10, POINT_TOLERANCE))
         reach = density.reach(max(goal, 1e-8) if self._searching else goal)
@@ -127,13 +130,13 @@ class TorusLikelihood:
         sides = self._sides.tolist() if self._periodic else []
         return _core.EarlierNeighbours(self._points, sides, rows.tolist(), count, thread_count())
 
-    def _sum(self, density: Density, count: int, reach: float) -> float:
+    def _sum(self, density: TorusDensity, count: int, reach: float) -> float:
         if self._found is None or self._found[0] < count:
             self._found = count, self._neighbours(self._rows, count)
         terms = self._found[1].log_intensities(density.kernel, reach, thread_count())
         return self._count * float(terms.mean())
 
-    def _probe(self, density: Density, count: int, reach: float) -> float:
+    def _probe(self, density: TorusDensity, count: int, reach: float) -> float:
         """The mean change on some of the points when many more neighbours are used."""
         rows = self._rows[:: max(1, len(self._rows) // _PROBES)]
         few, many = (

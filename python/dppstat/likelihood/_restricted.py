@@ -13,11 +13,14 @@ import math
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _face
 from dppstat.geometry._cells import clipped_cells, even_edges
+from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._windows import Window
-from dppstat.models._determinant import closest_pair, matrix_log_det, radial_table
-from dppstat.models.euclidean._hankel import hankel
-from dppstat.models.euclidean._torus import Scaled
+from dppstat.likelihood._determinants import matrix_log_det
+from dppstat.spectral._hankel import hankel
+from dppstat.spectral._radial import RadialKernel
+from dppstat.spectral._radial_table import radial_table
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import require_memory, thread_count
 
@@ -32,28 +35,28 @@ class WindowLikelihood:
     def __init__(self, points: Array, window: Window, count: int) -> None:
         """`count` sets the fineness of the grid."""
         self._volume = window.volume
-        self._diameter = float(np.hypot(*window._sides))
-        self._closest = closest_pair(points, window._shortest_side)
+        self._diameter = float(np.hypot(*window.sides))
+        self._closest = closest_pair(points, _face.shortest_side(window))
         self._cell = math.sqrt(window.volume / max(count / _CELL_SPACINGS**2, _LEAST_CELLS))
-        cells = float(np.prod(window._sides / self._cell + 1))
+        cells = float(np.prod(window.sides / self._cell + 1))
         size = 100 * cells + 100.0 * count**2 + 20.0 * len(points) ** 2
         require_memory(size, "the likelihood in this window", 'use method="contrast"')
         nodes, weights = clipped_cells(window, even_edges(window, self._cell))
         # Sweeping along the longer side makes the band of the matrix narrower.
-        axes = np.argsort(-window._sides, kind="stable")
-        nodes, points = (nodes - window._low)[:, axes], (points - window._low)[:, axes]
+        axes = np.argsort(-window.sides, kind="stable")
+        nodes, points = (nodes - window.low)[:, axes], (points - window.low)[:, axes]
         order = np.argsort(nodes[:, 0], kind="stable")
         self._nodes, self._weights = nodes[order], weights[order]
         self._order = np.argsort(points[:, 0], kind="stable")
         self._points = points[self._order]
 
-    def __call__(self, model: Scaled) -> float:
+    def __call__(self, model: RadialKernel) -> float:
         matrix, normaliser = self.matrix(model)
         if not math.isfinite(normaliser):
             return -math.inf
         return len(matrix) * math.log(model.intensity) + matrix_log_det(matrix) - normaliser
 
-    def matrix(self, model: Scaled) -> tuple[Array, float]:
+    def matrix(self, model: RadialKernel) -> tuple[Array, float]:
         """C̃/ρ at the points, and D."""
         cutoff = _CUTOFF * model.alpha / self._cell
 
@@ -76,9 +79,7 @@ class WindowLikelihood:
         log_det, form = _core.factor_quadrature(
             node_kernel, reach, self._nodes, self._weights, self._points, thread_count()
         )
-        direct = self._kernel(
-            lambda r: model.profile.correlation(r) + rest(r), model, self._closest
-        )
+        direct = self._kernel(lambda r: model.shape.correlation(r) + rest(r), model, self._closest)
         matrix = _core.kernel_matrix(direct, self._points, self._points) + form / model.intensity
 
         higher = rest.integral(lost(lambda x: -np.log1p(-x) - x)) / model.gain
@@ -86,7 +87,7 @@ class WindowLikelihood:
         places = np.argsort(self._order)
         return matrix[np.ix_(places, places)], normaliser
 
-    def _kernel(self, function: Function, model: Scaled, closest: float) -> _core.PairKernel:
+    def _kernel(self, function: Function, model: RadialKernel, closest: float) -> _core.PairKernel:
         error = _ERROR * abs(float(function(np.zeros(1))[0]))
         table = radial_table(lambda r: function(r / model.alpha), closest, self._diameter, error)
         return _core.PairKernel(2, table)

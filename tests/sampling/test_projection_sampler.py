@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import dppstat as dpp
-from dppstat.models.euclidean._torus import sides_for, torus_spectrum
+from dppstat.sampling._projection import torus_process
+from dppstat.spectral._torus import sides_for, torus_spectrum
 from oracles import (
     UNIT,
     Z_LIMIT,
@@ -92,8 +93,8 @@ HARD_CASES = [
 @pytest.mark.parametrize(("model", "window"), HARD_CASES, ids=str)
 def test_mean_count(model, window):
     """Exactly, from the eigenvalues that the sampler is given, and then by simulation."""
-    sides = sides_for(model._scaled, window, "periodic")
-    table = torus_spectrum(model._scaled, sides)
+    sides = sides_for(model._radial, window, "periodic")
+    table = torus_spectrum(model._radial, sides)
     total = table.multiplicities @ table.eigenvalues + table.tail_trials * table.tail_probability
     assert total + table.uniform_mean == pytest.approx(model.intensity * sides.prod(), rel=1e-6)
     counts = [len(pattern) for pattern in model.sample(window, 1500, method="spectral", rng=2)]
@@ -132,8 +133,10 @@ def test_the_seed_alone_decides(count):
 
 
 def test_single_precision_gives_the_points_of_double_precision():
-    table = torus_spectrum(dpp.Gaussian.most_repulsive(200)._scaled, np.ones(2))
-    screened, full = (table.process(screened=flag).simulate(6, 0, 300, 2) for flag in (True, False))
+    table = torus_spectrum(dpp.Gaussian.most_repulsive(200)._radial, np.ones(2))
+    screened, full = (
+        torus_process(table, screened=flag).simulate(6, 0, 300, 2) for flag in (True, False)
+    )
     assert all(map(np.array_equal, screened, full))
 
 

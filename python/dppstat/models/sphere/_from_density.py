@@ -8,11 +8,11 @@ from typing import Any, Self
 
 from dppstat.geometry._windows import Window
 from dppstat.models._base import checked_function
-from dppstat.models._search import Request, SearchSpace
+from dppstat.models._protocol import Request, SearchSpace, Traits
 from dppstat.models.sphere._base import SphericalDPP
-from dppstat.models.sphere._correlation import Correlation, users_correlation
-from dppstat.models.sphere._kernels import _FromKernel, expand
-from dppstat.models.sphere._spectrum import Spectrum
+from dppstat.models.sphere._correlation_families import _FromKernel
+from dppstat.spectral._sphere_correlation import Correlation, users_correlation
+from dppstat.spectral._sphere_spectrum import Spectrum, expand
 from dppstat.support import _checks
 from dppstat.support._quadrature import sphere_area
 
@@ -72,6 +72,10 @@ class FromDensity(SphericalDPP):
         ) / self.mean_count
 
     @classmethod
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(super()._traits(window), follow_trend=("chi",))
+
+    @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         window = request.pattern.window
         if "psi" not in request.fixed:
@@ -94,5 +98,5 @@ class FromDensity(SphericalDPP):
             model = model.replace(chi=chi)
         raise ValueError(f"psi is too smooth or too wide for a model with {count:g} points")
 
-    def _counted_error(self, window: Window) -> float:
+    def _counted_error(self) -> float:
         return self.count_variance**-0.5

@@ -16,9 +16,10 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.models._determinant import capped_odds, is_strong, radial_table
-from dppstat.models.euclidean._hankel import Transform, hankel
-from dppstat.models.euclidean._torus import Scaled
+from dppstat.spectral._hankel import Transform, hankel
+from dppstat.spectral._radial import RadialKernel
+from dppstat.spectral._radial_table import radial_table
+from dppstat.spectral._strong_modes import capped_odds, is_strong
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import TooLargeError
 from dppstat.support._quadrature import sphere_area
@@ -28,7 +29,7 @@ _OVERSAMPLING = np.array([1.1, 1.35, 1.6, 2, 2.5, 3.2, 4, 6])
 
 
 @dataclass(frozen=True)
-class Density:
+class TorusDensity:
     """`kernel` is C̃/ρ, with the odds of strong modes capped; `normaliser` is D without them."""
 
     kernel: _core.PairKernel
@@ -108,20 +109,20 @@ class Density:
         return radii, safety * np.interp(radii, self._section[0], self._pull)
 
 
-def torus_density(model: Scaled, sides: Array, closest: float, error: float) -> Density:
+def torus_density(model: RadialKernel, sides: Array, closest: float, error: float) -> TorusDensity:
     """Tables of C̃/ρ within about `error`, for distances from `closest` up."""
-    profile, dim = model.profile, model.profile.dim
+    shape, dim = model.shape, model.shape.dim
     lengths = sides / model.alpha
     half = float(lengths.min()) / 2
     depth = math.sqrt(-math.log(error))
-    split = model.peak > 0.98 or np.abs(profile.correlation(np.array([half])))[0] > error
+    split = model.peak > 0.98 or np.abs(shape.correlation(np.array([half])))[0] > error
     # The window's edge is an error function of this width, whose transform is gone within `half`.
-    width = depth / (math.pi * half) if split or profile.ends_abruptly else 0.0
+    width = depth / (math.pi * half) if split or shape.ends_abruptly else 0.0
     while True:
-        start = profile.frequency_above(0.9 / model.gain) if width and model.peak > 0.9 else 0.0
+        start = shape.frequency_above(0.9 / model.gain) if width and model.peak > 0.9 else 0.0
         cutoff = start + (2 * depth + 0.5) * width
-        if width and (profile.ends_abruptly or profile.support <= cutoff):
-            window, cutoff, near = _window(math.inf, 1.0), profile.support, None
+        if width and (shape.ends_abruptly or shape.support <= cutoff):
+            window, cutoff, near = _window(math.inf, 1.0), shape.support, None
             break
         window = _window(cutoff - depth * width, width)
         _check_grid(lengths * cutoff, model)
@@ -150,7 +151,9 @@ def torus_density(model: Scaled, sides: Array, closest: float, error: float) -> 
         lattice = _core.LatticeTable(coefficients, _grid_halves(copies * coefficients, error))
         frequencies, strong = np.argwhere(strength).astype(float), eigenvalues[strength]
     kernel = _core.PairKernel(dim, radial, sides.tolist(), lattice)
-    return Density(kernel, normaliser, sides, model.intensity, frequencies, strong, bool(width))
+    return TorusDensity(
+        kernel, normaliser, sides, model.intensity, frequencies, strong, bool(width)
+    )
 
 
 def _window(middle: float, width: float) -> Function:
@@ -163,10 +166,10 @@ def _window(middle: float, width: float) -> Function:
 class _ShortRange:
     """The transform of ψ(1 − w) over ρ, in units of α, and that share's D per unit volume."""
 
-    def __init__(self, model: Scaled, share: Function, error: float) -> None:
-        profile = model.profile
+    def __init__(self, model: RadialKernel, share: Function, error: float) -> None:
+        shape = model.shape
         # Where the kernel C has a closed form it is taken out, and the rest decays twice as fast.
-        self._known = profile.correlation if profile.has_closed_correlation else None
+        self._known = shape.correlation if shape.has_closed_correlation else None
         known = 1.0 if self._known else 0.0
 
         def odds(k: Array) -> Array:
@@ -179,7 +182,7 @@ class _ShortRange:
             safe = np.minimum(value, 0.99)
             return weight * (-np.log1p(-safe) - safe) + (weight - known) * value
 
-        self._rest: Transform = hankel(odds, profile.dim, floor=error / 30)
+        self._rest: Transform = hankel(odds, shape.dim, floor=error / 30)
         self.normaliser = self._rest.integral(hazard) + known * model.gain
         self.reach = self._find_reach(error)
 
@@ -194,7 +197,7 @@ class _ShortRange:
         return float(radii[min(above.max(initial=0) + 1, len(radii) - 1)])
 
 
-def _check_grid(counts: Array, model: Scaled) -> None:
+def _check_grid(counts: Array, model: RadialKernel) -> None:
     points = float(np.prod(1.5 * counts + 2 * _core.LatticeTable.order))
     if counts.any() and not points <= _MOST_GRID_POINTS:
         raise TooLargeError(

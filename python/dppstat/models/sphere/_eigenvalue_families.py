@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from typing import Any, Self
@@ -13,23 +14,17 @@ from numpy.typing import ArrayLike
 from dppstat import _core
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
-from dppstat.models._base import Likelihood
-from dppstat.models._plan import Plan, placed, poisson_bytes
-from dppstat.models._search import (
-    POISSON_LIMIT,
-    Request,
-    SearchSpace,
-    count_axis,
-    log_axis,
-)
-from dppstat.models.euclidean._poisson import poisson_log_likelihood
-from dppstat.models.sphere._base import TAIL_SHARE, SphericalDPP
-from dppstat.models.sphere._correlation import MOST_DEGREES
+from dppstat.likelihood._poisson import poisson_log_likelihood
+from dppstat.models._protocol import Likelihood, Request, SearchSpace, Traits
+from dppstat.models.sphere._base import SphericalDPP
 from dppstat.models.sphere._series import checked_coefficients, schoenberg_to_d_schoenberg
-from dppstat.models.sphere._spectrum import Spectrum
+from dppstat.sampling._plan import Plan, poisson_plan
+from dppstat.spectral._sphere_correlation import MOST_DEGREES
+from dppstat.spectral._sphere_spectrum import TAIL_SHARE, Spectrum
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import integrate_panels
+from dppstat.support._search_axes import POISSON_LIMIT, count_axis, log_axis
 
 
 class _OnlyCount(SphericalDPP):
@@ -63,9 +58,11 @@ class Poisson(_OnlyCount):
         return -math.inf, math.nan
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        size = poisson_bytes(self.mean_count, self.dim + 1)
-        source = _core.poisson(self.dim + 1, self.mean_count, True)
-        return Plan(placed(source, 0 * window._high, window._high, window), self.mean_count, size)
+        return poisson_plan(self.mean_count, window)
+
+    @classmethod
+    def _traits(cls, window: Window) -> Traits:
+        return dataclasses.replace(super()._traits(window), independent=True)
 
     @classmethod
     def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:

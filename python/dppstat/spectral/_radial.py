@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy
 
-from dppstat.models.euclidean._hankel import SCAN_STEP, Transform, hankel, mass_density, scan_grid
+from dppstat.spectral._hankel import SCAN_STEP, Transform, hankel, mass_density, scan_grid
 from dppstat.support._checks import Array, Function
 from dppstat.support._quadrature import integrate_panels
 
 
-class Profile:
+class RadialShape:
     """The correlation R(r) and its transform φ₁(k), of which at least one is given.
 
     The model's kernel is ρ R(r/α), and its spectral density is ρ α^d φ₁(α k).
@@ -178,27 +177,27 @@ def _edge(holds: Callable[[Array], np.ndarray], low: float, high: float) -> floa
     return float(high)
 
 
-def bessel_correlation(order: float, z: Array) -> Array:
-    """Γ(a + 1) (2/z)^a J_a(z) for a = order, which is 1 at 0."""
-    quarter, far = np.minimum(z, 1e100) ** 2 / 4, np.clip(z, 1, 1e15)
-    log_scale = scipy.special.gammaln(order + 1) + order * np.log(2 / far)
-    values = np.where(
-        z < 1e15, np.exp(np.minimum(log_scale, 550)) * scipy.special.jv(order, far), 0
-    )
-    near = (quarter < 4 * (order + 1)) | (log_scale > 550)  # beyond that, J_a underflows
-    values[near] = _bessel_series(order, quarter[near])
-    return values
+@dataclass(frozen=True)
+class RadialKernel:
+    """A shape with an intensity and a scale."""
 
+    shape: RadialShape
+    intensity: float
+    alpha: float
+    rim: tuple[float, float] = (1.0, 1.0)  # (s, w) blends a jump: w φ(k) + (1 − w) φ(s k)
 
-def _bessel_series(order: float, quarter: Array) -> Array:
-    """₀F₁(; a + 1; −q), from an order at which its series is short, by the stable recurrence."""
-    steps = max(0, math.ceil(quarter.max(initial=0) / 4 - order - 1))
-    orders = order + steps + np.arange(2 if steps else 1)[:, None]
-    series = term = np.ones((len(orders), len(quarter)))
-    for j in range(1, 36):  # alternating, with terms below 4^j/j!
-        term = term * -quarter / (j * (orders + j))
-        series = series + term
-    value, above = series[0], series[-1]
-    for a in order + np.arange(steps, 0, -1):
-        value, above = value - quarter / (a * (a + 1)) * above, value
-    return value
+    @property
+    def gain(self) -> float:
+        """ρ α^d, which takes the shape's spectrum to eigenvalues."""
+        return self.intensity * self.alpha**self.shape.dim
+
+    @property
+    def peak(self) -> float:
+        return min(self.gain * self.shape.peak, 1.0)
+
+    def eigenvalues(self, k: Array) -> Array:
+        """At frequencies in units of 1/α. Rounding can leave a model on its bound just short."""
+        values, (stretch, share) = self.gain * self.shape.spectrum(k), self.rim
+        if share < 1:
+            values = share * values + (1 - share) * self.gain * self.shape.spectrum(stretch * k)
+        return np.where(values > 1 - 1e-14, 1.0, values)

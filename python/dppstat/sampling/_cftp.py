@@ -1,4 +1,4 @@
-"""The two samplers of a stationary DPP, and the choice between them."""
+"""Plans for dominated coupling from the past."""
 
 from __future__ import annotations
 
@@ -8,15 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _face
 from dppstat.geometry._windows import Window
-from dppstat.models._plan import Plan, placed, projection_bytes
-from dppstat.models.euclidean._density import torus_density
-from dppstat.models.euclidean._perfect import LOCAL_TOLERANCE, MAX_TIME, Coupling
-from dppstat.models.euclidean._torus import Scaled, sides_for, torus_spectrum
-from dppstat.support._machine import TooLargeError, require_points
+from dppstat.sampling._plan import Plan, placed
+from dppstat.spectral._ewald import torus_density
+from dppstat.spectral._radial import RadialKernel
+from dppstat.spectral._torus import sides_for, torus_sides, torus_spectrum
+from dppstat.support._checks import Array
+from dppstat.support._machine import TooLargeError, require_memory, require_points
 from dppstat.support._quadrature import ball_volume
 
-_WOULD_WORK = (
+LOCAL_TOLERANCE = 1e-6
+MAX_TIME = 1024.0
+WOULD_WORK = (
     "what would work: a smaller window, or a short-range family such as Gaussian with alpha "
     'below about 0.95 alpha_max in 1 to 3 dimensions, which method="cftp" simulates at any size'
 )
@@ -25,38 +29,59 @@ _MOST_PEAK = 0.998
 
 
 @dataclass(frozen=True)
+class Coupling:
+    """A dominating process on a torus around a window, and the interaction that thins it."""
+
+    interaction: _core.Interaction
+    window: Window
+    sides: Array
+    intensity: float
+    expected_time: float  # to coalesce
+    bytes_per_point: float
+
+    @property
+    def mean_count(self) -> float:
+        return self.intensity * float(np.prod(self.sides))
+
+    def process(
+        self,
+        first_time: float,
+        max_time: float = MAX_TIME,
+        given: Array | None = None,
+        gap: Window | None = None,
+    ) -> _core.Cftp:
+        count = self.mean_count
+        require_points(count, "the dominating process")
+        what = f"coupling from the past with {count:.3g} dominating points"
+        require_memory(count * self.bytes_per_point, what, "use a smaller window")
+        return _core.Cftp(
+            self.interaction,
+            self.window.low.tolist(),
+            self.sides.tolist(),
+            self.intensity,
+            first_time,
+            max_time,
+            np.empty((0, len(self.sides))) if given is None else given,
+            None if gap is None else _face.native(self.window),
+            None if gap is None else _face.native(gap),
+        )
+
+    def plan(self, given: Array | None = None, gap: Window | None = None) -> Plan:
+        # Any schedule is exact. This one starts where most runs succeed.
+        first_time = MAX_TIME / 2 ** max(1.0, math.log2(MAX_TIME / self.expected_time))
+        process = self.process(first_time, MAX_TIME, given, gap)
+        dim = len(self.sides)
+        clipped = placed(process, np.zeros(dim), np.ones(dim), self.window)
+        return Plan(clipped, self.mean_count, self.mean_count * self.bytes_per_point)
+
+
+@dataclass(frozen=True)
 class DppCoupling(Coupling):
     seconds: float  # a rough forecast for one draw
 
 
-def choose_plan(model: Scaled, window: Window, method: str, edge: str) -> Plan:
-    sides = sides_for(model, window, edge)
-    mean_count = model.intensity * float(np.prod(sides))
-    require_points(mean_count, "the simulation")
-    if method == "cftp":
-        return feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE)).plan()
-    # Each dominating birth costs at least 5e-7 s, and there are eight or more for each point.
-    if method == "auto" and _projection_seconds(mean_count) > 4e-6 * mean_count:
-        try:
-            coupling = feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE))
-        except ValueError:
-            pass
-        else:
-            if coupling.seconds < _projection_seconds(mean_count):
-                return coupling.plan()
-    size = projection_bytes(mean_count, _WOULD_WORK)
-    process = placed(torus_spectrum(model, sides).process(), window._low, sides, window)
-    return Plan(process, mean_count, size)
-
-
-def _projection_seconds(count: float) -> float:
-    # The constants are from bench/choice.py. They are fixed so that a seed gives the same
-    # pattern on every machine; only their ratio to those of dpp_coupling matters.
-    return 6.5e-11 * count**3 + 1.5e-8 * count**2 + 1e-6 * count
-
-
-def dpp_coupling(model: Scaled, window: Window, edge: str, tolerance: float) -> DppCoupling:
-    dim = model.profile.dim
+def dpp_coupling(model: RadialKernel, window: Window, edge: str, tolerance: float) -> DppCoupling:
+    dim = model.shape.dim
     if dim > 3:
         raise ValueError(f'coupling from the past needs dim ≤ 3, not {dim}; use method="spectral"')
     if model.peak > _MOST_PEAK:
@@ -109,6 +134,22 @@ def feasible(coupling: DppCoupling) -> DppCoupling:
         raise TooLargeError(
             "coupling from the past would not finish for this model and window: the kernel is "
             'long-ranged or too near its bound. Use the projection sampler, method="spectral"; '
-            f"otherwise, {_WOULD_WORK}"
+            f"otherwise, {WOULD_WORK}"
         )
     return coupling
+
+
+def strauss_coupling(
+    beta: float, gamma: float, radius: float, hard_core: float, window: Window, edge: str
+) -> Coupling:
+    sides = torus_sides(window, edge, radius / 2, 4 * radius)
+    interaction = _core.Interaction.strauss(sides.tolist(), gamma, radius, hard_core)
+    excluded = gamma * hard_core**window.dim + (1 - gamma) * radius**window.dim
+    coupling = beta * ball_volume(window.dim) * excluded
+    if coupling > 30:
+        raise TooLargeError(
+            f"this Strauss process is too crowded for coupling from the past: a point excludes "
+            f"{coupling:.3g} others on average, and runs finish up to about 4; lower beta"
+        )
+    time = (math.log1p(beta * float(np.prod(sides))) + 2) * (1 + coupling / 2)
+    return Coupling(interaction, window, sides, beta, time, 1000.0)

@@ -1,0 +1,47 @@
+"""The names under which classes are pickled, so that moving a file breaks no one's pickles."""
+
+from __future__ import annotations
+
+import sys
+import types
+
+from dppstat.inference._recipe import Recipe
+from dppstat.models._trends import LogLinear
+from dppstat.models.sphere._base import LocalRepulsiveness
+
+# Private classes that public ones hold. They are pickled as members of this module.
+__all__ = ["LocalRepulsiveness", "LogLinear", "Recipe"]
+
+# The modules that pickles of release 0.1.0 name and that no longer hold those classes.
+_MOVED = {
+    "inference._tests": ("dppstat", ["SimulationTest"]),
+    "models.euclidean._perfect": ("dppstat", ["PerfectSample"]),
+    "models.sphere._density": ("dppstat.sphere", ["FromDensity"]),
+    "models.sphere._kernels": (
+        "dppstat.sphere",
+        [
+            "Askey",
+            "CircularMatern",
+            "FromCorrelation",
+            "Matern",
+            "Multiquadric",
+            "Spherical",
+            "WendlandC2",
+            "WendlandC4",
+        ],
+    ),
+    "models.sphere._spectral": (
+        "dppstat.sphere",
+        ["FlexibleSpectral", "FromEigenvalues", "FromSchoenberg", "MostRepulsive", "Poisson"],
+    ),
+}
+
+
+def register_names() -> None:
+    for home in ("dppstat", "dppstat.sphere", __name__):
+        for name in sys.modules[home].__all__:
+            if isinstance(item := getattr(sys.modules[home], name), type):
+                item.__module__ = home
+    for old, (home, names) in _MOVED.items():
+        module = sys.modules.setdefault(f"dppstat.{old}", types.ModuleType(f"dppstat.{old}"))
+        vars(module).update({name: getattr(sys.modules[home], name) for name in names})

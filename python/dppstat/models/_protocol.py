@@ -1,0 +1,113 @@
+"""All that inference asks of a model. A new kind of model implements `Fittable`, and no more."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Window
+from dppstat.sampling._plan import Plan
+from dppstat.support._checks import Array
+from dppstat.support._search_axes import Axis
+
+Likelihood = Callable[[Any], float]  # of a model
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What holds for a whole family in one window."""
+
+    parameters: tuple[str, ...]  # those that a user may fix
+    no_likelihood: str | None  # why there is none, if so
+    on_request: tuple[str, ...] = ()  # estimated only when named in `free`
+    levels: tuple[str, ...] = ()  # state the intensity itself, so a trend takes their place
+    follow_trend: tuple[str, ...] = ()  # follow from the intensity, so a trend sets them
+    # Where a shape ends, if not at 0 and ∞: the least and most, and whether the most stands for ∞.
+    ranges: Mapping[str, tuple[float, float, bool]] = dataclasses.field(default_factory=dict)
+    thinning_keeps: str | None = None  # the scale, if thinning changes the level alone
+    contrast_power: float = 0.5  # the default q
+    independent: bool = False  # the points do not interact
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked to be fitted."""
+
+    pattern: PointPattern
+    fixed: Mapping[str, Any]
+    free: tuple[str, ...]
+    intensity: float  # n/|W|, or the peak of a fitted trend
+    by_likelihood: bool
+
+    def counted(self, name: str) -> tuple[str, ...]:
+        """The name, unless that parameter is fixed or searched."""
+        return () if name in (*self.fixed, *self.free) else (name,)
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """`build` makes the model from the axes' values, and raises ValueError where there is none."""
+
+    axes: tuple[Axis, ...]
+    build: Callable[[dict[str, float]], Any]
+    counted: tuple[str, ...] = ()  # parameters that follow from the number of points
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The data, for a fitted model to review itself by."""
+
+    pattern: PointPattern
+    by_likelihood: bool
+    close_pair_excess: Callable[[], float]  # over a Poisson process's, in standard deviations
+
+
+@dataclass(frozen=True)
+class Review:
+    doubts: tuple[str, ...] = ()
+    all_but_poisson: bool = False
+    # The relative standard error of the parameters that the search space calls `counted`.
+    counted_error: Callable[[], float] = lambda: math.nan
+
+
+class Fittable:
+    """The first three are asked of a family, and the last three of one of its models."""
+
+    @classmethod
+    def _traits(cls, window: Window) -> Traits:
+        """Raises ValueError if no model of the family lives on the window."""
+        raise NotImplementedError
+
+    @classmethod
+    def _search_space(cls, request: Request) -> SearchSpace:
+        raise ValueError(f"{cls.__name__} can be simulated and tested, but not fitted")
+
+    @classmethod
+    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
+        """The log-likelihood as a function of the model, with the pattern prepared once.
+
+        While `searching`, smoothness and speed come before a verified tolerance.
+        """
+        raise ValueError(cls._traits(pattern.window).no_likelihood)
+
+    def _second_order(self, name: str, r: Array, window: Window) -> Array:
+        """`k_function` or `pair_correlation`, at distances in the window's unit."""
+        return getattr(self, name)(r)
+
+    def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
+        """How to simulate it."""
+        raise NotImplementedError
+
+    def _review(self, evidence: Evidence) -> Review:
+        """What to say of this model as a fit."""
+        return Review()
+
+
+def repulsive_review(
+    repulsiveness: float, counted_error: Callable[[], float], *doubts: str
+) -> Review:
+    return Review(doubts, repulsiveness < 0.0025, counted_error)

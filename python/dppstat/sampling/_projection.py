@@ -1,0 +1,71 @@
+"""Plans for the projection sampler (Hough et al. 2006), one to each basis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dppstat import _core
+from dppstat.geometry._windows import Window
+from dppstat.sampling._plan import Plan, placed
+from dppstat.spectral._ginibre import disc_masses
+from dppstat.spectral._sphere_spectrum import Spectrum
+from dppstat.spectral._torus import TorusSpectrum
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory, require_points
+
+
+def projection_bytes(mean_count: float, remedy: str, entry_bytes: int = 8) -> float:
+    """The projection sampler's memory at its peak, in double precision."""
+    require_points(mean_count, "the simulation")
+    size = 1.5 * entry_bytes * mean_count**2
+    require_memory(size, f"the projection sampler for {mean_count:.3g} points", remedy)
+    return size
+
+
+def torus_process(
+    spectrum: TorusSpectrum,
+    given: Array | None = None,
+    loadings: Array | None = None,
+    screened: bool = True,
+) -> _core.Process:
+    """On the unit torus."""
+    dim = spectrum.frequencies.shape[1]
+    if given is None or loadings is None:
+        given = loadings = np.empty((0, dim))
+    waves = _core.torus_dpp(
+        spectrum.frequencies, spectrum.eigenvalues, spectrum.tail, given, loadings, screened
+    )
+    if spectrum.uniform_mean > 0:
+        return _core.union(waves, _core.poisson(dim, spectrum.uniform_mean, False))
+    return waves
+
+
+def sphere_plan(spectrum: Spectrum, window: Window, screened: bool = True) -> Plan:
+    """Degrees whose wavelength is under a twentieth of the spacing become uniform points."""
+    size = projection_bytes(spectrum.mean_count, "lower the mean count")
+    count = int(np.count_nonzero(spectrum.multiplicities < 1e15))
+    if spectrum.dim > 1:
+        large = np.flatnonzero(spectrum.eigenvalues > 0.01).max(initial=0) + 1
+        if large > _core.max_harmonic_degree:
+            raise ValueError(f"eigenvalues must be small beyond degree {_core.max_harmonic_degree}")
+        wanted = max(256, int(36 * spectrum.mean_count ** (1 / spectrum.dim)), int(large))
+        count = min(count, wanted, _core.max_harmonic_degree + 1)
+    process = _core.sphere_dpp(spectrum.dim, spectrum.eigenvalues[:count], screened)
+    rest = (
+        float(spectrum.multiplicities[count:] @ spectrum.eigenvalues[count:]) + spectrum.tail_mean
+    )
+    if rest > 1e-9 * spectrum.mean_count:
+        process = _core.union(process, _core.poisson(spectrum.dim + 1, rest, True))
+    return Plan(placed(process, 0 * window.high, window.high, window), spectrum.mean_count, size)
+
+
+def ginibre_plan(alpha: float, retention: float, window: Window, screened: bool = True) -> Plan:
+    """Exact, on a disc that covers the window."""
+    centre = (window.low + window.high) / 2
+    radius = max(float(np.hypot(*(ring - centre).T).max()) for ring in window.outline())
+    mean_count = retention * (radius / alpha) ** 2
+    size = projection_bytes(mean_count, "use a smaller window", entry_bytes=16)
+    bulk, masses = disc_masses(alpha, radius)
+    squared = (radius / alpha) ** 2
+    source = _core.ginibre(squared, retention, bulk, masses, screened)
+    return Plan(placed(source, centre, np.full(2, alpha), window), mean_count, size)

@@ -1,0 +1,26 @@
+"""The eigenfunctions z^i exp(−|z|²/2) of the Ginibre kernel, within a disc."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy
+
+from dppstat.support._checks import Array
+
+_MOST_LEVELS = 1e9  # (R/α)²; beyond it the powers z^i lose their precision
+
+
+def disc_masses(alpha: float, radius: float) -> tuple[int, Array]:
+    """The number of eigenfunctions wholly in a disc, and the shares of those that follow."""
+    squared = (radius / alpha) ** 2
+    if squared > _MOST_LEVELS:
+        raise ValueError(
+            f"alpha={alpha:g} is too small beside the window; at this scale the model "
+            "cannot be told from dppstat.Poisson"
+        )
+    spread = 9 * math.sqrt(squared) + 30
+    bulk = max(0, math.floor(squared - spread))
+    orders = np.arange(bulk, math.ceil(squared + spread)) + 1
+    return bulk, scipy.special.gammainc(orders, squared).astype(float)
