@@ -14,7 +14,8 @@ import numpy as np
 import dppstat as dpp
 from dppstat.cli import _values
 from dppstat.cli._report import envelope_figure, report_page
-from dppstat.support._tables import atomic_write, write_csv
+from dppstat.support._files import atomic_write, check_writable
+from dppstat.support._tables import write_csv
 
 
 def simulate(arguments: argparse.Namespace) -> None:
@@ -150,3 +151,4 @@ def _check_outputs(inputs: list[str | None], *outputs: str | None) -> None:
             raise ValueError(f"cannot write {path}: {path.suffix} is read, but not written")
         if path.exists() and any(path.samefile(source) for source in sources):
             raise ValueError(f"{path} is an input, and would be overwritten; choose another name")
+        check_writable(path)

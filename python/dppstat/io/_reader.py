@@ -18,8 +18,8 @@ from dppstat.io._geojson import Features, read_features
 from dppstat.io._rows import decode, sheet_rows, text_rows
 from dppstat.io._table import Points, read_table
 from dppstat.support import _checks
+from dppstat.support._files import FilePath
 from dppstat.support._machine import require_memory
-from dppstat.support._tables import FilePath
 
 _NO_WINDOW = (
     "the window is needed, and is never guessed: give window= a Box, Polygon, Disc or Sphere, or "

@@ -21,7 +21,7 @@ from dppstat.io._reader import reading
 from dppstat.io._rows import decode
 from dppstat.models._base import Model, checked_model
 from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
-from dppstat.support._tables import FilePath, atomic_write
+from dppstat.support._files import FilePath, atomic_write
 
 FORMAT_VERSION = 1
 _SAVED = (Model, Fit, PointPattern, Window)

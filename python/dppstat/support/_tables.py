@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import html
 import math
-import os
-import shutil
-import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TextIO, TypeAlias
+from typing import Any, TextIO
 
 from dppstat.support import _checks
-
-FilePath: TypeAlias = str | os.PathLike[str]
+from dppstat.support._files import FilePath, atomic_write
 
 
 @dataclass(frozen=True)
@@ -94,27 +88,3 @@ def _inert(item: Any) -> Any:
     ):
         return "'" + item
     return item
-
-
-@contextlib.contextmanager
-def atomic_write(path: FilePath) -> Iterator[TextIO]:
-    """A text file that takes the place of `path` only once it is whole."""
-    target = Path(path)
-    if target.exists() and not target.is_file():  # a device or a pipe is written, not replaced
-        with target.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        return
-    target = target.resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: there is no folder {Path(path).parent}")
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("x", encoding="utf-8", newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
