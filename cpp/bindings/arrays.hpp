@@ -40,13 +40,41 @@ inline Array to_array(Points points) {
   return to_array(std::move(points.coordinates), shape);
 }
 
+// Releases the GIL for its lifetime.
+class ReleasedGil {
+public:
+  ReleasedGil() = default;
+  ReleasedGil(const ReleasedGil &) = delete;
+  ReleasedGil &operator=(const ReleasedGil &) = delete;
+  ~ReleasedGil() { acquire(); }
+
+  // Runs Python's signal handlers, and throws what they raise.
+  void check_signals() {
+    acquire();
+    const auto raised =
+        PyErr_CheckSignals() != 0 ? std::make_exception_ptr(py::error_already_set()) : nullptr;
+    state_ = PyEval_SaveThread();
+    if (raised) std::rethrow_exception(raised);
+  }
+
+private:
+  // At exit, Python before 3.14 ends a daemon thread that asks for the GIL by unwinding its stack.
+  // That aborts in a destructor or a parallel region, so the thread sleeps instead, as in 3.14.
+  void acquire() noexcept {
+    try {
+      PyEval_RestoreThread(state_);
+    } catch (...) {
+      for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+
+  PyThreadState *state_ = PyEval_SaveThread();
+};
+
 // Returns work(control) with the GIL released. Ctrl-C cancels it.
 template <class Work> auto released(int threads, const Work &work) {
-  const py::gil_scoped_release release;
-  Control control(threads, [] {
-    const py::gil_scoped_acquire acquire;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  });
+  ReleasedGil gil;
+  Control control(threads, [&gil] { gil.check_signals(); });
   return work(control);
 }
 

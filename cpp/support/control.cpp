@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <exception>
+#include <limits>
+#include <mutex>
 #include <utility>
 
 #ifdef _OPENMP
@@ -18,21 +20,82 @@ using namespace std::chrono_literals;
 
 struct Stopped : std::exception {};
 
+// More threads than processors gain nothing; a few let a small machine test for races.
+[[maybe_unused]] constexpr int most_threads_on_few_processors = 8;
+
 std::atomic<bool> forked{false};
+std::atomic<int> default_limit{std::numeric_limits<int>::max()};
+
 #ifndef _WIN32
-[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, forget_threads);
+
+// How many of `count` more threads the system lets live at once.
+int startable(int count) {
+  std::mutex gate;
+  const auto wait = [](void *mutex) -> void * {
+    const std::scoped_lock passing(*static_cast<std::mutex *>(mutex));
+    return nullptr;
+  };
+  std::vector<pthread_t> threads(count);
+  int started = 0;
+  {
+    const std::scoped_lock closed(gate);
+    while (started < count && pthread_create(&threads[started], nullptr, wait, &gate) == 0)
+      ++started;
+  }
+  for (int i = 0; i < started; ++i) pthread_join(threads[i], nullptr);
+  return started;
+}
+#else
+int startable(int count) { return count; }
 #endif
 
-int usable([[maybe_unused]] int threads) {
+// OpenMP ends the process if it cannot start a thread. So a team that is new to this thread is
+// tried first, and takes at most half of the room that is left.
+int affordable(int team) {
+  thread_local int asked = 1;
+  thread_local int granted = 1;
+  if (team > asked) {
+    asked = team;
+    granted += startable(2 * (team - granted)) / 2;
+  }
+  return std::min(team, granted);
+}
+
+int usable(int threads) {
+  if (threads == 1 || forked) return 1;
 #ifdef _OPENMP
-  if (!forked) return threads > 0 ? threads : omp_get_max_threads();
-#endif
+  const int most = std::max(omp_get_num_procs(), most_threads_on_few_processors);
+  return std::min(threads > 0 ? threads : default_threads(), most);
+#else
   return 1;
+#endif
 }
 
 } // namespace
 
-int default_threads() { return usable(0); }
+int default_threads() {
+#ifdef _OPENMP
+  if (!forked) return std::min(omp_get_max_threads(), default_limit.load());
+#endif
+  return 1;
+}
+
+void limit_default_threads(int most) { default_limit = std::max(most, 1); }
+
+void forget_threads() { forked = true; }
+
+std::vector<int> bound_processors() {
+  std::vector<int> processors;
+#ifdef _OPENMP
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    const auto known = processors.size();
+    processors.resize(known + omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, processors.data() + known);
+  }
+#endif
+  return processors;
+}
 
 Control::Control(int threads, std::function<void()> poll)
     : threads_(usable(threads)), poll_(std::move(poll)) {}
@@ -47,7 +110,7 @@ void Control::check() {
 }
 
 void Control::parallel_for(Index count, const std::function<void(Index)> &body) {
-  const int team = static_cast<int>(std::min<Index>(threads(), count));
+  const int team = affordable(static_cast<int>(std::min<Index>(threads(), count)));
   if (team <= 1) {
     for (Index i = 0; i < count; ++i) {
       check();

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <functional>
 #include <thread>
+#include <vector>
 
 #include "support/numbers.hpp"
 
@@ -12,6 +13,15 @@ namespace dppstat {
 
 // OpenMP's current limit; 1 in a forked child, where the parent's thread pool is gone.
 int default_threads();
+
+// Caps the default, as for a CPU quota, of which OpenMP knows nothing.
+void limit_default_threads(int most);
+
+// Runs every later call on one thread. A fork after the library was loaded does this itself.
+void forget_threads();
+
+// The processors among which OpenMP binds its threads; empty if it does not bind them.
+std::vector<int> bound_processors();
 
 class Control {
 public:

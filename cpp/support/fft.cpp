@@ -25,7 +25,8 @@ std::mutex planner;
 #endif
 
 fftw_plan cached_plan(Index half) {
-  static std::map<Index, fftw_plan> plans;
+  // Never destroyed: a daemon thread may still be here while the process exits.
+  static auto &plans = *new std::map<Index, fftw_plan>;
   const std::scoped_lock lock(planner);
   fftw_plan &plan = plans[half];
   if (plan == nullptr) {

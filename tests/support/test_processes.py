@@ -18,8 +18,14 @@ from oracles import UNIT
 PREAMBLE = "import numpy as np, dppstat as dpp\nunit = dpp.Box((0, 1), (0, 1))\n"
 
 
-def python(code, **environment):
-    command = [sys.executable, "-c", PREAMBLE + code]
+linux = pytest.mark.skipif(
+    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs Linux's limits, and the address space that AddressSanitizer takes",
+)
+
+
+def python(code, preamble=PREAMBLE, **environment):
+    command = [sys.executable, "-c", preamble + code]
     result = subprocess.run(
         command, env=os.environ | environment, capture_output=True, text=True, timeout=200
     )
@@ -77,6 +83,84 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     print(pool.map_async(total, range(2)).get(60) == [expected] * 2)
 """
     assert python(code).startswith("True")
+
+
+@linux
+def test_a_child_that_imports_after_a_fork_does_not_hang():
+    code = """
+import ctypes, os, signal
+def child():
+    if os.fork() == 0:
+        signal.alarm(30)
+        import dppstat as dpp
+        dpp.Poisson(50).sample(dpp.Box((0, 1), (0, 1)), 20, threads=2)
+        print(dpp.build_info()["threads"], flush=True)
+        os._exit(0)
+    os.wait()
+child()
+nothing = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+ctypes.CDLL("libgomp.so.1").GOMP_parallel(nothing, None, 2, 0)
+child()
+"""
+    assert python(code, preamble="", OMP_NUM_THREADS="2").split() == ["2", "1"]
+
+
+def test_python_exits_while_daemon_threads_are_in_the_core():
+    code = """
+import sys, threading, time
+def forever(call, started):
+    while True:
+        started.set()
+        call()
+many, few = dpp.Poisson(2e5).sample(unit), dpp.Poisson(2e3).sample(unit)
+plan = dpp.Jinc(300)._plan_for(unit)
+for call in (
+    lambda: plan.process.simulate(0, 0, 10**5, 2),  # polls in a parallel region
+    lambda: dpp.k_function(many, [0.5], threads=1),  # polls outside one
+    lambda: dpp.k_function(few, threads=1),  # returns
+):
+    started = threading.Event()
+    threading.Thread(target=forever, args=(call, started), daemon=True).start()
+    started.wait()
+time.sleep(0.2)
+class Lingers:  # holds the exit open until each thread has asked for the GIL
+    def __del__(self, sleep=time.sleep, write=sys.stdout.write):
+        sleep(0.5)
+        write("ended")
+sys.modules["lingers"] = Lingers()
+"""
+    assert python(code) == "ended"
+
+
+@linux
+@pytest.mark.parametrize("spare", [2_000_000_000, 6_000_000])
+def test_more_threads_than_can_start_do_not_end_python(spare):
+    code = f"""
+import resource
+process = dpp.Poisson(3)._plan_for(unit).process
+expected = np.vstack(process.simulate(0, 0, 1024, 1))
+mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (mapped + {spare}, resource.RLIM_INFINITY))
+print(np.array_equal(np.vstack(process.simulate(0, 0, 1024, 1024)), expected))
+print(len(dpp.Poisson(3).sample(unit, 1024, threads=1024)))
+"""
+    assert python(code).split() == ["True", "1024"]
+
+
+@linux
+@pytest.mark.parametrize(("limit", "flag"), [("RLIMIT_AS", "-v"), ("RLIMIT_DATA", "-d")])
+def test_the_memory_guard_obeys_ulimit(limit, flag):
+    code = f"""
+import resource, signal
+signal.alarm(30)
+resource.setrlimit(resource.{limit}, (2_048_000_000, resource.RLIM_INFINITY))
+print(len(dpp.Jinc(100).sample(unit)) > 0, flush=True)
+dpp.Jinc(1.5e4).sample(unit)
+"""
+    output = python(code)
+    assert output.startswith("True")
+    assert "TooLargeError" in output
+    assert f"`ulimit {flag}` leaves 1." in output
 
 
 def test_exceptions_reach_the_caller(towns):

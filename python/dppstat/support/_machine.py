@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
-import functools
+import math
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from dppstat import _core
-from dppstat.support import _checks
+from dppstat.support import _checks, _limits
 
 __version__ = "0.1.0"
 MAX_POINTS = 1_000_000_000
+_MAX_THREADS = 1024
+# A thread reserves 72 MB for its stack and heap, and threads may take a quarter of the addresses.
+_ADDRESSES_PER_THREAD = 300e6
 
 _thread_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
@@ -34,9 +36,11 @@ def build_info() -> dict[str, Any]:
 
 def thread_count(threads: int | None = None) -> int:
     """The user's choice, or that of an enclosing call, or OpenMP's current limit."""
-    if threads is not None:
-        return _checks.integer("threads", threads, 1, 1024)
-    return _thread_limit.get() or _core.default_threads()
+    if threads is None:
+        threads = _thread_limit.get() or _core.default_threads()
+    else:
+        threads = _checks.integer("threads", threads, 1, _MAX_THREADS)
+    return int(min(threads, 1 + _limits.address_space() / _ADDRESSES_PER_THREAD))
 
 
 @contextlib.contextmanager
@@ -48,21 +52,26 @@ def using_threads(threads: int | None) -> Iterator[None]:
         _thread_limit.reset(token)
 
 
-@functools.cache
-def total_memory() -> float:
-    """Bytes of physical memory, or the container's share of it."""
-    try:
-        total = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    except (AttributeError, ValueError, OSError):
-        total = 16e9
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            total = min(total, float(Path("/sys/fs/cgroup", name).read_text()))
-    return total
+def obey_cpu_quota() -> None:
+    """OpenMP counts the host's processors, however few of them a container may keep busy."""
+    if "OMP_NUM_THREADS" not in os.environ:
+        _core.limit_default_threads(math.ceil(min(_limits.cpu_quota(), _MAX_THREADS)))
+
+
+obey_cpu_quota()
+
+
+def processors() -> set[int]:
+    """Those this process was given. Under OMP_PROC_BIND, the calling thread has only one left."""
+    if bound := _core.bound_processors():
+        return set(bound)
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
 
 
 def fits_in_memory(size: float) -> bool:
-    return size <= 0.8 * total_memory()
+    return size <= 0.8 * _limits.memory().size
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -71,9 +80,10 @@ class TooLargeError(MemoryError, ValueError):
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     if not fits_in_memory(size):
+        limit = _limits.memory()
         raise TooLargeError(
-            f"{what} needs about {size / 1e9:.3g} GB of memory, and this machine has "
-            f"{total_memory() / 1e9:.3g} GB; {remedy}"
+            f"{what} needs about {size / 1e9:.3g} GB of memory, and {limit.source} "
+            f"{limit.size / 1e9:.3g} GB; {remedy}"
         )
 
 
