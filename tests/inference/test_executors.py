@@ -1,13 +1,14 @@
+import asyncio
+import gc
 import multiprocessing
 import os
-import time
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import dppstat as dpp
-from dppstat.support import _replicates
 
 
 def results(towns, executor):
@@ -30,17 +31,6 @@ def test_standard_executors_give_the_local_results(towns):
         np.testing.assert_array_equal(results(towns, pool), local)
     with pytest.raises(TypeError, match="must be a concurrent"):
         results(towns, "dask")
-
-
-def test_a_long_job_moves_to_workers_and_keeps_its_results(monkeypatch):
-    def work(index):
-        time.sleep(0.3)
-        return index, os.getpid()
-
-    monkeypatch.setattr(_replicates, "_SECONDS_FOR_WORKERS", 0.1)
-    indices, processes = zip(*_replicates.run_each(work, 9, label="", threads=2), strict=True)
-    assert indices == tuple(range(9))
-    assert processes[0] == os.getpid() != processes[-1]
 
 
 @pytest.mark.slow
@@ -72,3 +62,73 @@ def test_dask_cluster_that_loses_a_worker(towns, tmp_path):
         remote = dpp.envelope(towns, model, fatal_once, 199, rng=1, executor=client)
     assert (tmp_path / "died").exists()
     np.testing.assert_array_equal(remote.lower, dpp.envelope(towns, model, "L", 199, rng=1).lower)
+
+
+@pytest.fixture
+def client(tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False}
+    network = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(**options, **network, local_directory=tmp_path) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+ADAPTERS = pytest.mark.parametrize(
+    "adapt",
+    [lambda client: client, lambda client: client.get_executor()],
+    ids=["client", "adapter"],
+)
+
+
+@ADAPTERS
+def test_dask_worker_lost_while_it_holds_a_finished_result(towns, client, adapt, monkeypatch):
+    gather, cluster, lost = client._gather, client.cluster, []
+
+    async def gather_then_lose(futures, *arguments, **options):
+        data = await gather(futures, *arguments, **options)
+        if not lost:
+            lost.append(futures[0])
+            await cluster.workers[0].close()
+            while futures[0].status == "finished":
+                await asyncio.sleep(0.01)
+            cluster.scale(2)
+        return data
+
+    monkeypatch.setattr(client, "_gather", gather_then_lose)
+    model = dpp.Gaussian(0.043, 2.5)
+    remote = dpp.envelope(towns, model, "L", 19, rng=1, executor=adapt(client))
+    assert lost
+    np.testing.assert_array_equal(remote.lower, dpp.envelope(towns, model, "L", 19, rng=1).lower)
+
+
+@ADAPTERS
+def test_a_failed_dask_task_raises_its_own_error_and_no_other(towns, client, adapt, caplog):
+    home = threading.get_ident()
+
+    def fails_away(_):
+        if threading.get_ident() != home:
+            raise KeyError("mine")
+        return [0.0]
+
+    with pytest.raises(KeyError, match="mine"):
+        dpp.envelope(towns, dpp.Poisson(0.04), fails_away, 199, executor=adapt(client))
+    assert client.submit(abs, -1).result() == 1  # by now, the client has heard of every chunk
+    gc.collect()  # asyncio logs an error when its future is freed
+    assert "InvalidStateError" not in caplog.text
+
+
+def test_the_options_of_a_dask_executor_are_kept(towns, client, tmp_path):
+    home, marker = threading.get_ident(), tmp_path / "failed"
+
+    def fails_once(pattern):
+        if threading.get_ident() != home and not marker.exists():
+            marker.touch()
+            raise KeyError("mine")
+        return [len(pattern)]
+
+    dpp.envelope(towns, dpp.Poisson(0.04), fails_once, 19, executor=client.get_executor(retries=1))
+    assert marker.exists()

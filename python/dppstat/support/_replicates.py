@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import concurrent.futures as futures
+import contextlib
 import functools
 import sys
 import time
@@ -19,6 +19,7 @@ _Chunks: TypeAlias = Generator[tuple[int, int, T], None, None]  # first, size, r
 
 _SECONDS_PER_CHUNK = 0.25
 _CHUNKS_PER_JOB = 64
+_SECONDS_AT_HOME = 1.0
 _SECONDS_FOR_WORKERS = 6.0  # less work than this would not repay their start
 
 
@@ -52,7 +53,7 @@ def run_chunks(
     A task's result must not depend on the chunking.
     """
     if executor is not None:
-        chunks = _remote_chunks(task, 0, count, thread_count(threads or 1), executor)
+        chunks = _remote_chunks(task, count, thread_count(threads or 1), executor)
     elif in_python:
         chunks = _python_chunks(task, count, thread_count(threads))
     else:
@@ -101,62 +102,47 @@ def _local_chunks(task: Callable[[int, int], T], count: int, threads: int) -> _C
 
 
 def _python_chunks(task: Callable[[int, int], T], count: int, threads: int) -> _Chunks[T]:
-    started, parallel = time.perf_counter(), threads > 1
-    for first in range(count):
+    started, first, may_move = time.perf_counter(), 0, threads > 1
+    while first < count:
+        result = _run_chunk(task, first, 1, threads)
+        yield first, 1, result
+        first += 1
         elapsed = time.perf_counter() - started
-        left = elapsed * (count - first) / max(first, 1)
-        long = elapsed > 1 and left > _SECONDS_FOR_WORKERS
-        if parallel and long and (parallel := _can_go_to_workers(task)):
-            yield from _worker_chunks(task, first, count, threads)
-            return
-        yield first, 1, _run_chunk(task, first, 1, threads)
-
-
-def _can_go_to_workers(task: object) -> bool:
-    import multiprocessing
-
-    import cloudpickle
-
-    try:
-        cloudpickle.dumps(task)
-    except Exception:  # a user's function holds something, such as a lock, that stays here
-        return False
-    return not multiprocessing.current_process().daemon
+        left = elapsed * (count - first) / first
+        if may_move and elapsed > _SECONDS_AT_HOME and left > _SECONDS_FOR_WORKERS:
+            may_move = False
+            first = yield from _worker_chunks(task, first, count, threads, result)
 
 
 def _worker_chunks(
-    task: Callable[[int, int], T], first: int, count: int, workers: int
-) -> _Chunks[T]:
-    """loky's workers need no `if __name__ == "__main__"`, and take functions from notebooks."""
-    import loky
+    task: Callable[[int, int], T], start: int, count: int, workers: int, latest: T
+) -> Generator[tuple[int, int, T], None, int]:
+    """Returns the first replicate that the workers left undone."""
+    from dppstat.support._workers import on_workers
 
-    pool = loky.ProcessPoolExecutor(
-        workers, env={"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-    )
-    try:
-        yield from _remote_chunks(task, first, count, 1, pool)
-    finally:
-        pool.shutdown(kill_workers=True)
+    spans = _spans(start, count, max(_CHUNKS_PER_JOB, 4 * workers))
+    work = functools.partial(_run_chunk, task, threads=1)
+    with contextlib.closing(on_workers(work, spans, workers, (start - 1, 1), latest)) as results:
+        for (first, size), result in zip(spans, results, strict=False):
+            yield first, size, result
+            start = first + size
+    return start
 
 
 def _remote_chunks(
-    task: Callable[[int, int], T], start: int, count: int, threads: int, executor: Any
+    task: Callable[[int, int], T], count: int, threads: int, executor: Any
 ) -> _Chunks[T]:
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if not isinstance(executor, futures.Executor):
-        raise TypeError(
-            f"executor={executor!r} must be a concurrent.futures.Executor or a Dask client"
-        )
-    step = max(1, -(-count // _CHUNKS_PER_JOB))
-    spans = [(first, min(step, count - first)) for first in range(start, count, step)]
-    jobs = {executor.submit(_run_chunk, task, span[0], span[1], threads): span for span in spans}
-    try:
-        for job in futures.as_completed(jobs):
-            yield *jobs[job], job.result()
-    finally:
-        for job in jobs:
-            job.cancel()
+    from dppstat.support._executors import on_executor
+
+    work = functools.partial(_run_chunk, task, threads=threads)
+    with contextlib.closing(on_executor(work, _spans(0, count), executor)) as results:
+        for (first, size), result in results:
+            yield first, size, result
+
+
+def _spans(start: int, count: int, most: int = _CHUNKS_PER_JOB) -> list[tuple[int, int]]:
+    step = max(1, -(-(count - start) // most))
+    return [(first, min(step, count - first)) for first in range(start, count, step)]
 
 
 def _progress_bar(count: int, label: str, progress: bool | None) -> Any:
