@@ -76,8 +76,30 @@ set(levels baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   list(APPEND levels avx2 avx512)
 endif()
-set(DPPSTAT_LEVELS "${levels}" CACHE STRING "The instruction sets to build")
-set(levels ${DPPSTAT_LEVELS})
+set(DPPSTAT_LEVELS all CACHE STRING "The instruction sets to build: all, native, or a list")
+if(DPPSTAT_LEVELS STREQUAL "native")
+  # The same test as at import, so that the one level built is one that will load.
+  set(probe "${CMAKE_BINARY_DIR}/native_level.cpp")
+  file(WRITE "${probe}" [[
+    #include <cstdio>
+    #include "bindings/levels.hpp"
+    int main() { std::fputs(dppstat::supported_levels(), stdout); }
+  ]])
+  try_run(status compiled "${CMAKE_BINARY_DIR}" "${probe}"
+          CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${PROJECT_SOURCE_DIR}/cpp" RUN_OUTPUT_VARIABLE supported)
+  if(NOT compiled OR NOT status EQUAL 0)
+    message(FATAL_ERROR "This processor's instruction set is unknown; use DPPSTAT_LEVELS=all.")
+  endif()
+  string(REGEX MATCH "[^ ]+$" levels "${supported}")
+elseif(NOT DPPSTAT_LEVELS STREQUAL "all")
+  foreach(level IN LISTS DPPSTAT_LEVELS)
+    if(NOT level IN_LIST levels)
+      message(FATAL_ERROR "DPPSTAT_LEVELS=${level} is not all, native, or one of: ${levels}")
+    endif()
+  endforeach()
+  set(levels ${DPPSTAT_LEVELS})
+endif()
+message(STATUS "Instruction sets: ${levels}")
 foreach(level IN LISTS levels)
   add_library(dppstat_${level} STATIC ${sources})
   target_link_libraries(dppstat_${level} PUBLIC dppstat_settings)

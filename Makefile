@@ -1,6 +1,8 @@
 # `make demo` and `make test` start from a bare checkout: they install what they need in .venv.
 PYTHON ?= python3
 VENV ?= .venv
+# The instruction sets for `make demo`. The tests compare them all.
+LEVELS ?= native
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 
@@ -8,14 +10,13 @@ PACKAGE := pyproject.toml CMakeLists.txt $(shell find cpp python -type f ! -name
 CXX_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
 # The build requirements are installed once, so that build/ stays valid between builds.
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation
-SANITIZED_LEVEL = $(shell $(BIN)/python -c "import dppstat; print(dppstat.build_info()['instruction_set'])")
 # ASan must come before Python's own libraries, and needs libstdc++ to follow exceptions.
 SANITIZED = LD_PRELOAD="$(shell $(CXX) -print-file-name=libasan.so) $(shell $(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH=$(abspath build/sanitized)
 
 .PHONY: demo test lint sanitize bench docs fftw
 
-demo: $(VENV)/installed
+demo: $(VENV)/installed-$(LEVELS)
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/tested-with
@@ -32,13 +33,13 @@ lint: $(VENV)/linted-with
 
 sanitize: $(VENV)/tested-with
 	$(INSTALL) --no-deps --upgrade --target build/sanitized -Cbuild-dir=build/sanitize \
-		-Ccmake.define.DPPSTAT_SANITIZE=ON -Ccmake.define.DPPSTAT_LEVELS=$(SANITIZED_LEVEL) -Cinstall.strip=false .
+		-Ccmake.define.DPPSTAT_SANITIZE=ON -Ccmake.define.DPPSTAT_LEVELS=native -Cinstall.strip=false .
 	$(SANITIZED) $(BIN)/pytest -q -n auto -m 'not slow' $(TESTS)
 
 bench: $(VENV)/tested-with
 	$(BIN)/python bench/run.py
 
-docs: $(VENV)/installed
+docs: $(VENV)/installed-$(LEVELS)
 	$(BIN)/python docs/build.py
 
 # FFTW is optional, so a failure to install it does not stop the build.
@@ -54,15 +55,17 @@ $(VENV)/created:
 	$(BIN)/pip install --quiet --group build
 	touch $@
 
-$(VENV)/installed: $(VENV)/created $(PACKAGE) | fftw
-	@echo "Building dppstat; the first time takes a few minutes."
-	$(INSTALL) -Cbuild-dir=build/package .
-	touch $@
+# A build of all the levels serves for the native one too.
+$(VENV)/installed-%: $(VENV)/created $(PACKAGE) | fftw
+	@echo "Building dppstat (instruction sets: $*); the first time takes a minute or more for each."
+	rm -f $(VENV)/installed-*
+	$(INSTALL) -Cbuild-dir=build/package -Ccmake.define.DPPSTAT_LEVELS=$* .
+	touch $@ $(if $(filter all,$*),$(VENV)/installed-native)
 
-$(VENV)/tested-with: $(VENV)/installed
+$(VENV)/tested-with: $(VENV)/installed-all
 	$(BIN)/pip install --quiet --group test
 	touch $@
 
-$(VENV)/linted-with: $(VENV)/installed
+$(VENV)/linted-with: $(VENV)/installed-$(LEVELS)
 	$(BIN)/pip install --quiet --group lint
 	touch $@
