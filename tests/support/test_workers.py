@@ -22,7 +22,17 @@ pytestmark = pytest.mark.skipif(len(_machine.processors()) < 2, reason="workers 
 
 # The setting matters only late, where no trial of the first replicates would show it.
 SOURCE = """
+import numpy as np
+import dppstat as dpp
+
 LIMIT = 100
+
+class Mine(dpp.StationaryDPP):
+    intensity: float
+    alpha: float
+
+    def kernel(self, r):
+        return self.intensity * np.exp(-LIMIT * (r / self.alpha) ** 2)
 
 def clipped(index):
     return min(index, LIMIT)
@@ -83,8 +93,9 @@ def load(tmp_path, monkeypatch):
     return load
 
 
-def test_a_bootstrap_moves_and_keeps_its_results(towns, at_home):
-    fit = dpp.fit(towns, dpp.Matern, fixed={"nu": 2})
+@pytest.mark.parametrize("own", [False, True])
+def test_a_bootstrap_moves_and_keeps_its_results(towns, own, load, at_home):
+    fit = dpp.fit(towns, load("mine").Mine if own else dpp.Gaussian)
     moved = fit.bootstrap(5, rng=0, threads=2).estimates
     assert at_home == [0]
     np.testing.assert_equal(moved, fit.bootstrap(5, rng=0, threads=1).estimates)
