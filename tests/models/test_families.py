@@ -104,7 +104,7 @@ def test_errors_name_the_cause():
         dpp.Jinc(1e6).sample(UNIT)
 
 
-class Exponential(dpp.StationaryDPP):
+class OwnKernel(dpp.StationaryDPP):
     def kernel(self, r):
         return self.intensity * np.exp(-r / self.alpha)
 
@@ -124,7 +124,7 @@ class RationalSpectrum(dpp.StationaryDPP):
 @pytest.mark.parametrize(
     ("own", "known"),
     [
-        (Exponential(0.04, 1.5), dpp.Matern(0.04, 1.5, 0.5)),
+        (OwnKernel(0.04, 1.5), dpp.Matern(0.04, 1.5, 0.5)),
         (RationalSpectrum(0.04, 0.8, 2), dpp.Matern(0.04, 0.8, 2)),
     ],
 )
