@@ -1,6 +1,8 @@
 #include "bindings/arrays.hpp"
+#include "geometry/window.hpp"
 #include "likelihood/determinants.hpp"
 #include "likelihood/neighbours.hpp"
+#include "likelihood/patches.hpp"
 
 namespace dppstat {
 namespace {
@@ -10,9 +12,72 @@ py::tuple to_tuple(Factorisation result, Index rows) {
   return py::make_tuple(result.log_det, to_array(std::move(result.form), {rows, rows}));
 }
 
+using Indices = py::array_t<Index, py::array::c_style | py::array::forcecast>;
+
+std::vector<Index> to_indices(const Indices &array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+void bind_patches(py::module_ &module) {
+  py::class_<Patches>(module, "Patches")
+      .def(py::init([](const Indices &members, const Indices &starts, const Indices &given) {
+        return Patches{to_indices(members), to_indices(starts), to_indices(given)};
+      }));
+  py::class_<BorderedMatrix>(module, "BorderedMatrix")
+      .def(py::init([](const Array &sites, Index point_count, const Array &scales,
+                       const RadialTable &smooth, const std::vector<RadialTable> &series) {
+        return BorderedMatrix{to_points(sites), point_count, to_reals(scales), smooth, series};
+      }))
+      .def("log_dets",
+           [](const BorderedMatrix &matrix, const Patches &patches, bool with_slopes, int threads) {
+             Conditionals result = released(threads, [&](Control &control) {
+               return patch_log_dets(matrix, patches, with_slopes, control);
+             });
+             return py::make_tuple(to_array(std::move(result.values)),
+                                   to_array(std::move(result.slopes)));
+           })
+      .def("entries",
+           [](const BorderedMatrix &matrix, const Indices &first, const Indices &second) {
+             const auto rows = to_indices(first), columns = to_indices(second);
+             const auto work = [&](Control &control) {
+               return bordered_entries(matrix, rows, columns, control);
+             };
+             return to_array(released(1, work), {length(rows), length(columns)});
+           });
+}
+
+// What the terms at a window's edge need to know of it.
+void bind_edges(py::module_ &module) {
+  module.def("shares_inside", [](const Window &window, const Array &array, const Array &r) {
+    const Points centres = to_points(array, window.dim);
+    const Reals radii = to_reals(r);
+    Reals shares(centres.size() * length(radii));
+    released(1, [&](Control &control) {
+      control.parallel_for(centres.size(), [&](Index i) {
+        double *row = shares.data() + i * length(radii);
+        std::copy(radii.begin(), radii.end(), row);
+        window.shares_inside(centres[i], row, length(radii));
+      });
+    });
+    return to_array(std::move(shares), {centres.size(), length(radii)});
+  });
+  module.def("overlaps", [](const Window &window, const Array &array) {
+    const Points lags = to_points(array, window.dim);
+    const Reals origin(window.dim);
+    Reals shares(lags.size());
+    released(1, [&](Control &control) {
+      control.parallel_for(lags.size(),
+                           [&](Index i) { shares[i] = window.overlap(lags[i], origin.data()); });
+    });
+    return to_array(std::move(shares));
+  });
+}
+
 } // namespace
 
 void bind_likelihood(py::module_ &module) {
+  bind_patches(module);
+  bind_edges(module);
   module.def("factor_kernel",
              [](const PairKernel &kernel, const Array &array, const Array &row_array, int threads) {
                const Points points = to_points(array, kernel.dim);
@@ -22,15 +87,6 @@ void bind_likelihood(py::module_ &module) {
                };
                return to_tuple(released(threads, work), rows.size());
              });
-  module.def("factor_quadrature", [](const PairKernel &kernel, double reach,
-                                     const Array &node_array, const Array &weight_array,
-                                     const Array &array, int threads) {
-    const Points nodes = to_points(node_array, kernel.dim), points = to_points(array, kernel.dim);
-    const auto work = [&, weights = to_reals(weight_array)](Control &control) {
-      return factor_quadrature(kernel, reach, nodes, weights, points, control);
-    };
-    return to_tuple(released(threads, work), points.size());
-  });
   module.def(
       "kernel_matrix", [](const PairKernel &kernel, const Array &first, const Array &second) {
         const Points a = to_points(first, kernel.dim), b = to_points(second, kernel.dim);
@@ -38,10 +94,11 @@ void bind_likelihood(py::module_ &module) {
         return to_array(released(1, work), {a.size(), b.size()});
       });
   py::class_<EarlierNeighbours>(module, "EarlierNeighbours")
-      .def(py::init([](const Array &array, const Reals &sides, const std::vector<Index> &rows,
-                       Index count, int threads) {
-        return released(threads, [&, points = to_points(array)](Control &control) {
-          return EarlierNeighbours(points, sides, rows, count, control);
+      .def(py::init([](const Array &array, const Reals &sides, const Indices &ranks,
+                       const std::vector<Index> &rows, Index count, int threads) {
+        const Points points = to_points(array);
+        return released(threads, [&, order = to_indices(ranks)](Control &control) {
+          return EarlierNeighbours(points, sides, order, rows, count, control);
         });
       }))
       .def("log_intensities", [](const EarlierNeighbours &neighbours, const PairKernel &kernel,

@@ -1,5 +1,7 @@
 #include "likelihood/cholesky.hpp"
 
+#include <utility>
+
 #include "support/subnormals.hpp"
 
 namespace dppstat {
@@ -8,58 +10,69 @@ namespace {
 // Smaller steps run on one thread.
 constexpr Index least_parallel_blocks = 150;
 
+template <class Strip> auto block_of(Strip &strip, Index j) {
+  return strip.template middleCols<tile_rows>(j * tile_rows);
+}
+
+// Block j of the strip ← itself − Σ_{k<j} (its block k) (block k of `other`)ᵀ.
+void subtract_earlier(Tile<double> &strip, const Tile<double> &other, Index j) {
+  Square<double> sum = Square<double>::Zero();
+  add_inner(sum.data(), strip.data(), other.data(), j * tile_rows, tile_rows);
+  block_of(strip, j) -= sum;
+}
+
 } // namespace
 
-Cholesky::Cholesky(Index size, const Fill &fill, const std::function<Index(Index)> &first_column,
-                   Control &control)
-    : size_(size), strips_(tiles_for(size)) {
+Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
+    : size_(length(signs)), signs_(std::move(signs)), strips_(tiles_for(size_)) {
   const Index count = length(strips_);
+  signs_.resize(count * tile_rows, 1.0);
   control.parallel_for(count, [&](Index task) {
     const Index t = count - 1 - task; // the longest first
-    const Index top = t * tile_rows;
-    Strip &strip = strips_[t];
-    strip.first = first_column(top) / tile_rows;
-    const Index left = strip.first * tile_rows;
-    strip.values.setZero(tile_rows, top + tile_rows - left);
-    strip.values.rightCols(tile_rows).setIdentity(); // pads the last tile
-    const Index bottom = std::min(top + tile_rows, size);
-    for (Index column = left; column < bottom; ++column) {
+    const Index top = t * tile_rows, bottom = std::min(top + tile_rows, size_);
+    Tile<double> &strip = strips_[t];
+    strip.resize(tile_rows, top + tile_rows);
+    if (bottom < top + tile_rows) strip.setZero();
+    strip.rightCols(tile_rows).setIdentity(); // pads the last tile
+    for (Index column = 0; column < bottom; ++column) {
       const Index row = std::max(column, top);
-      fill(row, bottom, column, &strip.values(row - top, column - left));
+      fill(row, bottom, column, &strip(row - top, column));
     }
   });
 
-  Index end = 0; // of the strips that reach column j
   for (Index j = 0; j < count; ++j) {
     control.check();
     if (!factor_diagonal(j)) {
-      log_det_ = -infinity;
+      failed_ = true;
       return;
     }
-    while (end < count && strips_[end].first <= j) ++end;
-    const auto below = [&](Index i) { solve_block(strips_[j + 1 + i], j); };
-    if ((end - j - 1) * (j - strips_[j].first) >= least_parallel_blocks) {
-      control.parallel_for(end - j - 1, below);
+    const Tile<double> pivots = signed_copy(strips_[j]);
+    const auto below = [&](Index i) { solve_block(strips_[j + 1 + i], pivots, j); };
+    if ((count - j - 1) * j >= least_parallel_blocks) {
+      control.parallel_for(count - j - 1, below);
     } else {
-      for (Index i = 0; i < end - j - 1; ++i) below(i);
+      for (Index i = 0; i < count - j - 1; ++i) below(i);
     }
   }
 }
 
-// Block j of the strip ← itself − Σ_{k<j} (its block k) L_jkᵀ.
-void Cholesky::subtract_earlier(Strip &strip, Index j) const {
-  const Index from = std::max(strip.first, strips_[j].first);
-  Square<double> sum = Square<double>::Zero();
-  add_inner(sum.data(), strip.block(from), strips_[j].block(from), (j - from) * tile_rows,
-            tile_rows);
-  Eigen::Map<Square<double>>(strip.block(j)) -= sum;
+double Cholesky::log_det(Index given) const {
+  if (failed_) return -infinity;
+  double sum = 0;
+  for (Index i = given; i < size_; ++i) sum += std::log(strips_[i / tile_rows](i % tile_rows, i));
+  return 2 * sum;
 }
 
-void Cholesky::solve_block(Strip &strip, Index j) const {
+Tile<double> Cholesky::signed_copy(const Tile<double> &strip) const {
+  return strip * Eigen::Map<const Eigen::VectorXd>(signs_.data(), strip.cols()).asDiagonal();
+}
+
+// `pivots` is strip j of L S.
+void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Index j) const {
   [[maybe_unused]] const FlushSubnormals flush;
-  subtract_earlier(strip, j);
-  Eigen::Map<Square<double>> block(strip.block(j));
-  const Eigen::Map<const Square<double>> diagonal(strips_[j].block(j));
+  subtract_earlier(strip, pivots, j);
+  auto block = block_of(strip, j);
+  const auto diagonal = block_of(pivots, j);
   for (Index c = 0; c < tile_rows; ++c) {
     Lanes<double> column = block.col(c);
     for (Index k = 0; k < c; ++k) column -= block.col(k).array() * diagonal(c, k);
@@ -69,35 +82,32 @@ void Cholesky::solve_block(Strip &strip, Index j) const {
 
 bool Cholesky::factor_diagonal(Index j) {
   [[maybe_unused]] const FlushSubnormals flush;
-  subtract_earlier(strips_[j], j);
-  Eigen::Map<Square<double>> block(strips_[j].block(j));
+  subtract_earlier(strips_[j], signed_copy(strips_[j]), j);
+  auto block = block_of(strips_[j], j);
+  const double *signs = &signs_[j * tile_rows];
   for (Index c = 0; c < tile_rows; ++c) {
     Lanes<double> column = block.col(c);
-    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * block(c, k);
+    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * (signs[k] * block(c, k));
+    column *= signs[c];
     if (!(column[c] > 0)) return false;
-    log_det_ += std::log(column[c]);
     column.head(c).setZero();
-    block.col(c) = column / std::sqrt(column[c]);
+    block.col(c) = column * (1 / std::sqrt(column[c]));
   }
   return true;
 }
 
-Reals Cholesky::quadratic_form(Index count, const Fill &fill,
-                               const std::function<Index(Index)> &first_column,
-                               Control &control) const {
+Reals Cholesky::quadratic_form(Index count, const Fill &fill, Control &control) const {
   const Index blocks = length(strips_);
-  std::vector<Strip> solved(tiles_for(count)); // B L⁻ᵀ
+  std::vector<Tile<double>> solved(tiles_for(count)); // B L⁻ᵀ S
   control.parallel_for(length(solved), [&](Index t) {
     const Index top = t * tile_rows;
-    Strip &strip = solved[t];
-    strip.first = std::min(first_column(top) / tile_rows, blocks);
-    const Index left = strip.first * tile_rows;
-    strip.values.setZero(tile_rows, blocks * tile_rows - left);
-    for (Index column = left; column < size_; ++column)
-      fill(top, std::min(top + tile_rows, count), column, &strip.values(0, column - left));
-    for (Index j = strip.first; j < blocks; ++j) {
+    Tile<double> &strip = solved[t];
+    strip.setZero(tile_rows, blocks * tile_rows);
+    for (Index column = 0; column < size_; ++column)
+      fill(top, std::min(top + tile_rows, count), column, &strip(0, column));
+    for (Index j = 0; j < blocks; ++j) {
       control.check();
-      solve_block(strip, j);
+      solve_block(strip, signed_copy(strips_[j]), j);
     }
   });
 
@@ -105,19 +115,37 @@ Reals Cholesky::quadratic_form(Index count, const Fill &fill,
   Eigen::Map<Eigen::MatrixXd> out(form.data(), count, count);
   control.parallel_for(length(solved), [&](Index a) {
     [[maybe_unused]] const FlushSubnormals flush;
+    const Tile<double> left = signed_copy(solved[a]);
     for (Index b = 0; b <= a; ++b) {
-      const Index from = std::max(solved[a].first, solved[b].first);
       const Index rows = std::min(tile_rows, count - a * tile_rows);
       const Index columns = std::min(tile_rows, count - b * tile_rows);
       Square<double> sum = Square<double>::Zero();
-      add_inner(sum.data(), solved[a].block(from), solved[b].block(from),
-                (blocks - from) * tile_rows, columns);
+      add_inner(sum.data(), left.data(), solved[b].data(), blocks * tile_rows, columns);
       out.block(a * tile_rows, b * tile_rows, rows, columns) = sum.topLeftCorner(rows, columns);
       out.block(b * tile_rows, a * tile_rows, columns, rows) =
           sum.topLeftCorner(rows, columns).transpose();
     }
   });
   return form;
+}
+
+Tile<double> Cholesky::inverse_rows(Index t) const {
+  [[maybe_unused]] const FlushSubnormals flush;
+  // Y L = (0 … 0 I), block by block from the right. A block holds its right side until solved.
+  Tile<double> rows = Tile<double>::Zero(tile_rows, (t + 1) * tile_rows);
+  block_of(rows, t).setIdentity();
+  for (Index j = t; j >= 0; --j) {
+    auto block = block_of(rows, j);
+    const auto diagonal = block_of(strips_[j], j);
+    for (Index c = tile_rows - 1; c >= 0; --c) {
+      Lanes<double> column = block.col(c);
+      for (Index k = c + 1; k < tile_rows; ++k) column -= block.col(k).array() * diagonal(k, c);
+      block.col(c) = column * (1 / diagonal(c, c));
+    }
+    const Square<double> negated = -block;
+    add_combination(rows.data(), negated.data(), strips_[j].data(), tile_rows, j * tile_rows);
+  }
+  return rows;
 }
 
 } // namespace dppstat

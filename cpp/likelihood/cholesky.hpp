@@ -7,20 +7,10 @@
 
 namespace dppstat {
 
-// The Cholesky factor L of a symmetric matrix, in tiles of 32 rows. Each tile starts at its first
-// nonzero block, so a band costs only its width. Parallel, and can be cancelled.
+// A = L S Lᵀ for a symmetric matrix A and given signs S, in tiles of 32 rows. With every sign
+// positive, L is the Cholesky factor. Parallel, and can be cancelled.
 class Cholesky {
 public:
-  // Some rows, zero before column 32 · first.
-  struct Strip {
-    Index first = 0;
-    Tile<double> values;
-
-    [[nodiscard]] const double *block(Index j) const {
-      return values.data() + (j - first) * tile_rows * tile_rows;
-    }
-    double *block(Index j) { return values.data() + (j - first) * tile_rows * tile_rows; }
-  };
   // Writes the rows first..last − 1 of a column.
   using Fill = std::function<void(Index first, Index last, Index column, double *out)>;
 
@@ -30,26 +20,28 @@ public:
     };
   }
 
-  // first_column(row) never falls as the row grows; `fill` is asked for the lower triangle alone.
-  Cholesky(Index size, const Fill &fill, const std::function<Index(Index)> &first_column,
-           Control &control);
+  // One sign to a row. `fill` is asked for the lower triangle alone.
+  Cholesky(Reals signs, const Fill &fill, Control &control);
 
-  // −∞ if the matrix is not positive definite to working precision.
-  [[nodiscard]] double log_det() const { return log_det_; }
+  // log |det A| − log |det of its first `given` rows and columns|; −∞ if a pivot has the wrong
+  // sign.
+  [[nodiscard]] double log_det(Index given = 0) const;
 
-  // B A⁻¹ Bᵀ for B (count × size), whose rows are zero before first_column(row).
-  [[nodiscard]] Reals quadratic_form(Index count, const Fill &fill,
-                                     const std::function<Index(Index)> &first_column,
-                                     Control &control) const;
+  // B A⁻¹ Bᵀ for B (count × size).
+  [[nodiscard]] Reals quadratic_form(Index count, const Fill &fill, Control &control) const;
+
+  // Rows 32 t to 32 t + 31 of L⁻¹, up to the end of their diagonal block.
+  [[nodiscard]] Tile<double> inverse_rows(Index t) const;
 
 private:
-  void subtract_earlier(Strip &strip, Index j) const;
-  void solve_block(Strip &strip, Index j) const;
+  [[nodiscard]] Tile<double> signed_copy(const Tile<double> &strip) const;
+  void solve_block(Tile<double> &strip, const Tile<double> &pivots, Index j) const;
   bool factor_diagonal(Index j);
 
   Index size_;
-  std::vector<Strip> strips_;
-  double log_det_ = 0;
+  Reals signs_;                      // padded to whole tiles
+  std::vector<Tile<double>> strips_; // strip t holds 32 rows of L, and 32 (t + 1) columns
+  bool failed_ = false;
 };
 
 } // namespace dppstat

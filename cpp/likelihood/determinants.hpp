@@ -16,12 +16,6 @@ struct Factorisation {
 Factorisation factor_kernel(const PairKernel &kernel, const Points &points, const Points &rows,
                             Control &control);
 
-// Nyström's method on a window with nodes q and weights w: A = I − √w C(q, q) √w and
-// B = C(points, q) √w. Nodes and points are sorted by their first coordinate, and C is taken as 0
-// beyond `reach` in that coordinate.
-Factorisation factor_quadrature(const PairKernel &kernel, double reach, const Points &nodes,
-                                const Reals &weights, const Points &points, Control &control);
-
 // kernel(a, b), row by row.
 Reals kernel_matrix(const PairKernel &kernel, const Points &a, const Points &b, Control &control);
 

@@ -11,7 +11,7 @@ namespace {
 
 constexpr Index chunk = 128;
 
-using Candidate = std::pair<double, Index>; // squared distance, row
+using Candidate = std::pair<double, Index>; // squared distance, rank
 
 // The images of x under shifts by a side towards the nearer face, x itself first. One of them is
 // the nearest image to any point of the torus.
@@ -28,8 +28,8 @@ Points images_of(const double *x, int dim, const Reals &sides) {
   return images;
 }
 
-// The `count` nearest earlier points, nearest first.
-void find_earlier(const KdTree &tree, const double *x, Index row, const Reals &sides, Index count,
+// The `count` nearest of the tree's first `rank` points, nearest first.
+void find_earlier(const KdTree &tree, const double *x, Index rank, const Reals &sides, Index count,
                   std::vector<Candidate> &heap) {
   const int dim = tree.points().dim;
   const Points images = images_of(x, dim, sides);
@@ -46,8 +46,7 @@ void find_earlier(const KdTree &tree, const double *x, Index row, const Reals &s
       for (Index place = leaf.first; place < leaf.last; ++place) {
         const double *y = tree.points()[place];
         const Candidate candidate{squared_distance(images[i], y, dim), tree.source_row(place)};
-        const bool earlier = y[0] != x[0] ? y[0] < x[0] : candidate.second < row;
-        if (candidate.first >= limit || !earlier || !is_nearest_image(y)) continue;
+        if (candidate.first >= limit || candidate.second >= rank || !is_nearest_image(y)) continue;
         if (length(heap) == count) {
           std::pop_heap(heap.begin(), heap.end());
           heap.pop_back();
@@ -57,26 +56,37 @@ void find_earlier(const KdTree &tree, const double *x, Index row, const Reals &s
         if (length(heap) == count) limit = heap.front().first;
       }
     };
-    tree.visit(images[i], limit, scan, x[0]);
+    tree.visit(images[i], limit, scan);
   }
   std::sort_heap(heap.begin(), heap.end());
 }
 
 } // namespace
 
-EarlierNeighbours::EarlierNeighbours(Points points, const Reals &sides, std::vector<Index> rows,
+EarlierNeighbours::EarlierNeighbours(Points points, const Reals &sides,
+                                     const std::vector<Index> &ranks, std::vector<Index> rows,
                                      Index count, Control &control)
     : points_(std::move(points)), rows_(std::move(rows)), count_(count),
       nearest_(rows_.size() * count, -1) {
-  const KdTree tree(points_, 24, control);
-  control.parallel_for((length(rows_) + chunk - 1) / chunk, [&](Index task) {
-    std::vector<Candidate> found;
-    for (Index i = task * chunk; i < std::min((task + 1) * chunk, length(rows_)); ++i) {
-      find_earlier(tree, points_[rows_[i]], rows_[i], sides, count_, found);
-      for (Index j = 0; j < length(found); ++j)
-        nearest_[i * count_ + j] = static_cast<std::int32_t>(found[j].second);
-    }
-  });
+  std::vector<Index> row_of(ranks.size());
+  for (Index row = 0; row < length(ranks); ++row) row_of.at(ranks[row]) = row;
+  // The ranks from `low` to `high` share a tree of the first `high` points.
+  Points first(points_.dim);
+  for (Index low = 0; low < length(ranks); low = first.size()) {
+    const Index high = std::min(low + low / 2 + chunk, length(ranks));
+    for (Index rank = low; rank < high; ++rank) first.push_back(points_[row_of[rank]]);
+    const KdTree tree(first, 24, control);
+    control.parallel_for((length(rows_) + chunk - 1) / chunk, [&](Index task) {
+      std::vector<Candidate> found;
+      for (Index i = task * chunk; i < std::min((task + 1) * chunk, length(rows_)); ++i) {
+        const Index rank = ranks[rows_[i]];
+        if (rank < low || rank >= high) continue;
+        find_earlier(tree, points_[rows_[i]], rank, sides, count_, found);
+        for (Index j = 0; j < length(found); ++j)
+          nearest_[i * count_ + j] = static_cast<std::int32_t>(row_of[found[j].second]);
+      }
+    });
+  }
 }
 
 Reals EarlierNeighbours::log_intensities(const PairKernel &kernel, double reach,

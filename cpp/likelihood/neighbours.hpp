@@ -7,13 +7,14 @@
 namespace dppstat {
 
 // log det of a kernel matrix is the sum over points of the log intensity given the earlier ones.
-// Here "earlier" is by the first coordinate, and only the nearest count (Vecchia 1988).
+// Here only the nearest of them count (Vecchia 1988). In a random order the first points span the
+// window, which serves long-ranged kernels far better than a sweep does.
 class EarlierNeighbours {
 public:
   // Finds up to `count` for each of `rows`. `sides` is the torus [0, sides), or empty in open
-  // space.
-  EarlierNeighbours(Points points, const Reals &sides, std::vector<Index> rows, Index count,
-                    Control &control);
+  // space. `ranks` gives each point's place in the order.
+  EarlierNeighbours(Points points, const Reals &sides, const std::vector<Index> &ranks,
+                    std::vector<Index> rows, Index count, Control &control);
 
   // For each row, the log intensity given those of its neighbours that are within `reach`.
   [[nodiscard]] Reals log_intensities(const PairKernel &kernel, double reach,

@@ -141,15 +141,39 @@ def ginibre(
 
 class EarlierNeighbours:
     def __init__(
-        self, points: _Array, sides: _Reals, rows: Sequence[int], count: int, threads: int, /
+        self,
+        at: _Array,
+        sides: _Reals,
+        ranks: np.ndarray,
+        rows: Sequence[int],
+        count: int,
+        threads: int,
+        /,
     ) -> None: ...
     def log_intensities(self, kernel: PairKernel, reach: float, threads: int, /) -> _Array: ...
 
+class Patches:
+    def __init__(self, members: np.ndarray, starts: np.ndarray, given: np.ndarray, /) -> None: ...
+
+class BorderedMatrix:
+    def __init__(
+        self,
+        sites: _Array,
+        points: int,
+        scales: _Array,
+        smooth: RadialTable,
+        series: Sequence[RadialTable],
+        /,
+    ) -> None: ...
+    def log_dets(
+        self, patches: Patches, slopes: bool, threads: int, /
+    ) -> tuple[_Array, _Array]: ...
+    def entries(self, rows: np.ndarray, columns: np.ndarray, /) -> _Array: ...
+
+def shares_inside(window: Window, centres: _Array, r: _Array, /) -> _Array: ...
+def overlaps(window: Window, lags: _Array, /) -> _Array: ...
 def factor_kernel(
     kernel: PairKernel, points: _Array, rows: _Array, threads: int, /
-) -> tuple[float, _Array]: ...
-def factor_quadrature(
-    kernel: PairKernel, reach: float, nodes: _Array, weights: _Array, at: _Array, threads: int, /
 ) -> tuple[float, _Array]: ...
 def kernel_matrix(kernel: PairKernel, first: _Array, second: _Array, /) -> _Array: ...
 

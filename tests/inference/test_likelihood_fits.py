@@ -144,7 +144,12 @@ def test_bootstrap_agrees_with_the_information(hamster):
         ({"method": "palm", "q": 1}, "no effect"),
         ({"method": "contrast", "r_min": 20}, "r_min=20"),
         ({"method": "contrast", "r_max": 0.1}, "no two points"),
-        ({"method": "likelihood", "trend": dpp.Polynomial(1)}, "with a trend"),
+        (
+            {"method": "likelihood", "trend": dpp.Polynomial(1), "edge": "periodic"},
+            "a trend cannot",
+        ),
+        ({"method": "palm", "edge": "border"}, "no effect"),
+        ({"edge": "boarder"}, "did you mean 'border'"),
     ],
 )
 def test_bad_options(towns, options, message):

@@ -105,7 +105,9 @@ def envelope(arguments: argparse.Namespace) -> None:
     if model is None:
         family = _values.family_named(arguments.family, pattern.window)
         model = dpp.fit(pattern, family, **_values.fit_options(arguments))
-    elif arguments.method or arguments.fix or arguments.trend is not None or arguments.r_max:
+    elif arguments.trend is not None or any(
+        _values.fit_options(arguments)[name] for name in ("method", "fixed", "edge", "r_max")
+    ):
         raise ValueError("--model is not fitted again; the fitting options go with --family")
     options = {
         name: getattr(arguments, name) for name in ("n_sim", "kind", "level", "refit", "threads")

@@ -71,6 +71,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="hold a parameter; may be repeated",
     )
     group.add_argument("--trend", type=int, metavar="DEGREE", help="of a polynomial log intensity")
+    group.add_argument(
+        "--edge",
+        choices=["periodic", "border"],
+        help="the likelihood wraps the model around a box, or restricts it to the window",
+    )
     group.add_argument("--r-max", type=float, help="the largest distance that a moment method uses")
 
 
@@ -183,6 +188,6 @@ def _complain(kind: str, message: object) -> None:
     text = _one_line(message).replace("window=dppstat.Sphere(radius=6371)", "--window sphere:6371")
     text = text.replace("a Box, Polygon, Disc or Sphere", f"as {WINDOW_HELP}")
     text = re.sub(
-        r"\b(window|columns|decimal|encoding|sheet|planar|method)=(True)?", r"--\1 ", text
+        r"\b(window|columns|decimal|encoding|sheet|planar|edge|method)=(True)?", r"--\1 ", text
     )
     print(f"dppstat: {kind}: {_one_line(text)}", file=sys.stderr)

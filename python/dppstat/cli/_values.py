@@ -110,7 +110,7 @@ def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
             raise ValueError(f"--fix {item!r} must be NAME=VALUE, such as nu=2") from None
     trend = None if arguments.trend is None else dpp.Polynomial(arguments.trend)
     options = {"method": arguments.method, "r_max": arguments.r_max, "threads": arguments.threads}
-    return {"fixed": fixed, "trend": trend, **options}
+    return {"fixed": fixed, "trend": trend, "edge": arguments.edge, **options}
 
 
 def saved_model(path: str) -> tuple[Any, dpp.Window | None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
@@ -27,6 +28,11 @@ def as_rows(window: Window, array: Array) -> Array:
 def polygon_parts(window: Polygon) -> list[list[Array]]:
     """For each part, its shell and then its holes, as closed rings."""
     return window._parts()
+
+
+def as_shapely(window: Window) -> Any:
+    """A planar window as a Shapely geometry. A disc becomes a polygon of the same area."""
+    return window._to_shapely()
 
 
 def box_between(low: Array, high: Array) -> Box:

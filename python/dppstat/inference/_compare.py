@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.inference._fit import Fit, fit_from
-from dppstat.inference._recipe import checked_family, default_method, make_recipe
+from dppstat.inference._recipe import Recipe, checked_family, default_method, make_recipe
 from dppstat.models._base import Model
+from dppstat.models._protocol import resolve_edge
+from dppstat.models._trends import Trend
 from dppstat.support import _checks
 from dppstat.support._machine import using_threads
 from dppstat.support._tables import Exportable, Printable, Printout
@@ -36,7 +38,8 @@ class Comparison(Printable, Exportable):
         return self.fits[rank]
 
     def _columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = {"family": [fit._recipe.family.__name__ for fit in self]}
+        recipes = [fit._recipe for fit in self]
+        columns: dict[str, Any] = {"family": [label(recipe, recipes) for recipe in recipes]}
         scores = ["log_likelihood", "aic"] if self.best.method == "likelihood" else ["objective"]
         for name in (*scores, "n_params", "at_bound"):
             columns[name] = [getattr(fit, name) for fit in self]
@@ -64,12 +67,32 @@ class Comparison(Printable, Exportable):
         )
 
 
-def family_and_fixed(
-    entry: Any, pattern: PointPattern
-) -> tuple[type[Model], Mapping[str, Any] | None]:
-    """From a family, or from a pair of a family and its fixed parameters."""
-    family, fixed = entry if isinstance(entry, tuple) and len(entry) == 2 else (entry, None)
-    return checked_family(family, pattern), fixed
+class Entry(NamedTuple):
+    family: type[Model]
+    fixed: Mapping[str, Any] | None
+    trend: Any
+
+
+def checked_entry(entry: Any, pattern: PointPattern, trend: Any = None) -> Entry:
+    """From a family, or a tuple of one with its fixed parameters, a trend of its own, or both."""
+    family, *rest = entry if isinstance(entry, tuple) and len(entry) in (2, 3) else (entry,)
+    if len(rest) == 2 or (rest and isinstance(rest[0], Trend)):
+        trend = rest.pop()
+    return Entry(checked_family(family, pattern), rest[0] if rest else None, trend)
+
+
+def shared_edge(edge: str | None, pattern: PointPattern, entries: Sequence[Entry]) -> str:
+    """Likelihoods compare only under one edge treatment. Independent points suit either."""
+    traits = [entry.family._traits(pattern.window) for entry in entries]
+    trended = any(entry.trend is not None for entry in entries)
+    return resolve_edge(edge, pattern, traits, trended)
+
+
+def label(recipe: Recipe, among: Iterable[Recipe]) -> str:
+    """The family's name, and the trend too if the recipes differ in it."""
+    if recipe.trend is None or all(other.trend == recipe.trend for other in among):
+        return recipe.family.__name__
+    return f"{recipe.family.__name__} with {recipe.trend._label()}"
 
 
 def compare(
@@ -83,27 +106,37 @@ def compare(
 ) -> Comparison:
     """Fit each family by the same method, with `fit`'s options, and rank the fits.
 
-    An entry is a family, or a pair such as `(Matern, {"nu": 2})` that fixes parameters. The
-    ranking is by the "objective" (the likelihood or the contrast) or by "aic".
+    An entry is a family, or a pair such as `(Matern, {"nu": 2})` that fixes parameters. A trend
+    of its own may come last, as in `(Gaussian, Polynomial(2))`. The ranking is by the "objective"
+    (the likelihood or the contrast) or by "aic". All likelihoods share one `edge` treatment.
     """
+    trend = options.pop("trend", None)
     checked_pattern(pattern)
     if not isinstance(families, Iterable) or not (
-        entries := [family_and_fixed(entry, pattern) for entry in families]
+        entries := [checked_entry(entry, pattern, trend) for entry in families]
     ):
         raise ValueError(
             "families must list one or more, such as [dppstat.Gaussian, dppstat.Matern]"
         )
+    if any(entry.trend != entries[0].trend for entry in entries):
+        if method not in (None, "likelihood"):
+            raise ValueError(
+                f'different trends compare only by method="likelihood", not {method!r}'
+            )
+        method = "likelihood"
     if method is None:
-        methods = {default_method(family, pattern, options.get("trend")) for family, _ in entries}
+        methods = {default_method(entry.family, pattern, entry.trend) for entry in entries}
         method = "contrast" if "contrast" in methods else "likelihood"
+    if method == "likelihood":
+        options["edge"] = shared_edge(options.get("edge"), pattern, entries)
     if _checks.choice("by", by, ("objective", "aic")) == "aic" and method != "likelihood":
         raise ValueError(f'by="aic" needs likelihood fits, and these are by {method}')
     if method == "contrast":  # contrasts compare only under the same exponent
-        options.setdefault("q", min(f._traits(pattern.window).contrast_power for f, _ in entries))
+        options.setdefault("q", min(f._traits(pattern.window).contrast_power for f, *_ in entries))
     shared = options.pop("fixed", None) or {}
     recipes = [
-        make_recipe(pattern, family, method, {**shared, **(fixed or {})}, **options)
-        for family, fixed in entries
+        make_recipe(pattern, family, method, {**shared, **(fixed or {})}, trend=own, **options)
+        for family, fixed, own in entries
     ]
     with using_threads(threads):
         fits = [fit_from(recipe.run(pattern)) for recipe in recipes]

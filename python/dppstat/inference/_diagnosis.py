@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import scipy
 
 from dppstat.geometry._coincidence import DUPLICATE_REMEDY
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid, joined_pairs, rounding_grid
-from dppstat.inference._optimise import curvature
+from dppstat.inference._poisson_regression import coefficient_names
 from dppstat.inference._recipe import Estimate
+from dppstat.inference._trend_objective import TrendObjective
+from dppstat.support._checks import Array
 from dppstat.support._search_axes import ON_BOUND, POISSON_LIMIT
+
+_RULED_OUT = 1.92  # the fall in the log-likelihood at the ends of a 95% interval
 
 
 def bounds_reached(estimate: Estimate) -> dict[str, str]:
@@ -22,7 +24,10 @@ def bounds_reached(estimate: Estimate) -> dict[str, str]:
     if axes and estimate.review.all_but_poisson and axes[0].at_low == POISSON_LIMIT:
         return {axis.name: POISSON_LIMIT for axis in axes if axis.name not in problem.recipe.free}
     reached = {}
-    for axis, value, unit in zip(axes, x, np.eye(len(axes)), strict=True):
+    if isinstance(problem.objective, TrendObjective) and problem.objective.on_bound(x):
+        name = axes[0].name if axes else "the trend"
+        reached[name] = ON_BOUND.format(name)
+    for axis, value, unit in zip(axes, x, np.eye(len(x)), strict=False):
         if value in (axis.low, axis.high):
             reached[axis.name] = axis.at_low if value == axis.low else axis.at_high
             continue
@@ -54,26 +59,85 @@ def duplicate_doubts(pattern: PointPattern, grid: Grid | None) -> list[str]:
     ]
 
 
-def standard_errors(estimate: Estimate, bounded: dict[str, str]) -> dict[str, float]:
-    """From the observed information, for the parameters inside their range; NaN for the others."""
-    problem, model, x = estimate.problem, estimate.stationary, estimate.minimum.x
-    errors = dict.fromkeys(estimate.params, math.nan)
-    if problem.recipe.method != "likelihood" or problem.intensity is not None:
-        return errors
-    for name in problem.space.counted:
-        errors[name] = getattr(model, name) * estimate.review.counted_error()
+def shapes_left_open(estimate: Estimate) -> dict[str, tuple[bool, str]]:
+    """For each shape whose upper end the likelihood does not rule out: whether the same goes for
+    its lower end, and a note. The curvature at the estimate cannot tell.
+    """
+    problem, found = estimate.problem, {}
+    if problem.recipe.method != "likelihood" or estimate.review.all_but_poisson:
+        return {}
+    for place, axis in enumerate(problem.space.axes):
+        if axis.name not in problem.traits.ranges:
+            continue
+        least, most, endless = problem.traits.ranges[axis.name]
+        top = "infinity" if endless else f"{most:g}"
+        if not problem.objective.comes_within(estimate.minimum, place, axis.high, _RULED_OUT):
+            continue
+        if problem.objective.comes_within(estimate.minimum, place, axis.low, _RULED_OUT):
+            found[axis.name] = (
+                True,
+                (
+                    f"The data do not determine {axis.name}: neither {least:g} nor {top} is ruled "
+                    "out at the 5% level. Fix it, or use a family without it."
+                ),
+            )
+        elif estimate.minimum.x[place] < axis.high:
+            found[axis.name] = (
+                False,
+                (
+                    f"The data do not bound {axis.name} from above: {top} is not ruled out at the "
+                    "5% level. Use profile_interval rather than its standard error."
+                ),
+            )
+    return found
+
+
+def covariance(estimate: Estimate, bounded: set[str], unknown: set[str]) -> tuple[list[str], Array]:
+    """From the observed information: the estimates inside their range, and their covariance.
+
+    Those that are `unknown` add to the errors of the others, and have none of their own.
+    """
+    problem, model = estimate.problem, estimate.stationary
+    if problem.recipe.method != "likelihood":
+        return [], np.empty((0, 0))
+    counted = problem.space.counted if problem.trend is None else ()
+    errors = [getattr(model, name) * estimate.review.counted_error() for name in counted]
     axes = problem.space.axes
-    places = [place for place, axis in enumerate(axes) if axis.name not in bounded]
-    if not places:
-        return errors
-    information = curvature(problem, estimate.minimum, axes, places)
-    if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
-        return errors
-    names = [axes[place].name for place in places]
-    slopes = []  # of the parameters in the coordinates
-    for place in places:
+    inside = [place for place, axis in enumerate(axes) if axis.name not in bounded]
+    # An unknown shape may have no curvature at all; the others' errors then hold it fixed.
+    known = [place for place in inside if axes[place].name not in unknown]
+    names, matrix = (
+        _searched(estimate, inside)
+        or _searched(estimate, known)
+        or _searched(estimate, [])
+        or ([], np.empty((0, 0)))
+    )
+    names, matrix = [*counted, *names], scipy.linalg.block_diag(np.diag(np.square(errors)), matrix)
+    kept = [name for name in estimate.params if name in names and name not in unknown]
+    rows = [
+        names.index(name)
+        for name in kept
+        if np.isfinite(matrix[names.index(name), names.index(name)])
+    ]
+    return [names[row] for row in rows], matrix[np.ix_(rows, rows)]
+
+
+def _searched(estimate: Estimate, places: list[int]) -> tuple[list[str], Array] | None:
+    """The covariance of the axes at `places` and of any trend; None if the maximum is not sharp."""
+    problem, x, axes = estimate.problem, estimate.minimum.x, estimate.problem.space.axes
+    names, model = [axes[place].name for place in places], problem.build(x)
+    slopes = np.empty((len(places), len(places)))  # of the parameters in the coordinates
+    for column, place in enumerate(places):
         step = 1e-6 if x[place] + 1e-6 < axes[place].high else -1e-6
-        moved = problem.build(x + step * np.eye(len(axes))[place])
-        slopes.append([(getattr(moved, name) - getattr(model, name)) / step for name in names])
-    variances = (np.array(slopes) * np.linalg.solve(information, slopes)).sum(axis=0)
-    return errors | dict(zip(names, np.sqrt(variances).tolist(), strict=True))
+        moved = problem.build(x + step * np.eye(len(x))[place])
+        slopes[:, column] = [(getattr(moved, name) - getattr(model, name)) / step for name in names]
+    information = problem.objective.curvature(estimate.minimum, places)
+    if (trend := problem.trend) is not None:
+        labels = coefficient_names(trend.intensity.trend, trend.intensity.window)
+        names += [labels[place] for place in trend.free]
+        slopes = scipy.linalg.block_diag(slopes, trend.root)
+        if problem.traits.independent:
+            information = np.eye(len(names))
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min(initial=1) <= 0:
+        return None
+    return names, slopes @ np.linalg.solve(information, slopes.T)

@@ -15,8 +15,8 @@ import numpy as np
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rounding import Grid
 from dppstat.inference import _intervals
-from dppstat.inference._criteria import Contrast
-from dppstat.inference._diagnosis import bounds_reached, doubts_about, standard_errors
+from dppstat.inference._diagnosis import bounds_reached, covariance, doubts_about, shapes_left_open
+from dppstat.inference._objectives import WindowObjective
 from dppstat.inference._recipe import SEARCH_TOLERANCE, Estimate, Recipe, make_recipe
 from dppstat.likelihood._periodic import DENSE_LIMIT
 from dppstat.models._base import Model
@@ -53,6 +53,8 @@ class Fit(Printable):
     at_bound: bool
     notes: tuple[str, ...]
     _recipe: Recipe
+    # Of the estimates that have a standard error, in the order of `params`; None if not kept.
+    _covariance: tuple[tuple[float, ...], ...] | None = None
 
     @property
     def method(self) -> str:
@@ -61,7 +63,7 @@ class Fit(Printable):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The method's settings as used, such as `r_min`, `r_max`, `p` and `q`."""
+        """The method's settings as used, such as `r_min`, `r_max`, `p`, `q` and `edge`."""
         return dict(self._recipe.settings)
 
     @property
@@ -80,13 +82,12 @@ class Fit(Printable):
         That includes the intensity, unless it is fixed. The interval stops where the family does,
         and starts at 0 if the Poisson limit is not ruled out.
         """
-        if self.method != "likelihood" or self._recipe.trend is not None:
-            raise ValueError("a profile needs a stationary likelihood fit; use bootstrap()")
+        if self.method != "likelihood":
+            raise ValueError("a profile needs a likelihood fit; use bootstrap()")
         _checks.choice("name", name, [key for key in self.params if key not in self._recipe.fixed])
         value, error = self.params[name], self.std_errors[name]
-        step = min(error, value / 2) if error > 0 else value / 10 or 0.1
         level = _checks.probability("level", level)
-        return _intervals.profile_interval(self._recipe, self.pattern, name, value, step, level)
+        return _intervals.profile_interval(self._recipe, self.pattern, name, value, error, level)
 
     def bootstrap(
         self,
@@ -113,19 +114,21 @@ class Fit(Printable):
         return _intervals.Bootstrap(self.params, estimates, level)
 
     def _simulation(
-        self, rng: Seed, edge: str = "periodic", grid: Grid | None = None
+        self, rng: Seed, edge: str | None = None, grid: Grid | None = None
     ) -> _intervals.Simulation:
         """Patterns from the model, that can be fitted as the data were."""
         if grid is not None and self.method == "likelihood":  # which refuses duplicates
             distinct = len(self.pattern.unique()) == len(self.pattern)
             grid = dataclasses.replace(grid, distinct=distinct)
+        edge = edge or self._recipe.edge
         return _intervals.Simulation(self.model, self.pattern.window, draw_seed(rng), edge, grid)
 
     def __eq__(self, other: object) -> bool:
         def state(fit: Fit) -> dict[str, Any]:
             errors = {name: x for name, x in fit.std_errors.items() if not math.isnan(x)}
             return {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)} | {
-                "std_errors": errors
+                "std_errors": errors,
+                "_covariance": None,
             }
 
         return state(self) == state(other) if isinstance(other, Fit) else NotImplemented
@@ -140,6 +143,7 @@ class Fit(Printable):
         ]
         if self.method == "likelihood":
             summary = f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}"
+            summary += f" (edge={recipe.edge!r})" if "edge" in recipe.settings else ""
         else:
             shown = (
                 f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}"
@@ -159,6 +163,7 @@ def fit(
     fixed: Mapping[str, Any] | None = None,
     free: Iterable[str] = (),
     trend: Any = None,
+    edge: str | None = None,
     statistic: str | None = None,
     r_min: float | None = None,
     r_max: float | None = None,
@@ -173,7 +178,9 @@ def fit(
     `method` is "likelihood" (the default, where there is one), "contrast", "composite" or "palm".
     `fixed` holds parameters at values. The intensity is n/|W| and a cluster model's parents are
     the most repulsive, unless `free` names "intensity", "mean_count" or "parent_alpha". `trend`
-    is a `Polynomial` or `Covariates`, for a log-linear intensity.
+    is a `Polynomial` or `Covariates`, for a log-linear intensity; with one, the default method is
+    the contrast, and "likelihood" estimates trend and interaction together. `edge` is as in
+    `log_likelihood`.
 
     The contrast is ∫ |T̂^q − T^q|^p from `r_min` to `r_max`, with T the `statistic`, "K" or "pcf",
     estimated with `correction` and `half_width`. The two pair likelihoods take `r_max` alone.
@@ -186,6 +193,7 @@ def fit(
         fixed,
         free,
         trend,
+        edge,
         **contrast,
         correction=correction,
         half_width=half_width,
@@ -195,27 +203,39 @@ def fit(
 
 
 def fit_from(estimate: Estimate) -> Fit:
-    problem, objective = estimate.problem, estimate.minimum.cost
-    recipe, pattern = problem.recipe, problem.pattern
-    if isinstance(problem.criterion, Contrast):
-        objective = problem.criterion.value(objective)
-    elif recipe.method == "likelihood" and recipe.trend is None and len(pattern) > DENSE_LIMIT:
-        objective = -estimate.model.log_likelihood(
-            pattern, tolerance=max(SEARCH_TOLERANCE, min(1e-6 * len(pattern), 1))
-        )
+    problem = estimate.problem
+    objective = _final_objective(estimate)
     bounded, doubts = bounds_reached(estimate), doubts_about(estimate)
     for doubt in doubts:
         warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=3)
-    terms = 0 if problem.intensity is None else len(problem.intensity.coefficients) - 1
+    open_shapes = shapes_left_open(estimate)
+    unknown = {name for name, (undetermined, _) in open_shapes.items() if undetermined}
+    names, matrix = covariance(estimate, set(bounded), unknown)
+    errors = dict(zip(names, np.sqrt(np.diag(matrix)).tolist(), strict=True))
+    terms = 0 if problem.trend is None else len(problem.trend.free) - 1
     return Fit(
         estimate.model,
-        pattern,
+        problem.pattern,
         estimate.params,
-        standard_errors(estimate, bounded),
+        dict.fromkeys(estimate.params, math.nan) | errors,
         objective,
         len(problem.estimated) + terms,
         estimate.minimum.converged,
         bool(bounded),
-        (*doubts, *dict.fromkeys(bounded.values())),
-        recipe,
+        (*doubts, *dict.fromkeys(bounded.values()), *(note for _, note in open_shapes.values())),
+        problem.recipe,
+        tuple(map(tuple, matrix.tolist())),
     )
+
+
+def _final_objective(estimate: Estimate) -> float:
+    """The value that the search reached, checked where the search could not afford to."""
+    problem, cost = estimate.problem, estimate.minimum.cost
+    if problem.contrast is not None:
+        return problem.contrast.value(cost)
+    if isinstance(problem.objective, WindowObjective):
+        return -problem.objective.likelihood.verified(estimate.stationary, estimate.intensity)
+    if problem.wrapped and (count := len(problem.pattern)) > DENSE_LIMIT:
+        tolerance = max(SEARCH_TOLERANCE, min(1e-6 * count, 1))
+        return -estimate.model.log_likelihood(problem.pattern, edge="periodic", tolerance=tolerance)
+    return cost

@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 
 def profile_interval(
-    recipe: Recipe, pattern: PointPattern, name: str, estimate: float, step: float, level: float
+    recipe: Recipe, pattern: PointPattern, name: str, estimate: float, error: float, level: float
 ) -> tuple[float, float]:
     """Where the profile has fallen by half the χ²₁ quantile, or where the models end."""
     # With the intensity held at n/|W|, the interval could not pass that intensity's bound.
@@ -35,27 +35,34 @@ def profile_interval(
     levels = set(traits.levels) & set(traits.on_request) - set(recipe.fixed)
     recipe = dataclasses.replace(recipe, free=tuple({*recipe.free, *levels}))
     least, most, endless = traits.ranges.get(name, (0.0, math.inf, True))
-    limit = recipe.run(pattern).minimum.cost + float(scipy.special.chdtri(1, 1 - level)) / 2
+    quantile = math.sqrt(scipy.special.chdtri(1, 1 - level))
+    step = min(quantile * error, estimate / 2) if error > 0 else estimate / 10 or 0.1
+    if name not in traits.parameters:  # a coefficient of the trend
+        least, step = -math.inf, quantile * error if error > 0 else abs(estimate) / 10 or 0.1
+    best = recipe.run(pattern).minimum.cost
 
+    @functools.cache
     def excess(value: float) -> float:
+        """In the root of the deviance, which is nearly linear."""
         try:
-            return min(recipe.fixing(**{name: value}).run(pattern).minimum.cost - limit, 10.0)
+            fall = recipe.fixing(**{name: value}).run(pattern).minimum.cost - best
         except MemoryError:
             raise
         except ValueError:
-            return 10.0
+            return 4.0
+        return min(math.sqrt(2 * max(fall, 0)) - quantile, 4.0)
 
     def end(direction: int) -> float:
         inner, floor = estimate, least or 1e-4 * estimate
         for doubling in range(40):
-            outer = min(max(estimate + direction * step * 2**doubling, floor), most)
+            outer = min(max(estimate + direction * 1.05 * step * 2**doubling, floor), most)
             if excess(outer) > 0:
                 # The estimate itself is inside, even where only it is feasible.
                 crossing = scipy.optimize.brentq(
-                    lambda value: -1.0 if value == estimate else excess(value),
+                    lambda value: -quantile if value == estimate else excess(value),
                     inner,
                     outer,
-                    xtol=1e-4 * step,
+                    xtol=3e-4 * step,
                 )
                 return float(crossing)
             if direction < 0 and outer == floor:
@@ -63,7 +70,7 @@ def profile_interval(
             if direction > 0 and outer == most:
                 return math.inf if endless else float(most)
             inner = outer
-        return math.inf
+        return direction * math.inf
 
     return end(-1), end(1)
 

@@ -17,6 +17,9 @@ _X_TOLERANCE = 2e-5
 _BRACKET_TOLERANCE = 1e-3  # a last parabola gains two more digits
 _STEP = 1e-4  # of finite differences; well above the noise of interpolated likelihoods
 _NEAR_END = 2e-3  # a coordinate this close to an end is tried on it
+_RIVAL = 1.0  # a start this close to the least cost may lie in a deeper hollow
+
+Cost = Callable[[Array], float]
 
 
 @dataclass(frozen=True)
@@ -60,26 +63,48 @@ class _Search:
 
 
 def minimise(
-    cost: Callable[[Array], float], axes: Sequence[Axis], give_up: float, baseline: float
+    cost: Cost, axes: Sequence[Axis], give_up: float, baseline: float, draft: bool = False
 ) -> Minimum:
     """`cost` is infinite where there is no model.
 
     Starts along the first axis are tried from the middle down and then up, until the cost has
     risen by `give_up`: the last are the dearest to evaluate. If that is infinite, the cost is
     taken to be cheap and perhaps rough, and the search is thorough. The way down is never
-    given up before the cost is below `baseline`, its limit at the low end.
+    given up before the cost is below `baseline`, its limit at the low end. The minimum of a
+    `draft` is only located, for `refine` to finish.
     """
     search = _Search(cost, axes)
     if not axes:
         return Minimum(search.best, search([]), True)
     grids = [axis.starts for axis in axes]
-    _scan(search, grids, give_up, baseline)
+    rows = _scan(search, grids, give_up, baseline)
     if search.least == math.inf:
         grids = [tuple(np.linspace(axis.low, axis.high, 30 // len(axes))) for axis in axes]
-        _scan(search, grids, give_up, baseline)
+        rows = _scan(search, grids, give_up, baseline)
     if search.least == math.inf:
         return Minimum(search.best, math.inf, False)
-    converged = _line(search, grids[0]) if len(axes) == 1 else _descend(search, give_up == math.inf)
+    if len(axes) == 1:
+        converged = _line(search, grids[0], draft)
+    else:
+        converged = _descend(search, search.best, draft) or draft
+        for start in sorted(rows, key=search) if give_up < math.inf else ():
+            if _is_rival(search, start):
+                _descend(search, start, draft)
+        if not converged or give_up == math.inf:
+            converged = _simplex(search, give_up == math.inf)
+    return _snapped(search, converged)
+
+
+def descend(cost: Cost, axes: Sequence[Axis], start: Array) -> Minimum:
+    """The minimum that a smooth cost runs down to from a start nearby."""
+    search = _Search(cost, axes)
+    converged = search(start) < math.inf and _descend(search, start, False)
+    if not converged and search.least < math.inf:
+        converged = _simplex(search, False)
+    return _snapped(search, converged)
+
+
+def _snapped(search: _Search, converged: bool) -> Minimum:
     x, least = search.best, search.least
     for place, ends in enumerate(search.bounds):
         for end in ends[np.abs(ends - x[place]) < _NEAR_END]:
@@ -91,20 +116,32 @@ def minimise(
 
 def _scan(
     search: _Search, grids: Sequence[Sequence[float]], give_up: float, baseline: float
-) -> None:
-    middle = (len(grids[0]) - 1) // 2
+) -> list[Array]:
+    """For each start of the later axes, the best start along the first, and the last one tried."""
+    middle, rows = (len(grids[0]) - 1) // 2, []
     down, up = [*grids[0][middle::-1], search.bounds[0, 0]], grids[0][middle:]
     for others in itertools.product(*grids[1:]):
-        least = math.inf
+        least, best = math.inf, up[0]
         for starts, to_beat in ((down, baseline), (up, math.inf)):
             for first in starts:
                 value = search([first, *others])
                 if value > least + give_up and least < to_beat:
                     break
-                least = min(least, value)
+                if value < least:
+                    least, best = value, first
+        rows += [np.array([x, *others]) for x in dict.fromkeys([best, first])]
+    return rows
 
 
-def _line(search: _Search, starts: Sequence[float]) -> bool:
+def _is_rival(search: _Search, start: Array) -> bool:
+    """Whether the start is nearly as good as the best, and perhaps in a hollow of its own."""
+    if (height := search(start) - search.least) > _RIVAL or height == 0:
+        return False
+    # In a convex hollow, the cost falls at least evenly on the way to its bottom.
+    return search(0.8 * start + 0.2 * search.best) > search(start) - 0.1 * height
+
+
+def _line(search: _Search, starts: Sequence[float], draft: bool) -> bool:
     """Brent's method between the neighbours of the best start."""
     (low, high), best = search.bounds[0], search.best[0]
     left = max([x for x in starts if x < best], default=low)
@@ -117,31 +154,37 @@ def _line(search: _Search, starts: Sequence[float]) -> bool:
     cost = search.walled()
     if all(search([best]) < search([side]) < math.inf for side in (left, right)):
         # Brent's tolerance is relative, so the coordinate is moved to about 1.
-        shift, options = 1 - best, {"xtol": _BRACKET_TOLERANCE}
+        shift, options = 1 - best, {"xtol": _BRACKET_TOLERANCE * (10 if draft else 1)}
         result = scipy.optimize.minimize_scalar(  # type: ignore[call-overload]
             lambda t: cost(t - shift), (left + shift, 1, right + shift), options=options
         )
         search.polish()
     else:
         result = scipy.optimize.minimize_scalar(  # type: ignore[call-overload]
-            cost, bounds=(left, right), method="bounded", options={"xatol": _X_TOLERANCE}
+            cost,
+            bounds=(left, right),
+            method="bounded",
+            options={"xatol": _NEAR_END if draft else _X_TOLERANCE},
         )
     return bool(result.success)
 
 
-def _descend(search: _Search, thorough: bool) -> bool:
-    """A quasi-Newton descent, and the simplex method if that stalls."""
-    bounds = [(low, high) for low, high in search.bounds.tolist()]
+def _descend(search: _Search, start: Array, draft: bool) -> bool:
+    """A quasi-Newton descent. False if it stalls."""
     cost, scale = search.walled(), 10.0  # the first step has length 1, which is a tenth unscaled
+    ftol, gtol = (1e-4, 2e-3) if draft else (1e-8, 1e-4)
     result = scipy.optimize.minimize(  # type: ignore[call-overload]
         lambda z: cost(z / scale),
-        search.best * scale,
+        start * scale,
         method="L-BFGS-B",
-        bounds=[(low * scale, high * scale) for low, high in bounds],
-        options={"eps": _STEP, "ftol": 1e-8, "gtol": 1e-4, "maxls": 8, "maxfun": 600},
+        bounds=(search.bounds * scale).tolist(),
+        options={"eps": _STEP, "ftol": ftol, "gtol": gtol, "maxls": 8, "maxfun": 600},
     )
-    if result.success and not thorough:
-        return True
+    return bool(result.success)
+
+
+def _simplex(search: _Search, thorough: bool) -> bool:
+    cost, bounds = search.walled(), search.bounds.tolist()
     inward = np.where(search.best > search.bounds.mean(axis=1), -0.02, 0.02)
     simplex = np.vstack([search.best, search.best + np.diag(inward)])
     options = {
@@ -156,11 +199,11 @@ def _descend(search: _Search, thorough: bool) -> bool:
     return bool(result.success)
 
 
-def curvature(
-    cost: Callable[[Array], float], minimum: Minimum, axes: Sequence[Axis], places: Sequence[int]
-) -> Array:
+def curvature(cost: Cost, x: Array, axes: Sequence[Axis], places: Sequence[int]) -> Array:
     """The Hessian in the coordinates at `places`, by differences that stay within the box."""
-    x, units = minimum.x, np.eye(len(axes))
+    if not places:
+        return np.empty((0, 0))
+    units = np.eye(len(x))
     moves = []
     for place in places:
         room = min(x[place] - axes[place].low, axes[place].high - x[place])
@@ -170,7 +213,7 @@ def curvature(
         centre[place] = np.clip(
             x[place], axes[place].low + move[place], axes[place].high - move[place]
         )
-    middle = minimum.cost if np.array_equal(centre, x) else cost(centre)
+    middle = cost(centre)
 
     def bend(move: Array) -> float:
         return cost(centre + move) + cost(centre - move) - 2 * middle

@@ -6,34 +6,37 @@ import dataclasses
 import functools
 import math
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Box
 from dppstat.inference._criteria import (
     Contrast,
-    Cost,
     PairLikelihood,
     clustering_score,
     resolve_settings,
 )
-from dppstat.inference._optimise import Minimum, minimise
-from dppstat.inference._poisson_regression import fit_trend
-from dppstat.likelihood._poisson import poisson_log_likelihood
+from dppstat.inference._objectives import Objective, WindowObjective
+from dppstat.inference._optimise import Cost, Minimum
+from dppstat.inference._poisson_regression import PoissonTrend, coefficient_names, fit_trend
+from dppstat.inference._trend_objective import TrendObjective
+from dppstat.likelihood._periodic import wraps_well
+from dppstat.likelihood._poisson import poisson_log_likelihood, varying_log_likelihood
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
-from dppstat.models._protocol import Evidence, Request, Review, SearchSpace
-from dppstat.models._trends import LogLinear, Trend, checked_trend
+from dppstat.models._protocol import Evidence, Request, Review, SearchSpace, resolve_edge
+from dppstat.models._trends import Trend, checked_trend
 from dppstat.summaries._estimators import intensity_weights
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
 METHODS = ("likelihood", "contrast", "composite", "palm")
 SEARCH_TOLERANCE = 1e-4
-_GIVE_UP = 1.5  # a fall in the log-likelihood after which starts further on are not tried
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,14 @@ class Recipe:
         free = tuple(name for name in self.free if name not in values)
         return dataclasses.replace(self, fixed={**self.fixed, **values}, free=free)
 
+    @property
+    def edge(self) -> str:
+        """The likelihood's edge treatment, if the window is a box."""
+        return str(self.settings.get("edge", "periodic"))
+
     def run(self, pattern: PointPattern) -> Estimate:
         problem = Problem(self, pattern)
-        give_up = _GIVE_UP if self.method == "likelihood" else math.inf
-        poisson = -poisson_log_likelihood(pattern.intensity, pattern)
-        minimum = minimise(problem, problem.space.axes, give_up, poisson)
+        minimum = problem.objective.minimum()
         if problem.refusal is not None and minimum.cost == math.inf:
             raise problem.refusal
         if minimum.cost == math.inf:
@@ -64,82 +70,117 @@ class Recipe:
 
 
 class Problem:
-    """A recipe and a pattern, as a cost of the search's coordinates."""
+    """A recipe and a pattern, as an `objective` of the search's coordinates."""
 
     def __init__(self, recipe: Recipe, pattern: PointPattern) -> None:
         self.recipe, self.pattern = recipe, pattern
         self.refusal: ValueError | None = None
-        self.intensity: LogLinear | None = None
+        self.trend: PoissonTrend | None = None
         self.weights: Array | None = None
-        self.traits = recipe.family._traits(pattern.window)
+        self.traits = traits = recipe.family._traits(pattern.window)
         _require_points(pattern, recipe.family, 0)
-        peak = pattern.intensity
+        peak, by_likelihood = pattern.intensity, recipe.method == "likelihood"
+        wanted = set(recipe.free)
         if recipe.trend is not None:
-            self.intensity, peak = fit_trend(pattern, recipe.trend)
-            self.weights = intensity_weights(pattern, self.intensity, renormalise=True)
-        free = tuple(name for name in recipe.free if name in self.traits.on_request)
-        request = Request(pattern, recipe.fixed, free, peak, recipe.method == "likelihood")
+            self.trend = fit_trend(pattern, recipe.trend, recipe.fixed)
+            self.weights = intensity_weights(pattern, self.trend.intensity, renormalise=True)
+            peak, wanted = self.trend.peak, wanted - set(traits.levels)
+        free = tuple(name for name in traits.on_request if name in wanted)
+        fixed = {name: recipe.fixed[name] for name in recipe.fixed if name in traits.parameters}
+        joint = by_likelihood and self.trend is not None and not traits.independent
+        request = Request(pattern, fixed, free, peak, by_likelihood, joint)
         self.space: SearchSpace = recipe.family._search_space(request)
-        for name in set(recipe.free) - set(self.estimated):
+        for name in wanted - set(self.estimated):
             raise ValueError(f"{name} cannot be estimated; give it in fixed=")
         _require_points(pattern, recipe.family, len(self.estimated))
-        self.criterion = self._criterion()
+        self.contrast: Contrast | None = None
+        self.objective = self._objective(joint)
 
     @property
     def estimated(self) -> list[str]:
         return [*self.space.counted, *(axis.name for axis in self.space.axes)]
 
-    def _criterion(self) -> Cost:
-        recipe, pattern = self.recipe, self.pattern
+    def _objective(self, joint: bool) -> Objective:
+        recipe, pattern, axes = self.recipe, self.pattern, self.space.axes
         if recipe.method == "contrast":
-            return Contrast(pattern, self.weights, recipe.settings)
+            self.contrast = Contrast(pattern, self.weights, recipe.settings)
+            return Objective(axes, self._guarded(self.contrast))
         if recipe.method != "likelihood":
             reach = recipe.settings["r_max"]
-            return PairLikelihood(pattern, self.weights, reach, recipe.method == "palm")
-        if self.intensity is not None:  # a Poisson process, whose fitted intensity integrates to n
-            value = len(pattern) - float(np.log(self.intensity(pattern.points)).sum())
-            return lambda _: value
+            pairs = PairLikelihood(pattern, self.weights, reach, recipe.method == "palm")
+            return Objective(axes, self._guarded(pairs))
+        if self.trend is not None and not joint:
+            value = -varying_log_likelihood(self.trend.intensity, pattern, self._rasters)
+            return Objective(axes, lambda _: value)
+        if self.trend is not None:
+            thinned = recipe.family._restricted(pattern, self._rasters)
+            return TrendObjective(axes, self.build, self._guarded, thinned, pattern, self.trend)
+        poisson = -poisson_log_likelihood(pattern.intensity, pattern)
+        if self.traits.restricts and not self.wrapped:
+            restricted = recipe.family._restricted(pattern)
+            return WindowObjective(axes, self.build, self._guarded, restricted, poisson)
         likelihood = recipe.family._likelihood(pattern, SEARCH_TOLERANCE, searching=True)
-        return lambda model: -likelihood(model)
+        return Objective(axes, self._guarded(lambda model: -likelihood(model)), poisson)
+
+    @property
+    def wrapped(self) -> bool:
+        """Whether the fit is by the periodic likelihood."""
+        boxed = isinstance(self.pattern.window, Box) and self.recipe.edge == "periodic"
+        return boxed and self.recipe.method == "likelihood" and self.traits.restricts
+
+    @property
+    def _rasters(self) -> tuple[Raster, ...]:
+        return tuple(self.recipe.trend._rasters()) if self.recipe.trend else ()
 
     def build(self, x: Array) -> Model:
+        """The stationary model of the first coordinates."""
         axes = self.space.axes
-        return self.space.build({a.name: a.value(float(c)) for a, c in zip(axes, x, strict=True)})
+        return self.space.build({a.name: a.value(float(c)) for a, c in zip(axes, x, strict=False)})
 
-    def __call__(self, x: Array) -> float:
-        try:
-            return self.criterion(self.build(x))
-        except ValueError as error:
-            self.refusal = self.refusal or error
-            return math.inf
+    def _guarded(self, criterion: Callable[[Model], float]) -> Cost:
+        """The criterion as a cost of the coordinates, which is infinite where there is no model."""
+
+        def cost(x: Array) -> float:
+            try:
+                return criterion(self.build(x))
+            except ValueError as error:
+                self.refusal = self.refusal or error
+                return math.inf
+
+        return cost
 
 
 class Estimate:
     def __init__(self, problem: Problem, minimum: Minimum) -> None:
         self.problem, self.minimum = problem, minimum
         self.stationary = problem.build(minimum.x)
+        self.intensity = problem.trend.intensity if problem.trend else None
+        if isinstance(problem.objective, TrendObjective):
+            self.intensity, peak = problem.objective.fitted(minimum.x)
+            self.stationary = self.stationary.replace(**{problem.traits.levels[0]: peak})
 
     @functools.cached_property
     def review(self) -> Review:
         problem = self.problem
         excess = functools.partial(clustering_score, problem.pattern, problem.weights)
         by_likelihood = problem.recipe.method == "likelihood"
-        return self.stationary._review(Evidence(problem.pattern, by_likelihood, excess))
+        evidence = Evidence(problem.pattern, by_likelihood, excess, problem.wrapped)
+        return self.stationary._review(evidence)
 
     @property
     def model(self) -> Model:
-        intensity = self.problem.intensity
+        intensity = self.intensity
         return self.stationary if intensity is None else Inhomogeneous(self.stationary, intensity)
 
     @property
     def params(self) -> dict[str, float]:
-        model, intensity = self.stationary, self.problem.intensity
+        model, intensity = self.stationary, self.intensity
         names = dict.fromkeys([*self.problem.traits.parameters, *self.problem.estimated])
         values = {name: getattr(model, name) for name in names}
         params = {name: value for name, value in values.items() if isinstance(value, float)}
         if intensity is None:
             return params
-        terms = [f"trend[{name}]" for name in intensity.trend._names(intensity.window)]
+        terms = coefficient_names(intensity.trend, intensity.window)
         kept = {name: params[name] for name in params if name not in self.problem.traits.levels}
         return kept | dict(zip(terms, intensity.coefficients, strict=True))
 
@@ -165,7 +206,7 @@ def checked_family(family: Any, pattern: PointPattern) -> type[Model]:
 def default_method(family: type[Model], pattern: PointPattern, trend: Any) -> str:
     traits = family._traits(pattern.window)
     tractable = traits.no_likelihood is None and (trend is None or traits.independent)
-    return "likelihood" if tractable else "contrast"
+    return "likelihood" if tractable and not traits.prefers_moments else "contrast"
 
 
 def make_recipe(
@@ -175,6 +216,7 @@ def make_recipe(
     fixed: Mapping[str, Any] | None = None,
     free: Iterable[str] = (),
     trend: Any = None,
+    edge: str | None = None,
     **settings: Any,
 ) -> Recipe:
     family = checked_family(family, pattern)
@@ -185,24 +227,38 @@ def make_recipe(
     if _checks.choice("method", method, METHODS) == "likelihood":
         if traits.no_likelihood:
             raise ValueError(traits.no_likelihood)
-        if trend is not None and not traits.independent:
-            raise ValueError('with a trend, use method="contrast", "composite" or "palm"')
+        if trend is not None and not traits.independent and traits.no_trend:
+            raise ValueError(traits.no_trend)
+    elif edge is not None:
+        raise ValueError(
+            f'edge={edge!r} has no effect with method={method!r}; use method="likelihood"'
+        )
+    trend = None if trend is None else checked_trend(trend)
+    terms = [] if trend is None else coefficient_names(trend, pattern.window)
     if not isinstance(fixed, Mapping | None):
         raise TypeError(f'fixed={reprlib.repr(fixed)} must be a dict, such as {{"nu": 2}}')
     fixed = {name: _plain_number(value) for name, value in (fixed or {}).items()}
     free = (free,) if isinstance(free, str) else tuple(free)
     for name in fixed:
-        _checks.choice("fixed", name, traits.parameters)
+        if _checks.choice("fixed", name, [*traits.parameters, *terms]) in terms:
+            fixed[name] = _checks.real(name, fixed[name], -_checks.LARGEST, _checks.LARGEST)
     for name in free:
         if _checks.choice("free", name, traits.parameters) in fixed:
             raise ValueError(f"{name} is both fixed and free")
     if set(traits.levels) & set(traits.on_request) & set(free) and method != "likelihood":
         raise ValueError(f'free={list(free)} needs method="likelihood"')
-    if trend is not None:
-        trend = checked_trend(trend)
-        if {*traits.levels, *traits.follow_trend} & set(fixed):
-            raise ValueError("the trend sets the intensity, so that cannot be fixed too")
+    if trend is not None and {*traits.levels, *traits.follow_trend} & set(fixed):
+        raise ValueError("the trend sets the intensity, so that cannot be fixed too")
     resolved = resolve_settings(method, pattern, traits.contrast_power, trend is not None, settings)
+    if method == "likelihood":
+        edge = resolve_edge(edge, pattern, [traits], trend is not None)
+        # It is recorded where there is a choice, unless it is the plain default.
+        if (
+            isinstance(pattern.window, Box)
+            and traits.restricts
+            and (edge == "border" or not wraps_well(pattern))
+        ):
+            resolved["edge"] = edge
     return Recipe(family, method, fixed, free, trend, resolved)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rounding import rounding_grid
-from dppstat.inference._compare import family_and_fixed
+from dppstat.inference._compare import checked_entry, label, shared_edge
 from dppstat.inference._fit import Fit, fit_from
 from dppstat.inference._recipe import Estimate, Recipe, make_recipe
 from dppstat.models._protocol import Traits
@@ -73,21 +73,28 @@ def likelihood_ratio_test(
     alternative: Any,
     n_sim: int = 399,
     *,
+    trend: Any = None,
+    edge: str | None = None,
     rounding: Any = "auto",
     rng: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
 ) -> SimulationTest:
-    """Test one family against another by twice the gain in log-likelihood.
+    """Test one family or trend against another by twice the gain in log-likelihood.
 
-    Each is a family, or a pair such as `(Matern, {"nu": 2})`. Both are fitted again to `n_sim`
-    simulations of the fitted null, so they need not be nested, nor the null be inside its range.
-    `rounding` is as in `envelope`.
+    Each is an entry as in `compare`: a family, or a tuple such as `(Matern, {"nu": 2})` or
+    `(Gaussian, Polynomial(2))`. `trend` serves those without their own, and both share one `edge`.
+    Both are fitted again to `n_sim` simulations of the fitted null, so they need not be nested, nor
+    the null be inside its range. `rounding` is as in `envelope`.
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
-    entries = [family_and_fixed(entry, checked_pattern(pattern)) for entry in (null, alternative)]
-    recipes = [make_recipe(pattern, family, "likelihood", fixed) for family, fixed in entries]
+    entries = [checked_entry(x, checked_pattern(pattern), trend) for x in (null, alternative)]
+    edge = shared_edge(edge, pattern, entries)
+    recipes = [
+        make_recipe(pattern, family, "likelihood", fixed, trend=own, edge=edge)
+        for family, fixed, own in entries
+    ]
     with using_threads(threads):
         estimates = [recipe.run(pattern) for recipe in recipes]
         fits = tuple(map(fit_from, estimates))
@@ -100,7 +107,7 @@ def likelihood_ratio_test(
         rng,
         **options,
     )
-    name = f"Likelihood-ratio test of {entries[0][0].__name__} against {entries[1][0].__name__}"
+    name = f"Likelihood-ratio test of {' against '.join(label(x, recipes) for x in recipes)}"
     # A large fit's objective is refined after its search, and the simulations' is not.
     return SimulationTest(name, _ratio(*estimates), simulated, fits)
 
@@ -133,7 +140,9 @@ def random_labelling_test(
     `rounding` is as in `envelope`.
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
-    family, fixed = family_and_fixed(family, checked_pattern(pattern))
+    family, fixed, trend = checked_entry(family, checked_pattern(pattern))
+    if trend is not None:
+        raise ValueError("the test is of a stationary DPP; leave the trend out")
     if pattern.marks is None:
         raise ValueError("the pattern has no marks; give PointPattern its types as marks=")
     types, labels, counts = np.unique(

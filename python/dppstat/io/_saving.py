@@ -115,7 +115,7 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             }
             return "fit", recipe | {
                 name: getattr(item, name) for name in ("model", *_RESULTS, "pattern")
-            }
+            } | {"covariance": item._covariance}
         case PointPattern():
             marks = item.marks
             dated = marks is not None and marks.dtype.kind in "mM"
@@ -201,9 +201,11 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
     ):
         raise ValueError("the estimates and their errors do not match")
     checked_model(model)._check_window(pattern.window)
-    return Fit(
-        model, pattern, **results, _recipe=make_recipe(pattern, family, **fields, **settings)
-    )
+    if (covariance := fields.pop("covariance", None)) is not None:
+        size = sum(not math.isnan(x) for x in results["std_errors"].values())
+        covariance = tuple(map(tuple, np.array(covariance, float).reshape(size, size).tolist()))
+    recipe = make_recipe(pattern, family, **fields, **settings)
+    return Fit(model, pattern, **results, _recipe=recipe, _covariance=covariance)
 
 
 def _pattern(window: Any, points: Any, marks: Any, mark_type: Any) -> PointPattern:

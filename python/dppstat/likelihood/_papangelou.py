@@ -1,4 +1,4 @@
-"""The conditional intensity of a stationary DPP, given a pattern."""
+"""The conditional intensity of a stationary DPP wrapped around a box, given a pattern."""
 
 from __future__ import annotations
 
@@ -9,8 +9,6 @@ from dppstat import _core
 from dppstat.geometry import _face
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._windows import Box
-from dppstat.likelihood._restricted import WindowLikelihood
 from dppstat.spectral._ewald import torus_density
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._strong_modes import STRONG_ODDS
@@ -26,21 +24,6 @@ def conditional_intensity(model: RadialKernel, points: Array, pattern: PointPatt
     closest = closest_pair(pattern.points, _face.shortest_side(window))
     require_memory(24.0 * count**2, f"conditioning on {count} points", "use a smaller pattern")
     values = np.zeros(len(points))
-    if not isinstance(window, Box):
-        # The intensity is 0 at the pattern's own points, which the quadrature takes for duplicates.
-        places, inverse = np.unique(
-            np.vstack([pattern.points, points]), axis=0, return_inverse=True
-        )
-        fresh = np.setdiff1d(np.arange(len(places)), inverse[:count])
-        at_place = np.zeros(len(places))
-        for rows in np.array_split(fresh, 1 + len(fresh) // (4 * _BATCH)):
-            joined = np.vstack([pattern.points, places[rows]])
-            matrix = WindowLikelihood(joined, window, count).matrix(model)[0]
-            at_place[rows] = _schur(
-                matrix[:count, :count], matrix[:count, count:], np.diag(matrix)[count:]
-            )
-        return model.intensity * at_place[inverse.ravel()[count:]]
-
     density = torus_density(model, window.sides, 1e-6 * min(closest, model.alpha), 1e-11)
     given = pattern.points - window.low
     given_modes, strong = density.strong_modes(given)

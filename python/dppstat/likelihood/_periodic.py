@@ -1,4 +1,4 @@
-"""The log-likelihood of a stationary DPP: periodic in a box, and from neighbours when large."""
+"""The log-likelihood of a stationary DPP wrapped around a box, from neighbours when large."""
 
 from __future__ import annotations
 
@@ -27,37 +27,36 @@ _SEARCH_NEIGHBOURS = 64
 _MOST_NEIGHBOURS = 256
 _PROBES = 400
 POINT_TOLERANCE = 1e-6
-# Points this many mean spacings inside a large polygon are taken to see no edge.
-BORDER_SPACINGS = 4.0
+# A box is thin if a side is under this many mean spacings, and another this many times as long.
+_THIN_SPACINGS, _THIN_ASPECT = 8.0, 2.5
 
 
-def inner_rows(pattern: PointPattern) -> np.ndarray:
-    depth = _face.native(pattern.window).depth(pattern.points)
-    return np.flatnonzero(depth >= BORDER_SPACINGS / math.sqrt(pattern.intensity))
+def wraps_well(pattern: PointPattern) -> bool:
+    """Whether the window is a box that is not thin.
+
+    Wrapping biases an estimate, in standard errors, by the boundary's size over the root of the
+    volume. So it does no more harm in a small square than in a large one, but much in a strip.
+    """
+    window = pattern.window
+    spacing = (window.volume / max(len(pattern), 1)) ** (1 / window.dim)
+    thin = window.sides.min() < min(_THIN_SPACINGS * spacing, window.sides.max() / _THIN_ASPECT)
+    return isinstance(window, Box) and (window.dim > 3 or not thin)
 
 
 class TorusLikelihood:
-    """In a box, the density of the model wrapped around it.
-
-    In any other window, which must be large, only points well inside contribute their log
-    intensity given the earlier points, and their mean is scaled up to the whole pattern.
-    """
+    """The density of the model wrapped around a box."""
 
     def __init__(self, pattern: PointPattern, tolerance: float, searching: bool) -> None:
         window = pattern.window
         self._count, self._volume, self._dim = len(pattern), window.volume, window.dim
-        self._searching, self._tolerance = searching, tolerance
-        self._periodic = isinstance(window, Box)
-        self._sides = window.sides if self._periodic else 2 * window.sides
+        self._searching, self._tolerance, self._sides = searching, tolerance, window.sides
         self._closest = closest_pair(pattern.points, _face.shortest_side(window))
         points = np.clip(pattern.points - window.low, 0, window.sides)
-        self._rows = np.arange(self._count) if self._periodic else inner_rows(pattern)
-        if self._periodic:
-            self._closest = min(self._closest, self._closest_across_edges(points))
+        self._closest = min(self._closest, self._closest_across_edges(points))
         # Neighbours in space become neighbours in memory.
         spacing = (window.volume / max(self._count, 1)) ** (1 / self._dim)
         order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
-        self._points, self._rows = points[order], np.sort(np.argsort(order)[self._rows])
+        self._points, self._rows = points[order], np.arange(self._count)
         self._found: tuple[int, _core.EarlierNeighbours] | None = None
 
     def _closest_across_edges(self, points: Array) -> float:
@@ -74,14 +73,14 @@ class TorusLikelihood:
                 raise ValueError(
                     f"rows {rows[0]} and {rows[1]} face each other on opposite sides of the box, "
                     "so the periodic likelihood sees them as duplicated points; give a slightly "
-                    "larger box, or the window as a Polygon, or use pattern.jitter(half_width)"
+                    'larger box, or use edge="border" or pattern.jitter(half_width)'
                 )
             least = min(least, float(distances.min()))
         return least
 
     def __call__(self, model: RadialKernel) -> float:
         error = float(np.clip(self._tolerance / (30 * max(self._count, 30)), 1e-13, 1e-7))
-        density = torus_density(model, self._sides, self._closest, error)
+        density = torus_density(model, self._sides, self._closest, error, used_once=True)
         constant = self._count * math.log(model.intensity)
         normaliser = density.normaliser
         log_det = self._from_neighbours(density) if self._count > DENSE_LIMIT else None
@@ -90,7 +89,7 @@ class TorusLikelihood:
             return constant - normaliser + dense_log_det(density.kernel, self._points, *modes)
         copies = 2.0 ** np.count_nonzero(density.strong_frequencies, axis=1)
         normaliser += copies.sum() * math.log1p(STRONG_ODDS)  # as capped in the kernel
-        return constant + log_det - normaliser * self._volume / float(np.prod(self._sides))
+        return constant + log_det - normaliser
 
     def _from_neighbours(self, density: TorusDensity) -> float | None:
         """None where the dense value is the better way to the tolerance."""
@@ -100,7 +99,7 @@ class TorusLikelihood:
         expected = ball_volume(self._dim) * reach**self._dim * self._count / self._volume / 2
         count = int(min(expected + 3 * math.sqrt(expected) + 4, _SEARCH_NEIGHBOURS))
         limit = _DENSE_SEARCH_LIMIT if self._searching else _DENSE_FALLBACK_LIMIT
-        dense = self._periodic and self._count <= limit and fits_in_memory(5 * self._count**2)
+        dense = self._count <= limit and fits_in_memory(5 * self._count**2)
         if self._searching:
             if dense and expected > 2 * _SEARCH_NEIGHBOURS:
                 return None
@@ -127,8 +126,10 @@ class TorusLikelihood:
         require_memory(
             4.0 * count * len(rows), "the table of neighbours", "fit a part of the pattern"
         )
-        sides = self._sides.tolist() if self._periodic else []
-        return _core.EarlierNeighbours(self._points, sides, rows.tolist(), count, thread_count())
+        ranks = np.random.default_rng(0).permutation(self._count)
+        return _core.EarlierNeighbours(
+            self._points, self._sides.tolist(), ranks, rows.tolist(), count, thread_count()
+        )
 
     def _sum(self, density: TorusDensity, count: int, reach: float) -> float:
         if self._found is None or self._found[0] < count:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform, over
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Sphere, Window, checked_window
-from dppstat.models._protocol import Fittable, Traits
+from dppstat.models._protocol import Fittable, Traits, resolve_edge
 from dppstat.sampling._plan import Plan, sample_plan
 from dppstat.support import _checks
 from dppstat.support._machine import using_threads
@@ -61,16 +61,30 @@ class Model(_Frozen, Fittable):
         return sample_plan(plan, window, size, rng, threads, progress)
 
     def log_likelihood(
-        self, pattern: PointPattern, *, tolerance: float = 1e-3, threads: int | None = None
+        self,
+        pattern: PointPattern,
+        *,
+        edge: str | None = None,
+        tolerance: float = 1e-3,
+        threads: int | None = None,
     ) -> float:
         """The log density `log det C̃ − D` of the pattern, without the constant |W|.
 
-        `tolerance` bounds the numerical error in boxes and on spheres, down to 1e-8.
+        With `edge="border"` it is that of the model restricted to the window, within 0.05 plus
+        1e-4 a point, or with a warning. "periodic" wraps the model around a box, and is the
+        default in one that is not thin. `tolerance` bounds the numerical error of that, and on
+        spheres, down to 1e-8.
         """
         self._check_window(checked_pattern(pattern).window)
         tolerance = _checks.real("tolerance", tolerance, 1e-8, 1.0)
         with using_threads(threads):
-            return self._likelihood(pattern, tolerance, searching=False)(self)
+            return self._log_likelihood(pattern, edge, tolerance)
+
+    def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
+        traits = self._traits(pattern.window)
+        if resolve_edge(edge, pattern, [traits], False) == "border" and traits.restricts:
+            return self._restricted(pattern).verified(self)
+        return self._likelihood(pattern, tolerance, searching=False)(self)
 
     def replace(self, **parameters: Any) -> Self:
         """A copy with some parameters changed."""

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+import math
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _face
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.likelihood._poisson import varying_log_likelihood
 from dppstat.models._base import Model, checked_function, checked_model
+from dppstat.models._protocol import resolve_edge
+from dppstat.models._trends import LogLinear
+from dppstat.models.euclidean._arguments import points_in
 from dppstat.sampling._plan import Plan
 from dppstat.support import _checks
-from dppstat.support._checks import Array
+from dppstat.support._checks import Array, Function
 
 _MARGIN = 0.03  # around the preimage of a window's sampled points, as a share of its extent
 
@@ -41,6 +48,63 @@ class _Thinning(_Derived):
     def k_function(self, r: ArrayLike, **options: Any) -> Array:
         """The inhomogeneous K, which is the K of `model`."""
         return self.model.k_function(r, **options)  # type: ignore[attr-defined]
+
+    def papangelou(
+        self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
+    ) -> Array:
+        """The conditional intensity at each of the (m, d) points, given the pattern.
+
+        It is the factor by which adding that point multiplies the likelihood.
+        """
+        self._check_window(checked_pattern(pattern).window)
+        places = points_in(points, pattern.window)
+        base, intensity, rasters = self._as_thinning(pattern, edge)
+        if base._traits(pattern.window).independent:
+            return intensity(places)
+        if rasters is None:
+            return base.papangelou(places, pattern, edge=edge)  # type: ignore[attr-defined]
+        return base._restricted(pattern, rasters).conditional_intensity(base, intensity, places)
+
+    def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
+        base, intensity, rasters = self._as_thinning(pattern, edge)
+        if rasters is None:
+            return base._log_likelihood(pattern, edge, tolerance)
+        if base._traits(pattern.window).independent:
+            return varying_log_likelihood(intensity, pattern, rasters)
+        return base._restricted(pattern, rasters).verified(base, intensity)
+
+    def _as_thinning(
+        self, pattern: PointPattern, edge: str | None
+    ) -> tuple[Model, Function, tuple[Raster, ...] | None]:
+        """The model under all thinnings, their intensity, and the rasters that it is made of.
+
+        If the thinning is even, it is taken into that model, and the rasters are None.
+        """
+        window, layers, base = pattern.window, list[_Thinning](), cast(Model, self)
+        while isinstance(base, _Thinning):
+            layers.append(base)
+            base = base.model
+        traits = base._traits(window)
+        if not (traits.restricts or traits.independent):
+            raise ValueError(
+                f"a thinned {type(base).__name__} has no tractable likelihood; that needs a "
+                "stationary DPP with a real kernel, or a Poisson process"
+            )
+        level = getattr(base, traits.levels[0]) / (window.volume if base._spherical else 1)
+
+        def intensity(points: Array) -> Array:
+            if len(points) == 0:
+                return np.empty(0)
+            return level * np.prod([layer._retention(points, window) for layer in layers], axis=0)
+
+        rules = [list(layer._parameters().values())[1] for layer in layers]
+        if not any(map(callable, rules)) and all(rules) and not traits.no_wrapping:
+            kept = getattr(base, traits.levels[0]) * math.prod(rules)
+            return base.replace(**{traits.levels[0]: kept}), intensity, None
+        resolve_edge(edge, pattern, [traits], trended=True)
+        trends = [rule.trend for rule in rules if isinstance(rule, LogLinear)]
+        rasters = [rule for rule in rules if isinstance(rule, Raster)]
+        return base, intensity, (*rasters, *(x for trend in trends for x in trend._rasters()))
 
     def _retention(self, points: Array, window: Window) -> Array:
         raise NotImplementedError

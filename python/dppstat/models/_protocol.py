@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._windows import Window
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Box, Window
+from dppstat.likelihood._periodic import wraps_well
+from dppstat.likelihood._restricted import WindowLikelihood
 from dppstat.sampling._plan import Plan
+from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._search_axes import Axis
 
@@ -31,6 +35,11 @@ class Traits:
     thinning_keeps: str | None = None  # the scale, if thinning changes the level alone
     contrast_power: float = 0.5  # the default q
     independent: bool = False  # the points do not interact
+    restricts: bool = False  # it has `_restricted`, and its `_likelihood` is the periodic one
+    no_wrapping: str | None = None  # why it has no periodic likelihood, if so
+    # Why trend and interaction cannot be fitted together, if so.
+    no_trend: str | None = 'with a trend, use method="contrast", "composite" or "palm"'
+    prefers_moments: bool = False  # the likelihood is not its default method
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,9 @@ class Request:
     free: tuple[str, ...]
     intensity: float  # n/|W|, or the peak of a fitted trend
     by_likelihood: bool
+    # The trend is searched too. The axes then pass the bound that `intensity` sets, and beyond it
+    # `build` gives the model its highest intensity.
+    moving_peak: bool = False
 
     def counted(self, name: str) -> tuple[str, ...]:
         """The name, unless that parameter is fixed or searched."""
@@ -64,6 +76,7 @@ class Evidence:
     pattern: PointPattern
     by_likelihood: bool
     close_pair_excess: Callable[[], float]  # over a Poisson process's, in standard deviations
+    wrapped: bool = False  # the likelihood was the periodic one
 
 
 @dataclass(frozen=True)
@@ -75,7 +88,7 @@ class Review:
 
 
 class Fittable:
-    """The first three are asked of a family, and the last three of one of its models."""
+    """The first four are asked of a family, and the others of one of its models."""
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:
@@ -94,6 +107,17 @@ class Fittable:
         """
         raise ValueError(cls._traits(pattern.window).no_likelihood)
 
+    @classmethod
+    def _restricted(
+        cls, pattern: PointPattern, rasters: tuple[Raster, ...] | None = None
+    ) -> WindowLikelihood:
+        """The likelihood of a model restricted to the window; with `rasters`, of its thinnings."""
+        raise NotImplementedError
+
+    def _ceiling(self) -> float:
+        """The highest intensity that its other parameters allow."""
+        return math.inf
+
     def _second_order(self, name: str, r: Array, window: Window) -> Array:
         """`k_function` or `pair_correlation`, at distances in the window's unit."""
         return getattr(self, name)(r)
@@ -105,6 +129,22 @@ class Fittable:
     def _review(self, evidence: Evidence) -> Review:
         """What to say of this model as a fit."""
         return Review()
+
+
+def resolve_edge(
+    edge: str | None, pattern: PointPattern, families: Iterable[Traits], trended: bool
+) -> str:
+    """The one edge treatment for the likelihoods of these families, by default or as asked."""
+    reasons = [traits.no_wrapping for traits in families if traits.no_wrapping]
+    if trended:
+        reasons.append("a trend cannot be wrapped around the window")
+    if not isinstance(pattern.window, Box):
+        reasons.append(f"only a Box can be wrapped, and the window is {pattern.window}")
+    if edge is None:
+        return "periodic" if not reasons and wraps_well(pattern) else "border"
+    if _checks.choice("edge", edge, ("periodic", "border")) == "periodic" and reasons:
+        raise ValueError(f'edge="periodic" will not do: {reasons[0]}; use edge="border"')
+    return edge
 
 
 def repulsive_review(

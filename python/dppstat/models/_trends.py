@@ -33,6 +33,9 @@ class Trend:
     def _terms(self, points: Array, window: Window) -> Array:
         raise NotImplementedError
 
+    def _label(self) -> str:
+        return repr(self)
+
     def _rasters(self) -> list[Raster]:
         return []
 
@@ -149,6 +152,9 @@ class Covariates(Trend):
     def _terms(self, points: Array, window: Window) -> Array:
         columns = [_checks.values_at(f"covariate {name}", f, points) for name, f in self.items]
         return np.column_stack([np.ones(len(points)), *columns])
+
+    def _label(self) -> str:
+        return " + ".join(name for name, _ in self.items)
 
     def _rasters(self) -> list[Raster]:
         return [item for _, item in self.items if isinstance(item, Raster)]

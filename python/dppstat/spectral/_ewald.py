@@ -25,6 +25,7 @@ from dppstat.support._machine import TooLargeError
 from dppstat.support._quadrature import sphere_area
 
 _MOST_GRID_POINTS = 6e7
+_QUICK_LATTICE = 4e4  # frequencies, none negative
 _OVERSAMPLING = np.array([1.1, 1.35, 1.6, 2, 2.5, 3.2, 4, 6])
 
 
@@ -109,19 +110,26 @@ class TorusDensity:
         return radii, safety * np.interp(radii, self._section[0], self._pull)
 
 
-def torus_density(model: RadialKernel, sides: Array, closest: float, error: float) -> TorusDensity:
-    """Tables of C̃/ρ within about `error`, for distances from `closest` up."""
+def torus_density(
+    model: RadialKernel, sides: Array, closest: float, error: float, used_once: bool = False
+) -> TorusDensity:
+    """Tables of C̃/ρ within about `error`, for distances from `closest` up.
+
+    If they are `used_once`, a steep spectrum goes to the lattice whole, which is quicker to build.
+    """
     shape, dim = model.shape, model.shape.dim
     lengths = sides / model.alpha
     half = float(lengths.min()) / 2
     depth = math.sqrt(-math.log(error))
-    split = model.peak > 0.98 or np.abs(shape.correlation(np.array([half])))[0] > error
+    small = used_once and np.prod(lengths * shape.support + 1) < _QUICK_LATTICE
+    whole = shape.ends_abruptly or (small and shape.is_steep)
+    split = whole or model.peak > 0.98 or np.abs(shape.correlation(np.array([half])))[0] > error
     # The window's edge is an error function of this width, whose transform is gone within `half`.
-    width = depth / (math.pi * half) if split or shape.ends_abruptly else 0.0
+    width = depth / (math.pi * half) if split else 0.0
     while True:
         start = shape.frequency_above(0.9 / model.gain) if width and model.peak > 0.9 else 0.0
         cutoff = start + (2 * depth + 0.5) * width
-        if width and (shape.ends_abruptly or shape.support <= cutoff):
+        if width and (whole or shape.support <= cutoff):
             window, cutoff, near = _window(math.inf, 1.0), shape.support, None
             break
         window = _window(cutoff - depth * width, width)

@@ -109,6 +109,11 @@ class RadialShape:
         inner, outer = self.spectrum(before) * before**self.dim
         return bool(inner > 1e-6 and outer > 1e-14 and self._spectrum is not None)
 
+    @cached_property
+    def is_steep(self) -> bool:
+        """Whether φ₁ falls from half its peak to nothing within an octave."""
+        return self.ends_abruptly or self.support < 2 * self.frequency_above(self.peak / 2)
+
     def masses(self, power: int, low: float = 0.0, step: float = 0.25) -> tuple[Array, Array]:
         """Panel edges in log k from `low` outward, and the integral of φ₁^power over each."""
         first = max(self._band[0], np.log(max(low, 1e-300)))

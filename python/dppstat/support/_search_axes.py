@@ -80,7 +80,7 @@ def shape_axis(name: str, low: float, high: float, limit: str | None = None) -> 
         name,
         first,
         last,
-        tuple(first + share * (last - first) for share in (0.55, 0.9)),
+        tuple(first + share * (last - first) for share in (0.08, 0.55, 0.9)),
         lambda x: high if x >= last else max(x / (1 - x), low),
         _edge(name, low),
         at_high,

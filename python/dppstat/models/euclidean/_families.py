@@ -165,12 +165,13 @@ class Jinc(StationaryDPP):
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:
-        reason = (
-            "Jinc has eigenvalues of 1, so no density with respect to a Poisson process; use "
-            'method="contrast", or the Bessel family just inside its bound'
-        )
         return dataclasses.replace(
-            super()._traits(window), no_likelihood=reason, on_request=(), thinning_keeps=None
+            super()._traits(window),
+            on_request=(),
+            thinning_keeps=None,
+            no_wrapping="wrapped around a box, Jinc has eigenvalues of 1, and so no density",
+            no_trend='with a trend, fit Jinc as Bessel with fixed={"sigma": 0}',
+            prefers_moments=True,
         )
 
     @classmethod

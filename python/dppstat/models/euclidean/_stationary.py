@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -14,9 +13,11 @@ from numpy.typing import ArrayLike
 from dppstat.geometry import _face
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.geometry._windows import Box, Window, checked_window
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Window, checked_window
+from dppstat.likelihood._edges import count_variance
 from dppstat.likelihood._papangelou import conditional_intensity
-from dppstat.likelihood._periodic import DENSE_LIMIT, TorusLikelihood, inner_rows
+from dppstat.likelihood._periodic import TorusLikelihood
 from dppstat.likelihood._restricted import WindowLikelihood
 from dppstat.models._base import add_dim_parameter
 from dppstat.models._protocol import (
@@ -27,6 +28,7 @@ from dppstat.models._protocol import (
     SearchSpace,
     Traits,
     repulsive_review,
+    resolve_edge,
 )
 from dppstat.models.euclidean._arguments import points_in, radial
 from dppstat.models.euclidean._perfect import PerfectlySampled
@@ -45,6 +47,7 @@ from dppstat.support._replicates import Seed
 from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
 
 _FORMULAS = ("kernel", "spectral_density")
+_MOST_PEAK_FALL = 16.0  # from the peak of a trend as fitted to a Poisson process
 
 
 class StationaryDPP(PerfectlySampled):
@@ -165,13 +168,17 @@ class StationaryDPP(PerfectlySampled):
             spectrum.uniform_mean,
         )
 
-    def papangelou(self, points: ArrayLike, pattern: PointPattern) -> Array:
+    def papangelou(
+        self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
+    ) -> Array:
         """The conditional intensity at each of the (m, d) points, given the pattern.
 
-        It is the factor by which adding that point multiplies the likelihood.
+        It is the factor by which adding that point multiplies the likelihood, with the same `edge`.
         """
         self._check_window(checked_pattern(pattern).window)
         locations = points_in(points, pattern.window)
+        if resolve_edge(edge, pattern, [self._traits(pattern.window)], False) == "border":
+            return self._restricted(pattern).conditional_intensity(self, None, locations)
         return conditional_intensity(self._radial, locations, pattern)
 
     def sample_conditional(
@@ -236,27 +243,31 @@ class StationaryDPP(PerfectlySampled):
             levels=("intensity",),
             ranges={name: (*ends, bool(cls._limit)) for name, ends in cls.shape_bounds.items()},
             thinning_keeps="alpha",
+            restricts=True,
+            no_trend=None,
         )
 
     @classmethod
     def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        if reason := cls._traits(pattern.window).no_likelihood:
-            raise ValueError(reason)
-        evaluate: Callable[[RadialKernel], float]
-        count = len(pattern)
-        if isinstance(pattern.window, Box) or (
-            count > 2 * DENSE_LIMIT and len(inner_rows(pattern)) > count / 4
-        ):
-            evaluate = TorusLikelihood(pattern, tolerance, searching)
-        else:
-            evaluate = WindowLikelihood(pattern.points, pattern.window, count)
+        evaluate = TorusLikelihood(pattern, tolerance, searching)
         return lambda model: evaluate(model._radial)
+
+    @classmethod
+    def _restricted(
+        cls, pattern: PointPattern, rasters: tuple[Raster, ...] | None = None
+    ) -> WindowLikelihood:
+        return WindowLikelihood(pattern, lambda model: model._radial, rasters)
+
+    def _ceiling(self) -> float:
+        return self.intensity_max
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         dim = request.pattern.window.dim
         known = {"intensity": request.intensity, **request.fixed, "dim": dim}
         axes = [scale_axis("alpha", cls._least_peak ** (1 / dim))] if "alpha" not in known else []
+        if axes and request.moving_peak:
+            axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
         for name in cls._shape_names():
             if name not in known:
                 axes.append(shape_axis(name, *cls.shape_bounds[name], cls._limit))
@@ -265,23 +276,28 @@ class StationaryDPP(PerfectlySampled):
 
         def build(values: dict[str, float]) -> StationaryDPP:
             parameters = {**known, **values}
-            if "alpha" in values:
-                weakest = cls(**{**parameters, "alpha": _checks.SMALLEST})
-                parameters["alpha"] = values["alpha"] * weakest.alpha_max
+            if "alpha" in values or request.moving_peak:
+                bound = cls(**{**parameters, "alpha": _checks.SMALLEST}).alpha_max
+                if "alpha" in values:
+                    parameters["alpha"] *= bound
+                if request.moving_peak and _checks.positive("alpha", parameters["alpha"]) > bound:
+                    parameters["intensity"] *= (bound / parameters["alpha"]) ** dim
             return cls(**parameters)
 
         return SearchSpace(tuple(axes), build, request.counted("intensity"))
 
     def _review(self, evidence: Evidence) -> Review:
         window, doubts = evidence.pattern.window, []
-        wrapped = evidence.by_likelihood and isinstance(window, Box)
-        if wrapped and self.kernel(_face.shortest_side(window) / 2) > 0.1 * self.intensity:
+        if evidence.wrapped and self.kernel(_face.shortest_side(window) / 2) > 0.1 * self.intensity:
             doubts.append(
                 "The interaction reaches across half of the box, so wrapping it around the box is "
-                "a poor approximation. In the plane, give the window as a Polygon instead."
+                'a poor approximation. Use edge="border" instead.'
             )
-        variance = (1 - self.repulsiveness) / (self.intensity * window.volume)
-        return repulsive_review(self.repulsiveness, lambda: variance**0.5, *doubts)
+
+        def counted_error() -> float:
+            return count_variance(self._radial, window) ** 0.5 / (self.intensity * window.volume)
+
+        return repulsive_review(self.repulsiveness, counted_error, *doubts)
 
 
 def _is_built_in(family: type) -> bool:

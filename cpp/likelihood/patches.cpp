@@ -1,0 +1,140 @@
+#include "likelihood/patches.hpp"
+
+#include "likelihood/cholesky.hpp"
+
+namespace dppstat {
+namespace {
+
+// One patch's rows of M, gathered so that a column is filled from contiguous memory.
+class Patch {
+public:
+  Patch(const BorderedMatrix &matrix, const Index *members, Index size)
+      : matrix_(matrix), members_(members), sites_(size, matrix.sites.dim), scales_(size),
+        signs_(size) {
+    for (Index i = 0; i < size; ++i) {
+      const bool point = members[i] < matrix.point_count;
+      sites_.row(i) = Eigen::Map<const Eigen::ArrayXd>(matrix.sites[members[i]], sites_.cols());
+      scales_[i] = point ? 1 : matrix.scales[members[i]];
+      signs_[i] = point ? 1 : -1;
+      if (point) points_.push_back(i);
+    }
+  }
+
+  [[nodiscard]] Cholesky factor(Control &control) const {
+    const auto fill = [this](Index first, Index last, Index column, double *out) {
+      fill_column(first, last, column, out);
+    };
+    return {signs_, fill, control};
+  }
+
+  // d log |det M| = tr(M⁻¹ dM), and the rows y of L⁻¹ past `given` make up what M⁻¹ has beyond
+  // the inverse of the given part: Σ ± y yᵀ.
+  void find_slopes(const Cholesky &factor, Index given, double *slopes, Control &control) const {
+    const Index size = length(signs_), first = given / tile_rows, count = length(points_);
+    const Eigen::MatrixXd change = change_between_points();
+    Eigen::MatrixXd parts = Eigen::MatrixXd::Zero(size, tiles_for(size) - first);
+    control.parallel_for(parts.cols(), [&](Index part) {
+      const Index top = (first + part) * tile_rows;
+      const Tile<double> rows = factor.inverse_rows(first + part);
+      Lanes<double> signs = Lanes<double>::Zero();
+      for (Index i = std::max(top, given); i < std::min(top + tile_rows, size); ++i)
+        signs[i - top] = signs_[i];
+      for (Index i = 0; i < std::min(top + tile_rows, size); ++i)
+        parts(i, part) = (signs * rows.col(i).array().square()).sum();
+      Tile<double> at_points = Tile<double>::Zero(tile_rows, count);
+      for (Index a = 0; a < count && points_[a] < rows.cols(); ++a)
+        at_points.col(a) = rows.col(points_[a]);
+      const Tile<double> changed = at_points * change;
+      for (Index a = 0; a < count; ++a)
+        parts(points_[a], part) = (signs * at_points.col(a).array() * changed.col(a).array()).sum();
+    });
+    for (Index i = 0; i < size; ++i)
+      slopes[i] = parts.row(i).sum() + (signs_[i] < 0 && i >= given ? 1 : 0);
+  }
+
+private:
+  void fill_column(Index first, Index last, Index column, double *out) const {
+    const Index count = last - first;
+    Eigen::Map<Eigen::ArrayXd> values(out, count);
+    values.setZero();
+    for (Index axis = 0; axis < sites_.cols(); ++axis)
+      values += (sites_.col(axis).segment(first, count) - sites_(column, axis)).square();
+    for (Index i = 0; i < count; ++i) out[i] = matrix_.smooth(out[i]);
+    values *= scales_.segment(first, count) * scales_[column];
+    if (signs_[column] < 0) {
+      if (first == column) out[0] -= 1;
+      return;
+    }
+    for (Index row = first; row < last; ++row)
+      if (signs_[row] > 0) out[row - first] = matrix_(members_[row], members_[column]);
+  }
+
+  // 2 dM(a, b) / d log scale_a², over the patch's points.
+  [[nodiscard]] Eigen::MatrixXd change_between_points() const {
+    const Index count = length(points_);
+    Eigen::MatrixXd change(count, count);
+    for (Index a = 0; a < count; ++a) {
+      for (Index b = 0; b <= a; ++b) {
+        const Index i = members_[points_[a]], j = members_[points_[b]];
+        const double squared =
+            squared_distance(matrix_.sites[i], matrix_.sites[j], matrix_.sites.dim);
+        const double scale = matrix_.scales[i] * matrix_.scales[j];
+        double sum = 0;
+        for (Index m = length(matrix_.series) - 1; m > 0; --m)
+          sum = scale * (sum + static_cast<double>(m) * matrix_.series[m](squared));
+        change(a, b) = change(b, a) = sum;
+      }
+    }
+    return change;
+  }
+
+  const BorderedMatrix &matrix_;
+  const Index *members_;
+  Eigen::ArrayXXd sites_; // (size, dim)
+  Eigen::ArrayXd scales_; // 1 at the points
+  Reals signs_;
+  std::vector<Index> points_; // the rows that are points
+};
+
+} // namespace
+
+double BorderedMatrix::operator()(Index i, Index j) const {
+  const double squared = squared_distance(sites[i], sites[j], sites.dim);
+  if (i >= point_count || j >= point_count) {
+    const double scale = (i < point_count ? 1 : scales[i]) * (j < point_count ? 1 : scales[j]);
+    return scale * smooth(squared) - (i == j ? 1 : 0);
+  }
+  double sum = 0;
+  for (Index m = length(series) - 1; m >= 0; --m)
+    sum = sum * scales[i] * scales[j] + series[m](squared);
+  return sum;
+}
+
+Conditionals patch_log_dets(const BorderedMatrix &matrix, const Patches &patches, bool with_slopes,
+                            Control &control) {
+  const Index count = length(patches.given);
+  Conditionals result{Reals(count), Reals(with_slopes ? matrix.sites.size() : 0)};
+  Reals slopes(with_slopes ? patches.members.size() : 0);
+  control.parallel_for(count, [&](Index k) {
+    const Index start = patches.starts[k];
+    const Patch patch(matrix, patches.members.data() + start, patches.starts[k + 1] - start);
+    const Cholesky factor = patch.factor(control);
+    result.values[k] = factor.log_det(patches.given[k]);
+    if (with_slopes && result.values[k] > -infinity)
+      patch.find_slopes(factor, patches.given[k], slopes.data() + start, control);
+  });
+  for (Index i = 0; i < length(slopes); ++i) result.slopes[patches.members[i]] += slopes[i];
+  return result;
+}
+
+Reals bordered_entries(const BorderedMatrix &matrix, const std::vector<Index> &rows,
+                       const std::vector<Index> &columns, Control &control) {
+  const Index width = length(columns);
+  Reals entries(length(rows) * width);
+  control.parallel_for(length(rows), [&](Index i) {
+    for (Index j = 0; j < width; ++j) entries[i * width + j] = matrix(rows[i], columns[j]);
+  });
+  return entries;
+}
+
+} // namespace dppstat

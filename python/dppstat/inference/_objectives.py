@@ -1,0 +1,124 @@
+"""What a fit minimises, with the search that suits it and what the diagnosis asks of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dppstat.inference._optimise import Cost, Minimum, curvature, descend, minimise
+from dppstat.likelihood._restricted import WindowLikelihood
+from dppstat.models._base import Model
+from dppstat.support._checks import Array
+from dppstat.support._search_axes import Axis
+
+GIVE_UP = 1.5  # a fall in the log-likelihood after which starts further on are not tried
+_ROUNDS = 8
+_SETTLED = 0.01  # after a step that gains this little, a tenth of it or less is left
+_STEP = 1e-4
+
+
+class Objective:
+    """A `cost` of the axes. With the Poisson process's `baseline`, a negative log-likelihood."""
+
+    def __init__(self, axes: Sequence[Axis], cost: Cost, baseline: float | None = None) -> None:
+        self.axes, self._cost, self._baseline = axes, cost, baseline
+
+    def minimum(self) -> Minimum:
+        if self._baseline is None:
+            return minimise(self._cost, self.axes, math.inf, math.inf)
+        return minimise(self._cost, self.axes, GIVE_UP, self._baseline)
+
+    def curvature(self, minimum: Minimum, places: Sequence[int]) -> Array:
+        """The Hessian in the axes at `places`."""
+        return curvature(self._cost, minimum.x, self.axes, places)
+
+    def comes_within(self, minimum: Minimum, place: int, value: float, rise: float) -> bool:
+        """Whether, with the axis at `place` held at `value`, the cost can be within `rise`."""
+        x = minimum.x[: len(self.axes)]
+        limit, others = self._cost(x) + rise, [*self.axes[:place], *self.axes[place + 1 :]]
+
+        def held(rest: Array) -> float:
+            return self._cost(np.insert(rest, place, value))
+
+        if held(np.delete(x, place)) <= limit:
+            return True
+        return minimise(held, others, GIVE_UP, math.inf, draft=True).cost <= limit
+
+
+class WindowObjective(Objective):
+    """The likelihood restricted to the window. Its `cost` is a draft of that.
+
+    The search runs on the draft. Then the fine likelihood less the draft, which is small and nearly
+    linear, is added to it as a tilt, until the minimum stays put (defect correction).
+    """
+
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        build: Callable[[Array], Model],
+        guarded: Callable[[Callable[[Model], float]], Cost],
+        likelihood: WindowLikelihood,
+        baseline: float,
+    ) -> None:
+        super().__init__(axes, guarded(self._draft))
+        self.likelihood, self.build, self.guarded = likelihood, build, guarded
+        self._poisson = baseline
+
+    def _draft(self, model: Model) -> float:
+        return -self.likelihood.near(model, None, draft=True)(model, None, False)[0]
+
+    def _near(self, x: Array, draft: bool) -> Cost:
+        """The cost at one resolution, which is that of the model at x."""
+        smooth = self.likelihood.near(self.build(x), None, draft)
+        return self.guarded(lambda model: -smooth(model, None, False)[0])
+
+    def _start(self) -> Minimum:
+        return minimise(self._cost, self.axes, GIVE_UP, self._poisson, draft=True)
+
+    def _gradient(self, cost: Cost, x: Array, value: float) -> Array:
+        """By forward differences in the axes, of which two costs' errors cancel in a tilt."""
+        gradient = np.zeros(len(x))
+        for place, (axis, unit) in enumerate(zip(self.axes, np.eye(len(x)), strict=False)):
+            for step in (-_STEP, _STEP):
+                inside = axis.low <= x[place] + step <= axis.high
+                if inside and math.isfinite(moved := cost(x + step * unit)):
+                    gradient[place] = (moved - value) / step
+                    break
+        return gradient
+
+    def _descend(self, draft: Cost, tilt: Array, x: Array) -> Minimum:
+        return descend(lambda y: draft(y) + float(tilt @ (y - x)), self.axes, x)
+
+    def minimum(self) -> Minimum:
+        start = self._start()
+        if (x := start.x).size and start.cost == math.inf:
+            return start
+        for _ in range(_ROUNDS):
+            fine, draft = self._near(x, draft=False), self._near(x, draft=True)
+            if (value := fine(x)) == math.inf or x.size == 0:
+                return Minimum(x, value, True)
+            if (level := draft(x)) == math.inf:
+                draft, level = fine, value
+            tilt = self._gradient(fine, x, value) - self._gradient(draft, x, level)
+            found = self._descend(draft, tilt, x)
+            gain = level - found.cost
+            for share in (1, 1 / 2, 1 / 6) if gain > _SETTLED else (1,):
+                moved = found.x if share == 1 else self._allowed(x + share * (found.x - x))
+                if (reached := fine(moved)) <= value + 1e-7:
+                    break
+            else:
+                return Minimum(x, value, gain < 5 * _SETTLED)
+            if gain < _SETTLED:
+                return Minimum(moved, reached, True)
+            x = moved
+        return Minimum(x, reached, False)
+
+    def _allowed(self, x: Array) -> Array:
+        """The nearest coordinates that stand for a model."""
+        return x
+
+    def curvature(self, minimum: Minimum, places: Sequence[int]) -> Array:
+        cost = self._near(minimum.x, draft=len(places) > 1)
+        return curvature(cost, minimum.x, self.axes, places)

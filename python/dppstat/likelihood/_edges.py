@@ -1,0 +1,114 @@
+"""What the unresolved part of a kernel loses at the window's edge.
+
+That part was summed over all space. Of its C² − L², each point keeps only the integral over the
+window, and the normaliser only the double integral. Pairs that share no patch are left out too.
+The higher orders enter by their mean, which Szegő's theorem gives: it has F = F⁻¹[−log(1 − φ)] in
+the place of C.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from dppstat import _core
+from dppstat.geometry import _face
+from dppstat.geometry._windows import Window
+from dppstat.likelihood._nodes import Rule
+from dppstat.likelihood._patches import shared
+from dppstat.likelihood._split import Split
+from dppstat.spectral._band import plane_wave
+from dppstat.spectral._radial import RadialKernel
+from dppstat.support._checks import Array
+from dppstat.support._quadrature import gauss_nodes, sphere_area
+
+_RADII = 40
+_DIRECTIONS = 12
+
+
+@dataclass(frozen=True)
+class Losses:
+    far: float  # a point's loss beyond the patches, for each unit of its retention p
+    by_radius: Array  # the same beyond the edge, as weights for `EdgeTerms.outside`
+    rim_gains: Array  # for each expected point, by the powers 2 and 3 of p along the edge
+    bulk_gains: Array  # the same, by the powers 1 to 4 of p in the window
+
+
+class EdgeTerms:
+    def __init__(self, window: Window, rule: Rule, halo: float, reach: float) -> None:
+        self._window, dim, cell = window, window.dim, float(rule.steps.max())
+        depth = _face.native(window).depth(rule.nodes + window.low).clip(0) / cell
+        self.rim = rule.weights * np.exp(-depth)  # the nodes' shares in a mean along the edge
+        self.rim /= self.rim.sum()
+        reach = min(reach, (1 + dim**0.5) * halo)
+        near = cell * 1.4 ** np.arange(-24, 1)
+        edges = np.append(0, np.append(near, np.arange(1.5 * cell, reach, cell / 2)))
+        edges = np.append(edges[edges < reach], reach)
+        self._r, weights = (x.ravel() for x in gauss_nodes(edges[:-1], edges[1:], 4))
+        self._shells = weights * sphere_area(dim - 1) * self._r ** (dim - 1)
+        self._shared = shared(self._r, halo, dim)
+        # Shares of spheres are linear between these radii.
+        self._radii, self._outside = _mean_outside(window, cell / 10, reach)
+        self._hats = np.array([np.interp(self._r, self._radii, unit) for unit in np.eye(_RADII)])
+        # The lattice's double sum of L² exceeds the integral by L²'s transform at its own waves.
+        waves = sum(2 * plane_wave(dim, 2 * np.pi * self._r / step) for step in rule.steps)
+        regular = float(rule.weights @ depth.clip(0, 1)) / window.volume
+        self._aliases = regular * waves * self._shared * scipy.special.ndtr(5 - 8 * self._r / reach)
+
+    def outside(self, points: Array) -> tuple[np.ndarray, Array]:
+        """The rows of the points near the edge, and the share of each sphere that lies outside."""
+        window = _face.native(self._window)
+        rows = np.flatnonzero((window.depth(points) < self._radii[-1]) & (self._window.dim <= 3))
+        shares = _core.shares_inside(window, points[rows], self._radii[1:])
+        return rows, np.column_stack([np.zeros(len(rows)), 1 - shares])
+
+    def losses(self, split: Split, intensity: float) -> Losses:
+        kernel, smooth, tail = (function(self._r) for function in split.kernels)
+        shells = intensity * self._shells
+        second = (kernel**2 - smooth**2) * shells
+        third = tail * (2 * kernel + tail) * shells
+        inside = self._hats * self._shared * (self._window.dim <= 3)
+        far = 2 * float(split.hazards[0]) - float(second @ self._shared)
+        aliased = float(smooth**2 * shells @ self._aliases)
+        on_rim = self._outside @ inside
+        in_bulk = [0, far + aliased, -float(third @ (1 - self._shared)), 0]
+        return Losses(
+            far,
+            inside @ second,
+            np.array([on_rim @ second, -on_rim @ third]) / 2,
+            np.array(in_bulk) / 2,
+        )
+
+
+def count_variance(kernel: RadialKernel, window: Window) -> float:
+    """ρ|W| − ∬ C² over the window."""
+    dim, diameter = window.dim, float(np.linalg.norm(window.sides))
+    radii, outside = _mean_outside(window, min(kernel.alpha, diameter) / 10, diameter)
+    edges = np.concatenate(
+        [1.5 ** np.arange(-40, 0), np.arange(1, 200, 0.5), 200 * 1.03 ** np.arange(400)]
+    )
+    x, weights = (part.ravel() for part in gauss_nodes(edges[:-1], edges[1:], 4))
+    shells = sphere_area(dim - 1) * x ** (dim - 1) * weights * kernel.shape.correlation(x) ** 2
+    lost = float(shells @ np.interp(kernel.alpha * x, radii, outside))
+    share = max(1 - kernel.gain * kernel.shape.squared_mass, 0) + kernel.gain * lost
+    return kernel.intensity * window.volume * share
+
+
+def _mean_outside(window: Window, step: float, reach: float) -> tuple[Array, Array]:
+    """Radii, and the mean share of a sphere of each that is outside, over centres inside."""
+    radii = step * np.sinh(np.linspace(0, math.asinh(reach / step), _RADII))
+    lags = radii[1:, None, None] * _directions(window.dim)
+    overlaps = _core.overlaps(_face.native(window), lags.reshape(-1, window.dim))
+    return radii, np.append(0, 1 - overlaps.reshape(_RADII - 1, -1).mean(axis=1))
+
+
+def _directions(dim: int) -> Array:
+    """Unit vectors, evenly spread up to their signs."""
+    if dim == 2:
+        angles = np.pi * (np.arange(_DIRECTIONS) + 0.29) / _DIRECTIONS
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    vectors = np.random.default_rng(0).standard_normal((1 if dim == 1 else 1000, dim))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

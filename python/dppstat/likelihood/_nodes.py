@@ -1,0 +1,205 @@
+"""Quadrature for smooth functions in any window, with about one node to a cell of a lattice.
+
+Inside, the lattice itself is the rule: it is exact for every wave longer than a cell. Near the
+boundary the nodes and weights are moved until the rule, blurred by a Gaussian g, is as close to the
+blurred window as it can be. That minimises Σ w w′ g(q − q′) − 2 Σ w ∫_W g(q − u) du, and gives what
+Gauss's rule is on an interval. Lengths here are in cells.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dppstat.geometry import _face
+from dppstat.geometry._cells import clipped_cells
+from dppstat.geometry._windows import Box, Window
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory
+from dppstat.support._quadrature import gauss_nodes
+
+_BLUR = 0.85  # g's standard deviation; a wave of one cell keeps 1e-3 of its amplitude
+_REACH = 6.5 * _BLUR  # g is below 1e-9 beyond it
+_LAYER = 2.2  # nodes less deep than this are moved
+_STEPS = 8
+
+Attraction = Callable[[Array], tuple[Array, Array]]  # ∫_W g(q − u) du and its gradient, at each q
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`nodes` are measured from the window's low corner. The lattice is at multiples of `steps`."""
+
+    nodes: Array
+    weights: Array
+    steps: Array
+
+
+def lattice_steps(window: Window, cell: float) -> Array:
+    """The sides of cells, at most `cell`, that fit the bounding box."""
+    return window.sides / np.ceil(window.sides / cell - 1e-6)
+
+
+@functools.lru_cache(maxsize=12)
+def window_rule(window: Window, cell: float) -> Rule:
+    steps = lattice_steps(window, cell)
+    counts = np.rint(window.sides / steps).astype(int)
+    size = 40.0 * window.dim * float(np.prod(counts + 2.0))
+    require_memory(size, "the likelihood's lattice in this window", 'use method="contrast"')
+    if isinstance(window, Box):
+        rules = [_interval_rule(int(count)) for count in counts]
+        nodes = np.stack(np.meshgrid(*(x for x, _ in rules), indexing="ij"), axis=-1)
+        weights = functools.reduce(np.multiply.outer, (w for _, w in rules))
+    else:
+        nodes, weights = _planar_rule(window, steps, counts)
+    return Rule(nodes.reshape(-1, window.dim) * steps, weights.ravel() * steps.prod(), steps)
+
+
+@functools.lru_cache(maxsize=64)
+def _interval_rule(count: int) -> tuple[Array, Array]:
+    if count <= 4:
+        nodes, weights = gauss_nodes(np.zeros(1), np.full(1, count), count + 2)
+        return nodes[0], weights[0]
+
+    def attraction(q: Array) -> tuple[Array, Array]:
+        ends = np.hstack([q, q - count]) / _BLUR
+        mass = math.sqrt(2 * math.pi) * _BLUR * (scipy.special.ndtr(ends) @ [1, -1])
+        return mass, np.exp(-(ends**2) / 2) @ [[1], [-1]]
+
+    nodes = np.clip(np.arange(count + 1.0), 0.25, count - 0.25)
+    weights = np.where(nodes % 1 == 0, 1.0, 0.5)
+    moving = np.minimum(nodes, count - nodes) < 2 * _LAYER
+    nodes, weights = _settle(nodes[:, None], weights, moving, attraction, 4 * _STEPS)
+    return nodes[:, 0], weights
+
+
+def _planar_rule(window: Window, steps: Array, counts: np.ndarray) -> tuple[Array, Array]:
+    edges = [window.low[a] + steps[a] * (np.arange(counts[a] + 2) - 0.5) for a in range(2)]
+    nodes, weights = clipped_cells(window, edges)
+    kept = weights > 1e-3 * weights.max()
+    nodes, weights = nodes[kept], weights[kept]
+    moving = _face.native(window).depth(nodes) < _LAYER * steps.max()
+    attraction = _Outline(_face.as_shapely(window), window.low, steps)
+    return _settle((nodes - window.low) / steps, weights / steps.prod(), moving, attraction, _STEPS)
+
+
+class _Outline:
+    """∫_W g(q − u) du by the divergence theorem, from the pieces of boundary within reach."""
+
+    def __init__(self, geometry: Any, low: Array, steps: Array) -> None:
+        import shapely
+
+        # Normalised, a polygon has its inside on the right.
+        self._shape = shapely.normalize(shapely.transform(geometry, lambda x: (x - low) / steps))
+        shapely.prepare(self._shape)
+        rings = shapely.get_rings(shapely.get_parts(shapely.segmentize(self._shape, 1.5)))
+        ends, ring = shapely.get_coordinates(rings, return_index=True)
+        ends, joined = ends @ np.array([1, 1j]), ring[1:] == ring[:-1]
+        self._starts, self._spans = ends[1:][joined], -np.diff(ends)[joined]
+        middles = self._starts + self._spans / 2
+        self._tree = scipy.spatial.KDTree(np.column_stack([middles.real, middles.imag]))
+        order = 5 if np.abs(self._spans).max() > 0.4 else 3
+        self._shares, self._weights = (x[0] for x in gauss_nodes(np.zeros(1), np.ones(1), order))
+
+    def __call__(self, q: Array) -> tuple[Array, Array]:
+        import shapely
+
+        q = q + np.array([3e-9, 1e-9 * math.pi])  # off the boundary, where the angles jump
+        row, piece = _pairs(scipy.spatial.KDTree(q), self._tree, _REACH + 0.75)
+        start, span = self._starts[piece] - (q @ np.array([1, 1j]))[row], self._spans[piece]
+        halves = np.abs(start[:, None] + span[:, None] * self._shares) ** 2 / (2 * _BLUR**2)
+        lost = np.expm1(-halves)
+        # The flux of σ² (1 − g) (u − q)/|u − q|². Through far pieces it is σ² times their angle.
+        flux = (start.conj() * span).imag * (-lost / (2 * halves) @ self._weights)
+        flux -= _BLUR**2 * np.angle(1 + span / start)
+        inside = 2 * math.pi * _BLUR**2 * shapely.contains_xy(self._shape, *q.T)
+        pull = 1j * span * ((1 + lost) @ self._weights)  # along the inward normal
+        gradient = [np.bincount(row, part, len(q)) for part in (pull.real, pull.imag)]
+        return inside + np.bincount(row, flux, len(q)), np.column_stack(gradient)
+
+
+def _pairs(
+    first: scipy.spatial.KDTree, second: scipy.spatial.KDTree, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    found = first.sparse_distance_matrix(second, reach, output_type="ndarray")
+    return np.ascontiguousarray(found["i"]), np.ascontiguousarray(found["j"])
+
+
+def _settle(
+    nodes: Array, weights: Array, moving: np.ndarray, attraction: Attraction, steps: int
+) -> tuple[Array, Array]:
+    """Levenberg-Marquardt steps in the positions and log weights of the moving nodes."""
+    still, still_weights = nodes[~moving], weights[~moving]
+    q, w = nodes[moving], weights[moving]
+    count, dim = q.shape
+    tree = scipy.spatial.KDTree(q)
+    near, other = _pairs(tree, scipy.spatial.KDTree(still), _REACH + 0.5)
+    others, other_weights = still[other].T.copy(), still_weights[other]
+    row, column = np.ascontiguousarray(tree.query_pairs(_REACH + 0.5, output_type="ndarray").T)
+    solve = _NormalEquations(count, dim, row, column)
+
+    def assess(q: Array, w: Array) -> tuple[float, Array, Array, Array]:
+        """The energy, half of its gradient, and the lags and g between the moving nodes."""
+        mass, pull = attraction(q)
+        lags = q.T[:, near] - others
+        parts = other_weights * np.exp(-(lags**2).sum(axis=0) / (2 * _BLUR**2))
+        field = np.bincount(near, parts, count) - mass
+        force = np.array([np.bincount(near, -parts * lag, count) for lag in lags], dtype=float)
+        lags = q.T[:, row] - q.T[:, column]
+        g = np.exp(-(lags**2).sum(axis=0) / (2 * _BLUR**2))
+        down, up = g * w[column], g * w[row]
+        own = w + np.bincount(row, down, count) + np.bincount(column, up, count)
+        force += [
+            np.bincount(column, up * lag, count) - np.bincount(row, down * lag, count)
+            for lag in lags
+        ]
+        gradient = np.column_stack([field + own, force.T / _BLUR**2 - pull])
+        return float(w @ (2 * field + own)), gradient, lags, g
+
+    state, damping = assess(q, w), 3e-3
+    for _ in range(steps):
+        step = solve(*state[1:], damping / w) / w[:, None]
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 0.4, 1)
+        moved = q - step[:, 1:], w * (1 - step[:, 0])
+        if (trial := assess(*moved))[0] < state[0]:
+            (q, w), state, damping = moved, trial, max(damping / 6, 1e-7)
+        else:
+            damping *= 12
+    return np.vstack([still, q]), np.append(still_weights, w)
+
+
+class _NormalEquations:
+    """The Gram matrix of g and its first derivatives at the nodes, in a narrow band."""
+
+    def __init__(self, count: int, dim: int, row: np.ndarray, column: np.ndarray) -> None:
+        links = scipy.sparse.csr_matrix((np.ones(len(row)), (row, column)), (count, count))
+        self._order = scipy.sparse.csgraph.reverse_cuthill_mckee(links)
+        self._rank = np.argsort(self._order)
+        self._width = width = dim + 1
+        first, second = self._rank[row], self._rank[column]
+        self._turn = np.where(first > second, 1.0, -1.0)
+        self._gap, self._left = width * np.abs(first - second), width * np.minimum(first, second)
+        self._height = int(self._gap.max(initial=0)) + width
+        size = 8.0 * self._height * width * count
+        require_memory(size, "the quadrature in this window", "simplify its boundary")
+
+    def __call__(self, gradient: Array, lags: Array, g: Array, damping: Array) -> Array:
+        width, bend = self._width, _BLUR**-2
+        band = np.zeros((gradient.size, self._height))
+        diagonal = np.append(1, np.full(width - 1, bend))
+        band[:, 0] = np.outer(1 + 1e-7 + damping[self._order], diagonal).ravel()
+        factors = [1.0, *(lags * (self._turn * bend))]
+        places = self._left * self._height + self._gap
+        for a, b in np.ndindex(width, width):
+            entry = factors[a] * factors[b] * (-1 if a else 1) + (bend if a == b > 0 else 0)
+            band.ravel()[places + (b * self._height + a - b)] = g * entry
+        solution = scipy.linalg.solveh_banded(
+            band.T, gradient[self._order].ravel(), overwrite_ab=True, lower=True, check_finite=False
+        )
+        return solution.reshape(-1, width)[self._rank]

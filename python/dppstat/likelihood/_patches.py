@@ -1,0 +1,90 @@
+"""The density of a large window as a product over blocks, each given the earlier blocks nearby.
+
+A DPP restricted to any region has the same kernel, so each factor is a true conditional density.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from dppstat import _core
+from dppstat.support._checks import Array
+
+_ENTRY_COST = 350  # of filling half of a matrix, beside its size cubed for the factor
+
+
+@dataclass(frozen=True)
+class Cover:
+    patches: _core.Patches
+    halo: float  # infinite if one patch holds every site
+    reach: float  # no two sites of a patch are further apart
+    own: np.ndarray  # the sites that lie in the blocks that were taken
+    scale: float  # from those blocks to all
+    largest: int  # sites in a patch
+    cost: float  # about three times the floating-point operations
+
+
+def cover(sites: Array, halo: float, share: float = 1.0) -> Cover:
+    """Blocks of side `halo`, each with the earlier sites within `halo` of it; or one patch of all,
+    where that is as cheap. With `share` below 1, about that share of the blocks is taken.
+    """
+    count, dim = sites.shape
+    extent = np.ptp(sites, axis=0)
+    if halo < extent.max():
+        members, given, scale = _blocks(sites - sites.min(axis=0), halo, share)
+        sizes = np.array([len(rows) for rows in members])
+        if (cost := _cost(sizes)) < 0.8 * _cost(np.array([count])):
+            own = np.concatenate([rows[skip:] for rows, skip in zip(members, given, strict=True)])
+            starts = np.append(0, np.cumsum(sizes))
+            patches = _core.Patches(np.concatenate(members), starts, np.array(given))
+            reach = float(np.linalg.norm(np.minimum(extent, 3 * halo)))
+            return Cover(
+                patches, halo, min(reach, (2 + dim**0.5) * halo), own, scale, int(sizes.max()), cost
+            )
+    every = np.arange(count)
+    patches = _core.Patches(every, np.array([0, count]), np.zeros(1, int))
+    reach = float(np.linalg.norm(extent))
+    return Cover(patches, np.inf, reach, every, 1.0, count, _cost(np.array([count])))
+
+
+def _cost(sizes: np.ndarray) -> float:
+    return float((sizes**2.0 * (sizes + _ENTRY_COST)).sum())
+
+
+def _blocks(sites: Array, halo: float, share: float) -> tuple[list[np.ndarray], list[int], float]:
+    cells = (sites / halo).astype(int)
+    shape = cells.max(axis=0) + 1
+    keys = np.ravel_multi_index(tuple(cells.T), shape)
+    blocks, counts = np.unique(keys, return_counts=True)
+    # Multiples of the golden ratio spread the chosen blocks evenly, and follow no row.
+    taken = np.arange(len(blocks)) * (5**0.5 - 1) / 2 % 1 < share
+    centres = (np.column_stack(np.unravel_index(blocks[taken], shape)) + 0.5) * halo
+    tree = scipy.spatial.KDTree(sites, balanced_tree=False)
+    members, given = [], []
+    for block, centre in zip(blocks[taken], centres, strict=True):
+        near = np.array(tree.query_ball_point(centre, 1.5 * halo, p=np.inf, return_sorted=True))
+        earlier = near[keys[near] < block]
+        gaps = np.maximum(np.abs(sites[earlier] - centre) - halo / 2, 0)
+        earlier = earlier[np.square(gaps).sum(axis=1) <= halo**2]
+        members.append(np.append(earlier, near[keys[near] == block]))
+        given.append(len(earlier))
+    return members, given, float(counts.sum() / counts[taken].sum())
+
+
+def shared(r: Array, halo: float, dim: int) -> Array:
+    """The share of the pairs r apart of which the later one's patch holds both."""
+    return np.interp(r / halo, *_shared_shares(dim)) if np.isfinite(halo) else np.ones_like(r)
+
+
+@functools.cache
+def _shared_shares(dim: int) -> tuple[Array, Array]:
+    rng = np.random.default_rng(0)
+    places, turns = rng.random((8000, dim)), rng.standard_normal((8000, dim))
+    radii = np.linspace(1, 1 + dim**0.5, 12)
+    others = places + radii[:, None, None] * turns / np.linalg.norm(turns, axis=1, keepdims=True)
+    gaps = np.maximum(np.abs(others - 0.5) - 0.5, 0)
+    return radii, (np.square(gaps).sum(axis=2) <= 1).mean(axis=1)
