@@ -1,6 +1,7 @@
 """Units, degenerate patterns and hostile values, across the public interface."""
 
 import contextlib
+import functools
 import inspect
 
 import numpy as np
@@ -9,7 +10,7 @@ import shapely
 
 import dppstat as dpp
 from dppstat import sphere
-from oracles import SUMMARIES, UNIT
+from oracles import DATA, SUMMARIES, UNIT
 
 
 def unitless_answers(shape, scale, shift):
@@ -97,11 +98,13 @@ PATTERN = dpp.Poisson(25).sample(UNIT, rng=0)
 MARKED = dpp.PointPattern(PATTERN.points, UNIT, np.arange(len(PATTERN)) % 2)
 MODEL, ROUND = dpp.Gaussian(20, 0.05), sphere.Multiquadric(10, 2, 0.6)
 FIT = dpp.fit(PATTERN, dpp.Poisson)
+FILES = DATA / "files"
 HOSTILE = [
     *(None, "", "x", True, -1, 0, 2.5, 10**30, 1e-300, 1e-40, 1e40, 1e308, np.nan, np.inf, 1j),
     *([], [np.nan], [[0.5, 0.5]], [[1], [2, 3]], np.zeros((2, 2, 2)), {}, {"x": 1}, object(), len),
     *(UNIT, dpp.Sphere(), PATTERN, MODEL, dpp.Gaussian),
 ]
+NO_FILE = (FileNotFoundError, IsADirectoryError)
 # Each entry with valid arguments, which are then replaced one at a time.
 ENTRIES = [
     (dpp.Box, (0, 1), (0, 1)),
@@ -115,6 +118,15 @@ ENTRIES = [
     (PATTERN.jitter, 0.01),
     (PATTERN.crop, UNIT),
     (dpp.Raster, [[1]], UNIT),
+    (dpp.Polygon.from_mask, [[1, 0]], UNIT),
+    (dpp.read_pattern, FILES / "two_images.csv", "convex_hull"),
+    (
+        functools.wraps(dpp.read_patterns)(functools.partial(dpp.read_patterns, by=0)),
+        FILES / "two_images.csv",
+        "bounding_box",
+    ),
+    (dpp.read_window, FILES / "outline.csv"),
+    (dpp.read_raster, FILES / "image.rds"),
     (dpp.Polynomial, 1),
     (dpp.Covariates, {"a": np.sum}),
     *((family, 20, 0.05) for family in (dpp.Gaussian, dpp.Ginibre)),
@@ -212,7 +224,7 @@ def test_hostile_values_give_a_result_or_a_plain_error(entry):
         calls = [([*valid[:i], value, *valid[i + 1 :]], {}) for i in range(len(valid))]
         for args, options in calls + [(valid, {name: value}) for name in keywords]:
             try:
-                with contextlib.suppress(ValueError, TypeError, dpp.CoalescenceError):
+                with contextlib.suppress(ValueError, TypeError, *NO_FILE, dpp.CoalescenceError):
                     exercise(function(*args, **options))
             except Exception as error:
                 failures.append(f"{args} {options}: {error!r}")

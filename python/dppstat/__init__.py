@@ -16,7 +16,7 @@ from dppstat.inference._simulation_tests import (
     likelihood_ratio_test,
     random_labelling_test,
 )
-from dppstat.io._reader import read_pattern, read_window
+from dppstat.io._reader import read_pattern, read_patterns, read_raster, read_window
 from dppstat.io._saving import load, save
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous, Thinned, Transformed
@@ -109,6 +109,8 @@ __all__ = [
     "pair_correlation",
     "random_labelling_test",
     "read_pattern",
+    "read_patterns",
+    "read_raster",
     "read_window",
     "save",
     "sphere",

@@ -132,3 +132,27 @@ def test_report_notes_duplicates_and_goes_on(run, tmp_path, name, side, words):
     run(["report", source, *options.split()])
     text = Page((tmp_path / "r.html").read_text(encoding="utf-8")).text
     assert all(word in text for word in words)
+
+
+def test_reading_options(run, tmp_path):
+    def count(name, options):
+        line = [
+            "fit",
+            str(DATA / "files" / name),
+            "--family",
+            "poisson",
+            "--json",
+            *options.split(),
+        ]
+        return json.loads(run(line))["n_points"]
+
+    assert count("two_images.csv", "--window 0,40,0,40 --where ImageNumber=2") == 3
+    assert count("two_images.csv", "--window 0,40,0,40 --where 1=1 --where 1=2") == 6
+    assert count("one_missing.csv", "--window 0,20,0,40 --missing drop --outside drop") == 4
+    assert count("boxes.csv", "--window 0,40,0,40 --centroids") == 6
+    assert count("hyperframe.rda", "--layer three") == 4
+    assert count("lonlat_spanish.csv", "--window -59,-58,-35,-34 --project -o fit.json") == 8
+    run("simulate --model fit.json --seed 0 -o simulated.csv")
+    lonlat = dpp.read_pattern("simulated.csv", dpp.Box((-59, -58), (-35, -34)), planar=True)
+    assert len(lonlat)
+    assert "--project," in run("fit simulated.csv --window convex_hull", 1)

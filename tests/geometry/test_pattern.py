@@ -135,6 +135,7 @@ def test_jitter_is_uniform_within_the_window():
         pattern.jitter(0)
 
 
+@pytest.mark.filterwarnings("ignore:all 2000 points lie")
 def test_jitter_on_the_sphere_fills_a_cap():
     moved = dpp.PointPattern.from_lonlat([0] * 2000, [90] * 2000, 10).jitter(5, rng=0)
     heights = stats.uniform(10 * np.cos(0.5), 10 - 10 * np.cos(0.5))

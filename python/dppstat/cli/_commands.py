@@ -14,8 +14,23 @@ import numpy as np
 import dppstat as dpp
 from dppstat.cli import _values
 from dppstat.cli._report import envelope_figure, report_page
+from dppstat.geometry._projection import projected_window, projection_of
+from dppstat.geometry._systems import DEGREES
 from dppstat.support._files import atomic_write, check_writable
 from dppstat.support._tables import write_csv
+
+_ONLY_READ = (
+    ".xlsx",
+    ".xls",
+    ".geojson",
+    ".shp",
+    ".gpkg",
+    ".parquet",
+    ".feather",
+    ".rds",
+    ".rda",
+    ".h5ad",
+)
 
 
 def simulate(arguments: argparse.Namespace) -> None:
@@ -26,9 +41,11 @@ def simulate(arguments: argparse.Namespace) -> None:
         if (value := getattr(arguments, name)) is not None
     }
     saved, window = _values.saved_model(arguments.model) if arguments.model else (None, None)
-    window = _values.window_from(arguments.window, arguments.planar) or window
+    window = _values.window_from(arguments) or window
     if not isinstance(window, dpp.Window):
         raise ValueError(f"simulate needs --window: {_values.WINDOW_HELP}")
+    if arguments.project and projection_of(window) is None:
+        window = projected_window(window, DEGREES)
     if saved is None:
         model = _model(_values.family_named(arguments.family, window), given, window)
     elif given:
@@ -40,7 +57,10 @@ def simulate(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--size {arguments.size} must be at least 1")
     options = {name: getattr(arguments, name) for name in ("method", "edge", "threads")}
     patterns = model.sample(window, arguments.size or 1, rng=arguments.seed, **options)
-    columns = dpp.PointPattern(np.vstack([p.points for p in patterns]), window)._columns()
+    joined = dpp.PointPattern(np.vstack([p.points for p in patterns]), window)
+    columns = joined._columns()
+    if projection_of(window) is not None:
+        columns = dict(zip(["lon", "lat"], joined.to_lonlat(), strict=True))
     if arguments.size is not None:
         columns["pattern"] = np.repeat(np.arange(arguments.size) + 1, list(map(len, patterns)))
     if arguments.output is None:
@@ -149,7 +169,7 @@ def _check_outputs(inputs: list[str | None], *outputs: str | None) -> None:
     for path in (Path(name) for name in outputs if name):
         if not path.parent.is_dir() or path.is_dir():
             raise ValueError(f"cannot write {path}: it must name a file in a folder that exists")
-        if path.suffix.lower() in (".xlsx", ".xls", ".geojson"):
+        if path.suffix.lower() in _ONLY_READ:
             raise ValueError(f"cannot write {path}: {path.suffix} is read, but not written")
         if path.exists() and any(path.samefile(source) for source in sources):
             raise ValueError(f"{path} is an input, and would be overwritten; choose another name")

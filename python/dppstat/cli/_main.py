@@ -40,7 +40,7 @@ def _one_line(message: object) -> str:
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the points")
-    group.add_argument("file", help="a CSV, TSV, white-space, xlsx or GeoJSON file")
+    group.add_argument("file", help="a table, a map, or an .rds, .rda or .h5ad file")
     group.add_argument(
         "--window", help=f"{WINDOW_HELP}; or bounding_box, convex_hull, ripley_rasson"
     )
@@ -48,6 +48,26 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         "--columns", metavar="X,Y", help="the coordinates' columns, by name or by number from 1"
     )
     group.add_argument("--marks", metavar="COLUMN", help="the column of marks")
+    group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep the rows that hold it; repeat it for more columns, or for other values of one",
+    )
+    for name, rows in (
+        ("missing", "rows that lack a coordinate"),
+        ("outside", "points outside the window"),
+    ):
+        group.add_argument(
+            f"--{name}", choices=["error", "drop"], default="error", help=f"for {rows}"
+        )
+    group.add_argument(
+        "--centroids", action="store_true", help="take the centres of outlines or bounding boxes"
+    )
+    group.add_argument(
+        "--layer", help="a GeoPackage's layer, an R object, a key of obsm, or a file in a zip"
+    )
     group.add_argument("--delimiter", help="between cells (default: detected)")
     group.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help=". or , (default: detected)"
@@ -94,7 +114,13 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--planar",
             action="store_true",
-            help="GeoJSON coordinates are not longitude and latitude",
+            help="the coordinates are not longitude and latitude",
+        )
+        sub.add_argument(
+            "--project", action="store_true", help="map longitude and latitude to metres"
+        )
+        sub.add_argument(
+            "--window-layer", metavar="LAYER", help="as --layer, for the window's file"
         )
         if seeded:
             sub.add_argument("--seed", type=int, help="makes the result repeatable")
@@ -175,7 +201,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except OSError as error:
             _complain("error", f"{error.filename}: {error.strerror}" if error.filename else error)
             return 1
-        except (ValueError, TypeError, MemoryError, dpp.CoalescenceError) as error:
+        except (ValueError, TypeError, MemoryError, ImportError, dpp.CoalescenceError) as error:
             _complain("error", error)
             return 1
         except KeyboardInterrupt:
@@ -187,7 +213,12 @@ def _complain(kind: str, message: object) -> None:
     # The library names its arguments as Python has them.
     text = _one_line(message).replace("window=dppstat.Sphere(radius=6371)", "--window sphere:6371")
     text = text.replace("a Box, Polygon, Disc or Sphere", f"as {WINDOW_HELP}")
-    text = re.sub(
-        r"\b(window|columns|decimal|encoding|sheet|planar|edge|method)=(True)?", r"--\1 ", text
+    text = re.sub(r",? or (read each with|use) read_patterns(\(.*\))?", "", text)
+    text = re.sub(r"where=\{'(.*?)': '?(.*?)'?\}", r"--where '\1=\2'", text)
+    text = text.replace('columns=["x", "y"]', "columns=x,y").replace('="drop"', "=drop")
+    names = (
+        "window|columns|marks|decimal|encoding|sheet|planar|method|edge|where|missing|outside|layer"
     )
+    text = re.sub(rf"(?<![-'])\b({names}|centroids|project)=(True)?", r"--\1 ", text)
+    text = re.sub(r"(--[a-z]+) ([,.;:])", r"\1\2", text)
     print(f"dppstat: {kind}: {_one_line(text)}", file=sys.stderr)

@@ -11,7 +11,7 @@ import dppstat as dpp
 from dppstat.geometry._enclosing import ESTIMATES
 from dppstat.support import _checks
 
-WINDOW_HELP = "a box xmin,xmax,ymin,ymax; disc:x,y,radius; sphere[:radius]; a GeoJSON file"
+WINDOW_HELP = "a box xmin,xmax,ymin,ymax; disc:x,y,radius; sphere[:radius]; a file"
 
 _FLAT: dict[str, type[dpp.Model]] = {
     "gaussian": dpp.Gaussian,
@@ -59,14 +59,16 @@ def family_named(name: str, window: dpp.Window) -> type[dpp.Model]:
     return families[_checks.choice("family", spellings.get(bare, name), families)]
 
 
-def window_from(text: str | None, planar: bool) -> Any:
+def window_from(arguments: argparse.Namespace) -> Any:
     """A window, the name of a rule that estimates one, or None."""
-    if text is None:
+    if (text := arguments.window) is None:
         return None
     if (rule := text.replace("-", "_")) in ESTIMATES:
         return rule
     if Path(text).is_file():
-        return dpp.read_window(text, planar=planar)
+        return dpp.read_window(
+            text, planar=arguments.planar, project=arguments.project, layer=arguments.window_layer
+        )
     shape, _, rest = text.partition(":") if text[:1].isalpha() else ("box", "", text)
     try:
         numbers = [float(part) for part in rest.split(",")] if rest else []
@@ -87,16 +89,31 @@ def pattern_from(
     def column(text: str) -> str | int:
         return int(text) - 1 if text.strip().isdecimal() else text
 
+    where: dict[str | int, list[str]] = {}
+    for item in arguments.where:
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise ValueError(f"--where {item!r} must be COLUMN=VALUE, such as species=oak")
+        where.setdefault(column(name), []).append(value.strip())
+    same = (
+        "missing",
+        "outside",
+        "centroids",
+        "project",
+        "planar",
+        "layer",
+        "decimal",
+        "encoding",
+        "sheet",
+    )
     return dpp.read_pattern(
         arguments.file,
-        window_from(arguments.window, arguments.planar) or window,
+        window_from(arguments) or window,
         columns=arguments.columns and [column(text) for text in arguments.columns.split(",")],
         marks=arguments.marks and column(arguments.marks),
         delimiter="\t" if arguments.delimiter in ("tab", r"\t") else arguments.delimiter,
-        decimal=arguments.decimal,
-        encoding=arguments.encoding,
-        sheet=arguments.sheet,
-        planar=arguments.planar,
+        where=where,
+        **{name: getattr(arguments, name) for name in same},
     )
 
 

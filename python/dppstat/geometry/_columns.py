@@ -2,31 +2,51 @@
 
 from __future__ import annotations
 
+import contextlib
+import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-GEOGRAPHIC = (
-    "the coordinates are longitude and latitude, in which planar distances are wrong. Project "
-    "them first (GeoPandas: to_crs), or use the sphere if they were sought over the whole globe: "
-    "window=dppstat.Sphere(radius=6371)"
-)
-
 _WORDS = {
     "x": "x easting eastings east rechtswert xcoord xcoordinate xpos xm utme utmx posx coordx",
     "y": "y northing northings north hochwert ycoord ycoordinate ypos ym utmn utmy posy coordy",
     "z": "z zcoord zcoordinate zpos zm posz coordz",
-    "lon": "lon long lng longitude",
-    "lat": "lat latitude",
+    "lon": "lon long lng longitude longitud longitudine longitudinea längengrad laengengrad "
+    "lengtegraad längd lengdegrad pituusaste hosszúság boylam bujur "
+    "долгота довгота 经度 經度 経度 경도",
+    "lat": "lat latitude latitud latitudine latitudinea breitengrad breedtegraad breddegrad "
+    "leveysaste szélesség enlem lintang широта 纬度 緯度 위도",
 }
+# Names that are coordinates only as a pair, and if nothing else is in them.
+_PAIRS = [
+    ("x", "e", "y", "n"),
+    (
+        "lon",
+        "ra raj2000 radeg ra2000 rightascension",
+        "lat",
+        "dec de decl dej2000 decj2000 dedeg decdeg dec2000 declination",
+    ),
+    ("lon", "glon", "lat", "glat"),
+    ("lon", "länge laenge długość dlugosc délka", "lat", "breite szerokość szerokosc šířka"),
+]
+# Columns that instruments write beside others which look as much like coordinates.
+_EXPORTS = [
+    ("center x global px", "center y global px"),  # CosMx cells
+    ("x global px", "y global px"),  # CosMx transcripts and outlines
+    ("px", "py"),  # ForestGEO's full tables
+    ("pxl col in fullres", "pxl row in fullres"),  # Visium
+]
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 # Words that go with a coordinate's name without changing its meaning.
 _FILLERS = (
     "centroid center centre coord coords coordinate coordinates pos position location loc point "
-    "cell utm m km cm mm μm um nm px pixel pixels ft feet metres meters deg degrees dd decimal g p"
+    "cell utm m km cm mm μm um nm px pixel pixels ft feet metres meters deg degrees dd decimal g p "
+    "dec wgs84 wgs 84 j2000 icrs geo geogr geographische geografische geograficzna zeměpisná"
 )
 _QUALIFIERS = frozenset(_FILLERS.split())
+_BOX_WORDS = _QUALIFIERS | {"area", "shape", "bounding", "box", "bbox"}
 
 
 def normalised(name: Any) -> str:
@@ -36,6 +56,42 @@ def normalised(name: Any) -> str:
 def _words(name: Any) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", str(name)))
     return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def plain_name(name: Any) -> str:
+    """Its words, so that "ImageNumber" and "image_number" are both "image number"."""
+    return " ".join(_words(name))
+
+
+def _core_of(name: Any) -> str:
+    words = _words(name)
+    return "".join(w for i, w in enumerate(words) if w not in _QUALIFIERS or (w, i) == ("dec", 0))
+
+
+def find_box(names: Sequence[Any]) -> list[int] | None:
+    """The columns of a bounding box: least x, greatest x, least y and greatest y."""
+    cores = [
+        "".join(word for word in _words(name) if word not in _BOX_WORDS).replace("imum", "")
+        for name in names
+    ]
+    found = [
+        [place for place, core in enumerate(cores) if core in (axis + end, end + axis)]
+        for axis in "xy"
+        for end in ("min", "max")
+    ]
+    return [places[0] for places in found] if all(len(p) == 1 for p in found) else None
+
+
+def _exported(names: Sequence[Any]) -> list[int] | None:
+    plain = list(map(plain_name, names))
+    if {"global x", "global y", "fov"} <= set(plain):  # MERSCOPE, whose x and y are within a field
+        return [plain.index("global x"), plain.index("global y")]
+    clear = {found[0] for found in map(_role, names) if found and not found[1]}
+    if not {"x", "y"} <= clear and not {"lon", "lat"} <= clear:
+        for pair in _EXPORTS:
+            if all(plain.count(name) == 1 for name in pair):
+                return [plain.index(name) for name in pair]
+    return None
 
 
 def _role(name: Any) -> tuple[str, int] | None:
@@ -57,15 +113,19 @@ def find_coordinates(names: Sequence[Any]) -> tuple[list[int], bool] | None:
 
     None if the names do not say.
     """
+    if exported := _exported(names):
+        return exported, False
     candidates: dict[str, list[tuple[int, int]]] = {}
+    box = find_box(names) or []
     for column, name in enumerate(names):
-        if found := _role(name):
+        if column not in box and (found := _role(name)):
             candidates.setdefault(found[0], []).append((found[1], column))
 
-    if not candidates.keys() & {"x", "y"}:  # E and N, which mean this only as a pair
-        letters = [[w for w in _words(name) if w not in _QUALIFIERS] for name in names]
-        if ["e"] in letters and ["n"] in letters:
-            candidates |= {"x": [(0, letters.index(["e"]))], "y": [(0, letters.index(["n"]))]}
+    cores = list(map(_core_of, names))
+    for first, firsts, second, seconds in _PAIRS:
+        pair = [[(0, i) for i, c in enumerate(cores) if c in w.split()] for w in (firsts, seconds)]
+        if all(pair) and not candidates.keys() & {"x", "y", first, second}:
+            candidates |= {first: pair[0], second: pair[1]}
 
     def best(role: str) -> int:
         ranked = sorted(candidates[role])
@@ -98,7 +158,15 @@ def named_columns(names: Sequence[Any], wanted: Sequence[str | int]) -> list[int
         elif isinstance(item, str) and known.count(normalised(item)) == 1:
             places.append(known.index(normalised(item)))
         else:
-            raise ValueError(f"there is no single column {item!r} among {list(map(str, names))}")
+            close = difflib.get_close_matches(normalised(item), known, n=1)
+            hint = f"; did you mean {names[known.index(close[0])]!r}?" if close else ""
+            listed = f"{list(map(str, names[:30]))}{' and more' * (len(names) > 30)}"
+            if not any(known):
+                listed = f"its {len(names)}, which have no header"
+            raise ValueError(
+                f"there is no single column {item!r} among {listed}"
+                + ("" if normalised(item) in known else hint)
+            )
     return places
 
 
@@ -116,7 +184,21 @@ def choose_coordinates(
     if isinstance(wanted, str) or not len(wanted):
         raise ValueError(f"columns={wanted!r} must be a list, such as ['x', 'y']")
     places = named_columns(names, wanted)
-    roles = [(_role(names[place]) or ("", 0))[0] for place in places]
-    if roles == ["lat", "lon"]:
-        return places[::-1], True
-    return places, roles == ["lon", "lat"]
+    if len(places) == 2:
+        with contextlib.suppress(ValueError):  # two names for one axis
+            found = find_coordinates([names[place] for place in places])
+            if found is not None and found[1]:
+                return [places[i] for i in found[0]], True
+    return places, False
+
+
+def are_axes(wanted: Any, names: Sequence[Any]) -> bool:
+    """Whether `columns=` names axes of a geometry, and not the columns beside it."""
+    chosen = set(map(normalised, wanted))
+    return chosen <= set("xyz") and not chosen <= set(map(normalised, names))
+
+
+def choose_axes(width: int, wanted: Sequence[str | int] | None) -> list[int]:
+    """Among coordinates that have no names but x, y and z."""
+    names = [*"xyz", *[""] * width][:width]
+    return list(range(width)) if wanted is None else named_columns(names, wanted)

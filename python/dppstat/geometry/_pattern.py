@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dppstat.geometry._coincidence import first_occurrences, jittered
-from dppstat.geometry._columns import GEOGRAPHIC
-from dppstat.geometry._enclosing import enclosing_window
 from dppstat.geometry._intersection import intersection
+from dppstat.geometry._marks import checked_marks, same_marks
+from dppstat.geometry._projection import placed, to_lonlat, with_projection
 from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks_of
+from dppstat.geometry._systems import check_global
 from dppstat.geometry._windows import Sphere, Window, checked_window
 from dppstat.plotting._points import draw_points, draw_sphere
 from dppstat.support import _checks
@@ -27,10 +28,12 @@ if TYPE_CHECKING:
 class PointPattern(Exportable):
     """Points observed in a window, with an optional mark for each. It is immutable.
 
-    `points` is an (n, d) array or list, a pandas or Polars frame, or GeoPandas or Shapely points.
-    A frame's coordinates are found by name, or chosen with `columns`, and `marks` may name one of
-    its columns (by default, one named "mark"). `window` is a window, or "bounding_box",
-    "convex_hull" or "ripley_rasson" to estimate one. `pattern[mask]` is a subset of the points.
+    `points` is an (n, d) array or list, a pandas or Polars frame, GeoPandas or Shapely points, or
+    an AnnData with `obsm["spatial"]`. A frame's coordinates are found by name, or chosen with
+    `columns`, and `marks` may name one of its columns (by default, one named "mark"). `window` is
+    a window, or "bounding_box", "convex_hull" or "ripley_rasson" to estimate one. `project=True`
+    maps longitude and latitude, of the points and the window, to metres in a local equal-area
+    projection. `pattern[mask]` is a subset of the points.
     """
 
     points: Array
@@ -44,18 +47,12 @@ class PointPattern(Exportable):
         marks: Any = None,
         *,
         columns: Sequence[str | int] | None = None,
+        project: bool = False,
     ) -> None:
-        array, geographic = coordinates_of(points, columns)
-        array = _checks.finite("points", array)
-        if geographic:
-            if not (isinstance(window, Sphere) and window.dim == 2):
-                raise ValueError(GEOGRAPHIC)
-            if array.shape[1] != 2:
-                raise ValueError("the points have a height, which the sphere would drop; remove it")
-            array = lonlat_to_cartesian(array[:, 0], array[:, 1], window.radius)
-        if isinstance(window, str):
-            window = enclosing_window(array, window)
-        array = np.array(checked_window(window)._as_rows(array), order="C")
+        array, system = coordinates_of(points, columns)
+        _checks.instance("project", project, bool, "True or False")
+        array, window = placed(_checks.finite("points", array), system, window, project)
+        array = np.array(window._as_rows(array), order="C")
         if len(outside := np.flatnonzero(~window.contains(array))):
             where = "off" if isinstance(window, Sphere) else "outside"
             raise ValueError(
@@ -63,7 +60,7 @@ class PointPattern(Exportable):
                 f"{_checks.name_rows(outside)}, the first at {array[outside[0]].tolist()}. "
                 "Correct the window, or read them in a larger one and use pattern.crop(window)"
             )
-        self._fill(array, window, _checked_marks(marks_of(points, marks), len(array)))
+        self._fill(array, window, checked_marks(marks_of(points, marks), len(array)))
 
     def _fill(self, points: Array, window: Window, marks: NDArray[Any] | None) -> None:
         marks = None if marks is None else frozen(marks)
@@ -81,12 +78,18 @@ class PointPattern(Exportable):
     ) -> Self:
         """A pattern on the sphere, from degrees. With `radius=6371`, distances are in km."""
         window = Sphere(2, radius)
-        return cls(lonlat_to_cartesian(lon, lat, window.radius), window, marks)
+        check_global(points := lonlat_to_cartesian(lon, lat, window.radius))
+        return cls(points, window, marks)
 
     def to_lonlat(self) -> tuple[Array, Array]:
-        """The longitudes and latitudes, in degrees, of a pattern on the sphere S²."""
+        """The longitudes and latitudes, in degrees, on the sphere S² or in a projected window."""
+        if self.window._projection is not None:
+            return to_lonlat(self.points, self.window._projection)
         if not self._on_globe:
-            raise ValueError(f"only Sphere(dim=2) has longitude and latitude, not {self.window}")
+            raise ValueError(
+                "only Sphere(dim=2) and windows made with project=True have longitude and "
+                f"latitude, not {self.window}"
+            )
         x, y, z = self.points.T
         return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
@@ -114,7 +117,13 @@ class PointPattern(Exportable):
 
     def crop(self, window: Window) -> Self:
         """The points in `window`, as a pattern in the part of it that was observed."""
-        common = intersection(self.window, checked_window(window))
+        centre = self.window._projection
+        if checked_window(window)._projection not in (None, centre) and centre is not None:
+            raise ValueError(
+                "the window and the pattern were projected about different centres; read the "
+                'points in that window, with outside="drop"'
+            )
+        common = with_projection(intersection(self.window, window), centre or window._projection)
         part = self[window.contains(self.points) & common.contains(self.points)]
         return self._trusted(part.points, common, part.marks)
 
@@ -144,14 +153,11 @@ class PointPattern(Exportable):
         if not isinstance(other, PointPattern):
             return NotImplemented
         same_points = self.window == other.window and np.array_equal(self.points, other.points)
+        if not same_points or self.window._projection != other.window._projection:
+            return False
         if self.marks is None or other.marks is None:
-            return same_points and self.marks is other.marks
-        # A missing mark equals another.
-        return same_points and bool(
-            (
-                (self.marks == other.marks) | (self.marks.astype(str) == other.marks.astype(str))
-            ).all()
-        )
+            return self.marks is other.marks
+        return same_marks(self.marks, other.marks)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self)._trusted, (self.points, self.window, self.marks)
@@ -175,19 +181,9 @@ class PointPattern(Exportable):
             names = "xyz"[:width] if width <= 3 else [f"x{axis + 1}" for axis in range(width)]
             columns = dict(zip(names, self.points.T, strict=True))
         if self.marks is not None:
-            columns["mark"] = self.marks.tolist()
+            dated = self.marks.dtype.kind in "mM"
+            columns["mark"] = self.marks if dated else self.marks.tolist()
         return columns
-
-
-def _checked_marks(marks: Any, count: int) -> NDArray[Any] | None:
-    if marks is None:
-        return None
-    array = np.array(marks)
-    if array.shape != (count,):
-        raise ValueError(f"marks has shape {array.shape}, but there are {count} points: one each")
-    if array.dtype.kind == "O" and all(isinstance(mark, str) for mark in array):
-        return array.astype(str)
-    return array.astype(str) if array.dtype.kind == "S" else array
 
 
 def checked_pattern(pattern: Any) -> PointPattern:

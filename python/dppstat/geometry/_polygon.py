@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat import _core
-from dppstat.geometry._windows import Window
+from dppstat.geometry._raster import grid_values
+from dppstat.geometry._windows import Box, Window
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -35,6 +36,27 @@ class Polygon(Window):
             raise ValueError(f"geometry is a {geometry.geom_type}, not a Polygon or MultiPolygon")
         window = cls.__new__(cls)
         window._adopt(geometry)
+        return window
+
+    @classmethod
+    def from_mask(cls, mask: ArrayLike, box: Box, origin: str = "lower") -> Self:
+        """The union of the cells of a grid over `box` that are true: neither 0 nor NaN.
+
+        `mask` is (rows, columns), and `origin` says where its first row lies, as in `Raster`.
+        """
+        import shapely
+
+        values = grid_values("mask", mask, box, origin)
+        inside = (values != 0) & ~np.isnan(values)
+        if not inside.any():
+            raise ValueError("the window is empty: no cell of the mask is true")
+        rows, ends = np.nonzero(np.diff(inside, axis=1, prepend=False, append=False))
+        x = np.linspace(*box.bounds[0], inside.shape[1] + 1)
+        y = np.linspace(*box.bounds[1], inside.shape[0] + 1)
+        # One rectangle for each run of true cells in a row.
+        runs = shapely.box(x[ends[::2]], y[rows[::2]], x[ends[1::2]], y[rows[::2] + 1])
+        window = cls.from_shapely(shapely.union_all(runs).simplify(0))
+        vars(window).update(box._state() or {})
         return window
 
     def to_shapely(self) -> Any:
@@ -63,7 +85,7 @@ class Polygon(Window):
         return f"Polygon({vertices} vertices in {len(rings)} ring(s), area {self.volume:.6g})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).from_shapely, (self._geometry,)
+        return type(self).from_shapely, (self._geometry,), self._state()
 
     @functools.cached_property
     def _key(self) -> tuple[Any, ...]:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dppstat.geometry._windows import Box
 from dppstat.support import _checks
@@ -15,19 +18,35 @@ class Raster:
 
     `values` is (rows, columns) as in an image: columns run along x. With `origin="lower"` the
     first row has the least y, and with "upper" the greatest. Cells outside the window may be NaN.
+
+    A categorical raster has `levels`, the names of its classes, and `values` are places among them
+    from 0. Called on points, it gives names, or None for NaN. Otherwise `levels` is None.
     """
 
-    def __init__(self, values: ArrayLike, box: Box, origin: str = "lower") -> None:
-        array = _checks.floats("values", values)
-        if array.ndim != 2 or array.size == 0:
-            raise ValueError(f"values has shape {array.shape}, but must be (rows, columns)")
-        if not isinstance(box, Box) or box.dim != 2:
-            raise TypeError(f"box={box!r} must be a planar Box")
-        flipped = _checks.choice("origin", origin, ["lower", "upper"]) == "upper"
-        self._values = _checks.frozen(np.array(array[::-1] if flipped else array))
-        self._box = box
+    levels: tuple[str, ...] | None = None
 
-    def __call__(self, points: ArrayLike) -> Array:
+    def __init__(
+        self,
+        values: ArrayLike,
+        box: Box,
+        origin: str = "lower",
+        *,
+        levels: Sequence[str] | None = None,
+    ) -> None:
+        self._values = _checks.frozen(np.array(grid_values("values", values, box, origin)))
+        self._box = box
+        if levels is not None:
+            self.levels = _checked_levels(levels, self._values)
+
+    def __call__(self, points: ArrayLike) -> NDArray[Any]:
+        values = self._lookup(points)
+        if self.levels is None:
+            return values
+        names = np.array([*self.levels, None], dtype=object)
+        return names[np.nan_to_num(values, nan=-1).astype(int)]
+
+    def _lookup(self, points: ArrayLike) -> Array:
+        """The cells' numbers, which for a categorical raster are places among the levels."""
         array = self._box._as_rows(_checks.finite("points", points))
         if len(outside := array[~self._box.contains(array)]):
             raise ValueError(f"the raster on {self._box} does not cover {outside[0].tolist()}")
@@ -39,13 +58,39 @@ class Raster:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Raster):
             return NotImplemented
-        return self._box == other._box and np.array_equal(self._values, other._values, True)
+        alike = self._box == other._box and self.levels == other.levels
+        return alike and np.array_equal(self._values, other._values, True)
 
     def __hash__(self) -> int:
         return hash((self._box, self._values.shape))
 
     def __repr__(self) -> str:
-        return f"Raster({self._values.shape[0]} × {self._values.shape[1]} on {self._box})"
+        classes = "" if self.levels is None else f", {len(self.levels)} levels"
+        return f"Raster({self._values.shape[0]} × {self._values.shape[1]} on {self._box}{classes})"
 
     def _edges(self, axis: int) -> Array:
         return np.linspace(*self._box.bounds[axis], self._values.shape[1 - axis] + 1)
+
+
+def grid_values(name: str, values: ArrayLike, box: Box, origin: str) -> Array:
+    """The cells of a grid over a box, with the row of least y first."""
+    array = _checks.floats(name, values)
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(f"{name} has shape {array.shape}, but must be (rows, columns)")
+    if not isinstance(box, Box) or box.dim != 2:
+        raise TypeError(f"box={box!r} must be a planar Box")
+    return array[::-1] if _checks.choice("origin", origin, ["lower", "upper"]) == "upper" else array
+
+
+def _checked_levels(levels: Any, values: Array) -> tuple[str, ...]:
+    if not isinstance(levels, list | tuple | np.ndarray):
+        raise TypeError(f"levels={levels!r} must be a list of names")
+    names = tuple(map(str, levels))
+    if len(set(names)) < len(names):
+        raise ValueError(f"levels={list(names)} must be distinct")
+    if len(wrong := values[~np.isin(values, np.arange(len(names))) & ~np.isnan(values)]):
+        raise ValueError(
+            f"values holds {wrong[0]:g}, but with {len(names)} levels each must be a whole number "
+            f"from 0 to {len(names) - 1}, or NaN"
+        )
+    return names

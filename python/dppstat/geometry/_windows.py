@@ -28,6 +28,7 @@ class Window:
     high: Array
     sides: Array
     _slack: float
+    _projection: tuple[float, float] | None = None  # see geometry/_projection.py
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """For each of the (n, d) points, whether it lies in the window."""
@@ -35,6 +36,8 @@ class Window:
         if array.shape == self.low.shape and len(self.low) > 1:
             return self.contains(array[None])[0]
         array = self._as_rows(array)
+        if array.size and max(array.max(), -array.min()) <= _checks.LARGEST:
+            return self._native.contains(array)
         usable = np.abs(array).max(axis=1) <= _checks.LARGEST
         return self._native.contains(np.where(usable[:, None], array, self.low)) & usable
 
@@ -47,7 +50,10 @@ class Window:
         return hash(self._key)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._key
+        return type(self), self._key, self._state()
+
+    def _state(self) -> dict[str, Any] | None:
+        return None if self._projection is None else {"_projection": self._projection}
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable; make a new one")

@@ -3,31 +3,65 @@
 from __future__ import annotations
 
 import collections
+import contextlib
+import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dppstat.geometry._columns import choose_coordinates, normalised
+from dppstat.geometry._columns import choose_coordinates, find_box, named_columns, normalised
 from dppstat.io._numbers import MISSING, is_number
-from dppstat.io._rows import Row
+from dppstat.io._records import Options, column_label
+from dppstat.support._warnings import doubt
+
+Row = tuple[int, list[str]]  # the line's number from 1, and its cells
 
 _UNIT = re.compile(
-    r"[(\[]?(m|km|cm|mm|[µμu]m|nm|px|ft|mi|deg|°|metres|meters|miles|pixels|microns?|degrees)[)\]]?",
+    r"[(\[]?(m|km|cm|mm|[µμu]m|nm|px|ft|mi|deg|°|metres|meters|miles|pixels?|microns?|degrees)[)\]]?",
     re.I,
 )
+_NO_UNIT = re.compile(r":?[-–—−=]*:?|[(\[][^\d)\]]*[)\]]")
+BOXES = "it holds bounding boxes, and no points; take their centres with centroids=True"
 
 
 @dataclass(frozen=True)
 class Layout:
     start: int  # the first row of data
-    names: list[str] | None
+    names: list[str]  # blank if there is no header
     places: list[int]
-    geographic: bool
+    geographic: bool = False
+    boxes: bool = False  # the places are those of the least and greatest x, and then y
+    guessed: bool = False
 
 
-def find_layout(head: list[Row], width: int | None, columns: Sequence[str | int] | None) -> Layout:
-    return _named_layout(head, columns) or _unnamed_layout(head, width, columns)
+def find_layout(head: list[Row], options: Options) -> Layout:
+    return _named_layout(head, options) or _unnamed_layout(head, options)
+
+
+def named_places(names: Sequence[str], options: Options) -> Layout | None:
+    """The coordinates that the names or the user point to."""
+    names = list(names)
+    if options.centroids and options.columns is not None and len(options.columns) == 4:
+        return Layout(0, names, named_columns(names, options.columns), boxes=True)
+    if options.centroids and options.columns is None and (box := find_box(names)):
+        return Layout(0, names, box, boxes=True)
+    if (found := choose_coordinates(names, options.columns)) is None:
+        if find_box(names):
+            raise ValueError(BOXES)
+        return None
+    places, geographic = found
+    if options.columns is None and len(places) == 3 and options.width != 3:
+        with contextlib.suppress(ValueError):  # a row that is not the header
+            places = places[:2] if places[2] in named_columns(names, options.named()) else places
+    return Layout(0, names, places, geographic)
+
+
+def _is_units(cells: list[str], places: Sequence[int]) -> bool:
+    """Units under the coordinates; or a row of nothing but units, brackets and dashes."""
+    if all(place < len(cells) and _UNIT.fullmatch(cells[place]) for place in places):
+        return True
+    return all(_UNIT.fullmatch(cell) or _NO_UNIT.fullmatch(cell) for cell in cells)
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -35,22 +69,21 @@ def is_comment(cells: list[str]) -> bool:
     return re.match(r"#(\s|#|$)", cells[0]) is not None
 
 
-def column_label(place: int, names: list[str] | None) -> str:
-    return f"column {place + 1}" + (f" ({names[place]!r})" if names and names[place] else "")
-
-
 def commonest(items: Any) -> Any:
     return collections.Counter(items).most_common(1)[0][0]
 
 
-def _named_layout(head: list[Row], columns: Sequence[str | int] | None) -> Layout | None:
+def _named_layout(head: list[Row], options: Options) -> Layout | None:
     """The header is the last row before the data that names the most coordinates."""
+    columns = options.columns
     if columns is not None and not any(isinstance(item, str) for item in columns):
         return None
     best = None
     for index, (number, cells) in enumerate(head):
         if best is not None and all(p < len(cells) and is_number(cells[p]) for p in best.places):
             break
+        if all(not cell or is_number(cell) for cell in cells) and columns is None:
+            continue
         names = (
             [cells[0].lstrip("#/ "), *cells[1:]]
             if cells[0] != "#" or _is_id(head, index)
@@ -58,21 +91,21 @@ def _named_layout(head: list[Row], columns: Sequence[str | int] | None) -> Layou
         )
         names = _with_row_names(names, head[index + 1 :])
         try:
-            found = choose_coordinates(names, columns)
+            found = named_places(names, options)
         except ValueError as error:
             if columns is None and not any(map(is_number, cells)) and _has_data(head, index):
                 raise ValueError(f"line {number}: {error}") from None
             continue
-        if found is None or (len(found[0]) == 1 and any(map(is_number, cells))):
+        if found is None or (len(found.places) == 1 and any(map(is_number, cells))):
             continue
-        if len(found[0]) == 1 and len(cells[0].split()) > 3:  # a title
+        if len(found.places) == 1 and len(cells[0].split()) > 3:  # a title
             continue
-        if best is None or len(found[0]) >= len(best.places):
-            best = Layout(index + 1, names, *found)
-    if best is not None and best.start < len(head):
-        cells = head[best.start][1]
-        if all(p < len(cells) and _UNIT.fullmatch(cells[p]) for p in best.places):
-            return Layout(best.start + 1, best.names, best.places, best.geographic)
+        if best is None or len(found.places) >= len(best.places):
+            best = dataclasses.replace(found, start=index + 1)
+    while (
+        best is not None and best.start < len(head) and _is_units(head[best.start][1], best.places)
+    ):
+        best = dataclasses.replace(best, start=best.start + 1)
     return best
 
 
@@ -94,9 +127,7 @@ def _with_row_names(names: list[str], data: list[Row]) -> list[str]:
     return ["", *names] if labels and len(set(first)) == len(first) else names
 
 
-def _unnamed_layout(
-    head: list[Row], width: int | None, columns: Sequence[str | int] | None
-) -> Layout:
+def _unnamed_layout(head: list[Row], options: Options) -> Layout:
     """The coordinates are the columns of numbers, but for one that counts the rows."""
     masks = [tuple(p for p, cell in enumerate(cells) if is_number(cell)) for _, cells in head]
     if not any(masks):
@@ -109,7 +140,7 @@ def _unnamed_layout(
 
     def is_data(index: int) -> bool:
         cells = head[index][1]
-        if is_comment(cells):
+        if is_comment(cells) or (index and _is_units(cells, numeric)):
             return False
         entries = [cells[p] if p < len(cells) else "" for p in numeric]
         if all(entry.casefold() in MISSING for entry in entries):
@@ -120,13 +151,21 @@ def _unnamed_layout(
 
     start = next((index for index in range(len(head)) if is_data(index)), 0)
     count = max(len(cells) for _, cells in head[start:])
-    names = _with_row_names(head[start - 1][1], head[start:]) if start else None
+    number, above = head[start - 1]
+    if start and masks[start - 1] and len(above) == count and not is_comment(above):
+        doubt(f"line {number} was taken for a title and skipped, though it holds a number")
+    header = start - 1 - (start > 1 and _is_units(head[start - 1][1], numeric))
+    names = _with_row_names(head[header][1], head[start:]) if start else None
     if names is not None and len(names) != count:
         names = None
-    if columns is not None:
-        chosen = choose_coordinates(names or [""] * count, columns)
+    if options.columns is not None:
+        chosen = named_places(names or [""] * count, options)
         assert chosen is not None
-        return Layout(start, names, *chosen)
+        return dataclasses.replace(chosen, start=start)
+    width = options.width
+    for place in named_columns(names or [""] * count, options.named()):
+        if place in numeric and len(numeric) > (width or 2):
+            numeric.remove(place)
     first = [cells[0] for _, cells in head[start:]]
     counts_rows = any(first == [str(i + base) for i in range(len(first))] for base in (0, 1))
     unnamed = names is not None and normalised(names[0]) in ("", "id", "index", "no", "row")
@@ -141,6 +180,6 @@ def _unnamed_layout(
         listed = ", ".join(column_label(place, names) for place in numeric[:8])
         raise ValueError(
             f"line {head[max(start - 1, 0)][0]} does not name the coordinates, and {listed} all "
-            "hold numbers; say which in columns="
+            "hold numbers; say which in columns=, or name the other in marks="
         )
-    return Layout(start, names, numeric, False)
+    return Layout(start, names or [""] * count, numeric, guessed=True)

@@ -1,48 +1,23 @@
-"""Reads point patterns and windows from users' files."""
+"""Reads patterns, windows and rasters from users' files. docs/files.md describes the formats."""
 
 from __future__ import annotations
 
-import contextlib
-import os
-import warnings
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from dppstat.geometry._columns import GEOGRAPHIC
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._windows import Sphere, Window, checked_window
-from dppstat.io._geojson import Features, read_features
-from dppstat.io._rows import decode, sheet_rows, text_rows
-from dppstat.io._table import Points, read_table
-from dppstat.support import _checks
+from dppstat.geometry._projection import projected_window, projection_of
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._systems import GEOGRAPHIC
+from dppstat.geometry._windows import Box, Window, checked_window
+from dppstat.io._source import opened
 from dppstat.support._files import FilePath
-from dppstat.support._machine import require_memory
 
-_NO_WINDOW = (
-    "the window is needed, and is never guessed: give window= a Box, Polygon, Disc or Sphere, or "
-    'ask for "bounding_box", "convex_hull" or "ripley_rasson"'
-)
+if TYPE_CHECKING:
+    from dppstat.io._records import Options
 
-
-@contextlib.contextmanager
-def reading(path: FilePath) -> Iterator[bytes]:
-    """The file's bytes. Errors raised meanwhile get its name."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a file's name, not a {type(path).__name__}")
-    if Path(path).is_char_device():
-        raise ValueError(f"{path} is a device, not a file")
-    require_memory(
-        25.0 * Path(path).stat().st_size, f"reading {path}", "pass an array to PointPattern"
-    )
-    try:
-        yield Path(path).read_bytes()
-    except ValueError as error:
-        if isinstance(error, MemoryError):
-            raise
-        raise ValueError(f"{path}: {error}") from None
+# The rest of this folder is imported on first use, which keeps `import dppstat` quick.
 
 
 def read_pattern(
@@ -51,94 +26,145 @@ def read_pattern(
     *,
     columns: Sequence[str | int] | None = None,
     marks: str | int | None = None,
+    where: Mapping[str | int, Any] | None = None,
+    missing: str = "error",
+    outside: str = "error",
+    centroids: bool = False,
+    project: bool = False,
+    planar: bool = False,
+    layer: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    planar: bool = False,
 ) -> PointPattern:
-    """Read points from a CSV, TSV, white-space, xlsx or GeoJSON file.
+    """Read points from a table, a map, an AnnData file or a spatstat file, compressed or not.
 
-    `window` is as in `PointPattern`, and may be left out only if a GeoJSON file holds polygons.
+    `window` is as in `PointPattern`, and may be left out only if the file holds one.
     `columns` and `marks` are names, or places from 0; a column named "mark" is read by default.
+    `where` keeps the rows whose columns hold a value or one of a list, or that pass a function of
+    the column. `missing="drop"` leaves out rows that lack a coordinate, and `outside="drop"` points
+    outside the window; each warns how many. `centroids=True` takes the centres of outlines or of
+    bounding boxes. `project=True` maps longitude and latitude to metres, and `planar=True` declares
+    that the coordinates are not longitude and latitude. `layer` names a GeoPackage's layer, an R
+    object, a key of `obsm` or a file in a zip archive.
     The `delimiter`, the `decimal` mark, the `encoding` and the `sheet` are detected unless given.
-    `planar=True` declares that GeoJSON coordinates are not the standard's longitude and latitude.
     """
-    if decimal is not None:
-        _checks.choice("decimal", decimal, ".,")
-    if isinstance(columns, str) or (columns is not None and not len(columns)):
-        raise ValueError(f"columns={columns!r} must be a list, such as ['x', 'y']")
-    width = None if window is None or isinstance(window, str) else len(checked_window(window).low)
-    with reading(path) as data:
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError("it is an old or encrypted Excel workbook; save it as xlsx or CSV")
-        if data.startswith(b"PK\x03\x04"):
-            points = read_table(sheet_rows(data, sheet), width, columns, marks, None, decimal)
-            return _pattern(points, window, "line")
-        text, guessed = decode(data, encoding)
-        if text.lstrip().startswith("{"):
-            if columns is not None:
-                raise ValueError("columns= is for tables; GeoJSON points have their coordinates")
-            features = read_features(text)
-            points = features.points(marks)
-            geographic = _in_degrees(features, path, planar, isinstance(window, Sphere))
-            if window is None and features.polygons:
-                window = features.window()
-            points = Points(points.coordinates, geographic, points.marks, points.labels)
-            return _pattern(points, window, "feature")
-        rows, delimiter = text_rows(text, delimiter)
-        points = read_table(rows, width, columns, marks, delimiter, decimal)
-        if guessed and isinstance(points.marks, list) and not "".join(points.marks).isascii():
-            message = f"{path} is not valid UTF-8, and was read as {guessed}; check the marks"
-            warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=2)
-        return _pattern(points, window, "line")
+    given = {name: value for name, value in locals().items() if name not in ("path", "window")}
+    from dppstat.io import _formats, _patterns
+
+    if window is not None and not isinstance(window, str):
+        checked_window(window)
+    options = _options(window, **given)
+    with opened(path, layer) as source:
+        tables = _formats.read("patterns", source, options)
+        if len(tables) > 1:
+            raise ValueError(
+                f"it holds {len(tables)} patterns, {list(tables)[:12]}; say which in layer=, or "
+                "use read_patterns"
+            )
+        [pattern] = _patterns.build(tables, window, options).values()
+        return pattern
 
 
-def read_window(path: FilePath, *, planar: bool = False) -> Polygon:
-    """The union of the polygons in a GeoJSON file. `planar` is as in `read_pattern`."""
-    with reading(path) as data:
-        features = read_features(decode(data, None)[0])
-        window = features.window()
-        if _in_degrees(features, path, planar, on_sphere=False):
+def read_patterns(
+    path: FilePath,
+    window: Window | str | Mapping[Any, Window | str] | None = None,
+    *,
+    by: str | int | Sequence[str | int] | None = None,
+    **options: Any,
+) -> dict[Any, PointPattern]:
+    """A dict of patterns: one for each value of the column `by`, in the order of the file.
+
+    With a list of columns, the keys are tuples. An R list or hyperframe needs no `by`, and its
+    names are the keys. `window` serves all the patterns, or is a dict with one for each; a rule
+    such as "convex_hull" is applied to each. The other options are those of `read_pattern`.
+    """
+    from dppstat.io import _formats, _patterns
+
+    for name in options.keys() - read_pattern.__kwdefaults__.keys():  # type: ignore[union-attr]
+        raise TypeError(f"read_patterns() got an unexpected keyword argument {name!r}")
+    columns = () if by is None else (by,) if isinstance(by, str | int) else tuple(by)
+    chosen = _options(window, by=columns, **options)
+    with opened(path, chosen.layer) as source:
+        tables = _formats.read("patterns", source, chosen)
+        if not columns and list(tables) == [""]:
+            names = tables[""].names[:30]
+            raise ValueError(f"say in by= which column tells the patterns apart, among {names}")
+        return _patterns.build(tables, window, chosen)
+
+
+def read_window(
+    path: FilePath,
+    *,
+    columns: Sequence[str | int] | None = None,
+    where: Mapping[str | int, Any] | None = None,
+    project: bool = False,
+    planar: bool = False,
+    layer: str | int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Polygon | Box:
+    """Read a window: the union of a map's polygons, a mask, a table of vertices or an `owin`.
+
+    It is a `Polygon`, unless the file states a box. A mask's window is its cells that are neither
+    0 nor missing. The options are as in `read_pattern`; `layer` may also be a band, from 1.
+    """
+    given = {name: value for name, value in locals().items() if name != "path"}
+    from dppstat.io import _formats, _patterns
+
+    options = _options(None, vertices=True, **given)
+    with opened(path, layer) as source:
+        window, system = _formats.read("window", source, options)
+        corners = window.low + window.sides * [[0], [1]]
+        system = _patterns.settled(system, corners, options, on_earth=False)
+        if project:
+            return projected_window(window, system)
+        if system.geographic:
             raise ValueError(GEOGRAPHIC)
         return window
 
 
-def _in_degrees(features: Features, path: FilePath, planar: bool, on_sphere: bool) -> bool:
-    if planar or features.geographic is not None:
-        return bool(features.geographic) and not planar
-    if not on_sphere and features.might_be_degrees():
-        warnings.warn(
-            f"{path} could be in longitude and latitude, as GeoJSON usually is. It was read as "
-            "planar: project it first, or confirm with planar=True",
-            _checks.DoubtfulResultWarning,
-            stacklevel=3,
-        )
-    return on_sphere
+def read_raster(
+    path: FilePath,
+    *,
+    layer: str | int | None = None,
+    levels: Mapping[float, str] | bool | None = None,
+    project: PointPattern | Window | None = None,
+    planar: bool = False,
+) -> Raster:
+    """Read a GeoTIFF, an ESRI ASCII grid or a spatstat image. Cells with no data are NaN.
 
+    `layer` is a band's number from 1 or its name, or the name of an R object. The raster is
+    categorical if the file says so. `levels` overrides that: a dict from codes to names, True to
+    take each value as a class, or False for numbers. `project` is a pattern or window that was made
+    with `project=True`, on whose projection the raster is resampled by nearest cell. `planar=True`
+    declares that the coordinates are not longitude and latitude.
+    """
+    from dppstat.io import _formats, _grids
 
-def _pattern(points: Points, window: Window | str | None, unit: str) -> PointPattern:
-    xy = points.coordinates
-    if points.geographic and not isinstance(window, Sphere):
-        raise ValueError(GEOGRAPHIC)
-    if window is None:
-        raise ValueError(_NO_WINDOW)
-    if points.geographic:
-        if xy.shape[1] != 2:
-            raise ValueError("the points have a height, which the sphere would drop; remove it")
-        wrong, fault = (
-            np.abs(xy[:, 1]) > 90,
-            "have a latitude past ±90 (the columns may be swapped)",
-        )
-    elif isinstance(window, Window):
-        wrong, fault = ~window.contains(xy), f"lie outside the window {window}"
-    else:
-        wrong = np.zeros(0, dtype=bool)
-    if wrong.any():
-        first = int(wrong.argmax())
+    target = project.window if isinstance(project, PointPattern) else project
+    if project is not None and projection_of(target) is None:
         raise ValueError(
-            f"{wrong.sum()} of {len(xy)} points {fault}; the first is {xy[first].tolist()}, at "
-            f"{unit} {points.labels[first]}"
+            f"project={project!r} must be a pattern or window that was made with project=True, "
+            "so that the raster shares its projection"
         )
-    source = {"lon": xy[:, 0], "lat": xy[:, 1]} if points.geographic else xy
-    return PointPattern(source, window, points.marks)
+    if not isinstance(levels, Mapping | bool | None):
+        raise TypeError(f"levels={levels!r} must be a dict from codes to names, True or False")
+    options = _options(None, layer=layer, levels=levels, planar=planar, project=target is not None)
+    with opened(path, layer) as source:
+        return _grids.finished(_formats.read("raster", source, options), options, target)
+
+
+def _options(window: Any, where: Any = None, **given: Any) -> Options:
+    from dppstat.io._records import Options
+
+    windows = window.values() if isinstance(window, Mapping) else [window]
+    widths = {
+        None if item is None or isinstance(item, str) else len(checked_window(item).low)
+        for item in windows
+    }
+    width = widths.pop() if len(widths) == 1 else None
+    return Options(width=width, where={} if where is None else where, **given)

@@ -12,18 +12,19 @@ import numpy as np
 from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
+from dppstat.geometry._projection import projection_of, with_projection
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._fit import Fit
 from dppstat.inference._recipe import make_recipe
-from dppstat.io._geojson import parse_json
-from dppstat.io._reader import reading
-from dppstat.io._rows import decode
+from dppstat.io._decoding import decode, parse_json
+from dppstat.io._source import opened
 from dppstat.models._base import Model, checked_model
 from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
 from dppstat.support._files import FilePath, atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SINCE_VERSION_2 = ("projected", "categorical")
 _SAVED = (Model, Fit, PointPattern, Window)
 # What a fit holds beside its model, its pattern and its recipe.
 _RESULTS: dict[str, type] = {
@@ -41,15 +42,17 @@ def save(item: Model | Fit | PointPattern | Window, path: FilePath) -> None:
     """Write a model, a fit, a pattern or a window as JSON, atomically."""
     if not isinstance(item, _SAVED):
         raise TypeError(f"save takes a model, fit, pattern or window, not a {type(item).__name__}")
-    document = {"format": "dppstat", "format_version": FORMAT_VERSION, "content": _encode(item)}
+    content = _encode(item)
+    version = 2 if _holds(content, _SINCE_VERSION_2) else 1  # the earliest that serves
+    document = {"format": "dppstat", "format_version": version, "content": content}
     with atomic_write(path) as file:
         file.write(json.dumps(document, allow_nan=False) + "\n")
 
 
 def load(path: FilePath) -> Any:
     """What `save` wrote. Nothing in the file is run; a family of your own must be defined first."""
-    with reading(path) as data:
-        document = parse_json(decode(data, None)[0])
+    with opened(path) as source:
+        document = parse_json(decode(source.data(), None)[0])
         if not isinstance(document, dict) or document.get("format") != "dppstat":
             raise ValueError("it was not written by dppstat.save")
         version = document.get("format_version")
@@ -76,6 +79,13 @@ def load(path: FilePath) -> Any:
         if not isinstance(item, _SAVED):
             raise ValueError("it is damaged: it holds no model, fit, pattern or window")
         return item
+
+
+def _holds(content: Any, kinds: tuple[str, ...]) -> bool:
+    if isinstance(content, dict):
+        parts = (part for name, part in content.items() if name not in ("points", "values"))
+        return content.get("type") in kinds or any(_holds(part, kinds) for part in parts)
+    return isinstance(content, list) and any(_holds(part, kinds) for part in content)
 
 
 class _UnknownFamily(ValueError):
@@ -129,6 +139,8 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
                 "marks": values,
                 "mark_type": dtype,
             }
+        case Window() if centre := projection_of(item):
+            return "projected", {"window": with_projection(item, None), "centre": centre}
         case Box():
             return "box", {"bounds": item.bounds}
         case Disc():
@@ -140,6 +152,8 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
                 "parts": _face.polygon_parts(item),
                 "multi": item.to_shapely().geom_type != "Polygon",
             }
+        case Raster() if item.levels is not None:
+            return "categorical", {"values": item._values, "box": item._box, "levels": item.levels}
         case Raster():
             return "raster", {"values": item._values, "box": item._box}
         case Polynomial():
@@ -238,7 +252,9 @@ _BUILDERS: dict[str, Any] = {
     "disc": Disc,
     "sphere": Sphere,
     "polygon": _polygon,
+    "projected": with_projection,
     "raster": Raster,
+    "categorical": Raster,
     "polynomial": Polynomial,
     "covariates": lambda items: Covariates(dict(items)),
     "log_linear": _log_linear,

@@ -1,67 +1,100 @@
-"""Reads the coordinates and the marks from a table's rows."""
+"""Records from a table: from rows of text cells, or from columns that have their types."""
 
 from __future__ import annotations
 
 import collections
+import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dppstat.geometry._columns import marks_column, named_columns
-from dppstat.io._layout import column_label, commonest, find_layout, is_comment
-from dppstat.io._numbers import MISSING, is_number, parse_numbers
-from dppstat.io._rows import Row
+from dppstat.geometry._marks import missing_marks
+from dppstat.geometry._systems import System
+from dppstat.io._layout import Layout, Row, commonest, find_layout, is_comment, named_places
+from dppstat.io._numbers import is_number, parse_numbers, parse_sparse, typed
+from dppstat.io._records import Options, Records, Rows, column_label
 from dppstat.support._checks import Array
+from dppstat.support._warnings import doubt
 
 _HEAD = 200  # rows in which the layout is sought
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|median|sd):?", re.I)
+UNSAVED = "\0formula"  # stands for a workbook's cell whose value is not in the file
 
 
-@dataclass(frozen=True)
-class Points:
-    coordinates: Array
-    geographic: bool
-    marks: Any
-    labels: Sequence[int]  # the line or feature of each point
+class Cells(NamedTuple):
+    lines: NDArray[Any]
+    column: Callable[[int, Rows], NDArray[Any]]
+    texts: dict[int, NDArray[Any]]  # cells as they were written, by the place of their column
+    coordinates: Array | None = None  # if they are parsed already
+
+
+def usual_mark(delimiter: str | None) -> str | None:
+    return "," if delimiter == ";" else None
+
+
+def text_columns(
+    texts: dict[int, NDArray[Any]], decimal: str | None, usual: str | None
+) -> Callable[[int, Rows], NDArray[Any]]:
+    return lambda place, rows: typed(texts[place][rows].tolist(), decimal, usual)
 
 
 def read_table(
     rows: Iterator[Row],
-    width: int | None,
-    columns: Sequence[str | int] | None,
-    marks: str | int | None,
-    delimiter: str | None,
-    decimal: str | None,
-) -> Points:
-    """`width` is the number of coordinates that the window takes, if that is known."""
+    options: Options,
+    delimiter: str | None = None,
+    code_page: str | None = None,
+    quick: Callable[[Layout, int], Cells | None] | None = None,
+) -> Records:
+    """A workbook has no `delimiter`. `code_page` is given if it was guessed."""
     head = list(itertools.islice(rows, _HEAD))
     if not head:
         raise ValueError("it holds no rows")
-    layout = find_layout(head, width, columns)
-    names, places = layout.names, list(layout.places)
-    count = (
-        len(names)
-        if names is not None
-        else commonest(len(cells) for _, cells in head[layout.start :])
-    )
-    if marks is None and names is not None:
-        marks = marks_column(names)
-    if marks is not None:
-        places += named_columns(names or [""] * count, [marks])
-    if width is not None and len(layout.places) != width and not layout.geographic:
-        found = ", ".join(column_label(place, names) for place in layout.places)
-        raise ValueError(
-            f"it has {len(layout.places)} coordinate(s), in {found}, but the window takes {width}; "
-            "give a window to match, or choose with columns="
-        )
+    layout = find_layout(head, options)
+    names, places, body = layout.names, layout.places, head[layout.start :]
+    needed = options.needed(names)
+    count = len(names) if any(names) else commonest(len(cells) for _, cells in body)
+    cells = quick(layout, body[0][0]) if quick and body and count == len(names) else None
+    if cells is None:
+        cells = _collect(itertools.chain(body, rows), layout, count, needed, options, delimiter)
+    lines, column, texts, coordinates = cells
+    usual = usual_mark(delimiter)
 
-    lines, table, last = [], [], collections.deque[tuple[int, str]](maxlen=4)
-    for number, cells in itertools.chain(head[layout.start :], rows):
-        if is_comment(cells):
+    def points(chosen: Rows) -> Array:
+        def locate(index: int) -> str:
+            row, axis = divmod(index, len(places))
+            return f"line {lines[chosen[row]]}, {column_label(places[axis], names)}"
+
+        if coordinates is not None:
+            return _centres(coordinates.take(chosen, axis=0), layout)
+        flat = np.column_stack([texts[place][chosen] for place in places]).ravel().tolist()
+        parse = parse_sparse if options.missing == "drop" else parse_numbers
+        values = parse(flat, options.decimal, usual, locate)
+        return _centres(values.reshape(len(chosen), len(places)), layout)
+
+    used = (column(place, np.arange(len(lines))).tolist() for place in options.used(names))
+    if code_page and not all(str(cell).isascii() for cells in used for cell in cells):
+        doubt(f"the file is not valid UTF-8, and was read as {code_page}; check the marks")
+    return _records(layout, column, points, lines, "line")
+
+
+def _collect(
+    rows: Iterable[Row],
+    layout: Layout,
+    count: int,
+    needed: list[int],
+    options: Options,
+    delimiter: str | None,
+) -> Cells:
+    places = sorted({*layout.places, *needed})
+    lines, table, last = [], [], collections.deque[Row](maxlen=4)
+    bounded = delimiter is not None and (any(layout.names) or delimiter in (",", " "))
+    for row in rows:
+        number, cells = row
+        if cells[0][:1] == "#" and is_comment(cells):
             if delimiter != " " and all(
                 p < len(cells) and is_number(cells[p]) for p in layout.places
             ):
@@ -69,42 +102,82 @@ def read_table(
                     f"line {number} could be a comment or a point; remove it, or its #"
                 )
             continue
-        if (len(cells) > count and (names is not None or delimiter in (",", " "))) or (
-            len(cells) < count and delimiter == " "
-        ):
+        if (len(cells) > count and bounded) or (len(cells) < count and delimiter == " "):
             raise ValueError(f"line {number} has {len(cells)} cells, where {count} are expected")
         lines.append(number)
-        last.append((number, cells[0]))
+        last.append(row)
         table += [cells[place] if place < len(cells) else "" for place in places]
-    for number, label in last:
-        if _TOTAL.fullmatch(label) and (marks is None or places[-1] != 0):
-            raise ValueError(f"line {number} looks like a row of totals ({label!r}); remove it")
-    texts = table[len(layout.places) :: len(places)] if marks is not None else None
-    if texts is not None:
-        del table[len(layout.places) :: len(places)]
-
-    def locate(index: int) -> str:
-        row, axis = divmod(index, len(layout.places))
-        return f"line {lines[row]}, {column_label(places[axis], names)}"
-
-    usual = "," if delimiter == ";" else None
-    values = parse_numbers(table, decimal, usual, locate).reshape(len(lines), len(layout.places))
-    return Points(values, layout.geographic, texts and _mark_values(texts, decimal, usual), lines)
+    check_no_totals(last, layout, options)
+    array = np.fromiter(table, dtype=object, count=len(table)).reshape(len(lines), len(places))
+    texts = dict(zip(places, array.T, strict=True))
+    if delimiter is None:
+        _check_saved(lines, texts, layout, options)
+    column = text_columns(texts, options.decimal, usual_mark(delimiter))
+    return Cells(np.array(lines, dtype=int), column, texts)
 
 
-def _mark_values(texts: list[str], decimal: str | None, usual: str | None) -> Any:
-    """Numbers if all are, unless they are codes such as 007; otherwise text."""
-    if all(re.fullmatch(r"-?(0|[1-9]\d{0,17})", text, re.ASCII) for text in texts):
-        return np.array(list(map(int, texts)))
-    known = [text for text in texts if text.casefold() not in MISSING]
-    if known and all(is_number(text) and not re.match(r"0\d|\d{19}", text) for text in known):
-        values = np.full(len(texts), np.nan)
-        try:
-            values[[text.casefold() not in MISSING for text in texts]] = parse_numbers(
-                known, decimal, usual, str
+def _check_saved(
+    lines: list[int], texts: dict[int, NDArray[Any]], layout: Layout, options: Options
+) -> None:
+    used = {*layout.places, *options.used(layout.names)}
+    for place, column in texts.items():
+        if place in used and UNSAVED in (cells := column.tolist()):
+            raise ValueError(
+                f"line {lines[cells.index(UNSAVED)]}, {column_label(place, layout.names)} is a "
+                "formula with no saved value; open the workbook in a spreadsheet and save it"
             )
-        except ValueError:
-            return texts
-        return values
-    # `to_csv` puts an apostrophe before text that a spreadsheet would run.
-    return [text[1:] if re.match(r"' *[=+\-@\t\r\n]", text) else text for text in texts]
+
+
+def check_no_totals(last: Iterable[Row], layout: Layout, options: Options) -> None:
+    if 0 not in options.used(layout.names) or options.by:
+        for number, cells in last:
+            if _TOTAL.fullmatch(cells[0]):
+                raise ValueError(
+                    f"line {number} looks like a row of totals ({cells[0]!r}); remove it"
+                )
+
+
+def _centres(values: Array, layout: Layout) -> Array:
+    return (values[:, ::2] + values[:, 1::2]) / 2 if layout.boxes else values
+
+
+def _records(layout: Layout, column: Any, points: Any, labels: Any, unit: str) -> Records:
+    return Records(
+        layout.names,
+        column,
+        points,
+        labels,
+        unit,
+        System(layout.geographic),
+        layout.places,
+        guessed=layout.guessed,
+        outlines=layout.boxes,
+    )
+
+
+def from_columns(
+    names: list[str], load: Callable[[int], NDArray[Any]], count: int, options: Options
+) -> Records:
+    """`load` gives a whole column as marks, and is asked only for those that are used."""
+    load = functools.cache(load)
+    layout = named_places(names, options)
+    if layout is None:
+        places = sorted(set(range(len(names))) - set(options.used(names)))
+        if not 0 < len(places) <= (options.width or 3):
+            raise ValueError(f"{names[:30]} do not name the coordinates; say which in columns=")
+        layout = Layout(0, names, places, guessed=True)
+
+    def numbers(place: int, rows: Rows) -> Array:
+        values = load(place)[rows]
+        if values.dtype.kind in "iuf":
+            return values.astype(float)
+        cells = np.where(missing_marks(values), "", values.astype(object))
+        label = column_label(place, names)
+        texts = [str(cell).strip() for cell in cells]
+        return parse_sparse(texts, options.decimal, None, lambda i: f"row {rows[i] + 1}, {label}")
+
+    def points(rows: Rows) -> Array:
+        return _centres(np.column_stack([numbers(place, rows) for place in layout.places]), layout)
+
+    labels = np.arange(1, count + 1)
+    return _records(layout, lambda place, rows: load(place)[rows], points, labels, "row")

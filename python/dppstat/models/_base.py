@@ -10,6 +10,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform, overload
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window, checked_window
 from dppstat.models._protocol import Fittable, Traits, resolve_edge
 from dppstat.sampling._plan import Plan, sample_plan
@@ -164,6 +165,8 @@ def checked_function(name: str, function: Any) -> Any:
     """A function among a model's parameters. Plans are cached by model, so it must hash."""
     if not callable(function) or not isinstance(function, Hashable):
         raise TypeError(f"{name}={reprlib.repr(function)} must be a function of an array")
+    if isinstance(function, Raster) and function.levels is not None:
+        raise ValueError(f"{name} is a categorical raster, but must give numbers")
     return function
 
 

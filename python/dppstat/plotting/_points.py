@@ -42,7 +42,7 @@ def draw_points(
     if marks is None:
         ax.scatter(*columns, **(style if "c" in style else {"color": INK, **style}))
         return ax
-    labels = marks.astype(str)
+    labels = np.frompyfunc(str, 1, 1)(marks) if marks.dtype.kind == "O" else marks.astype(str)
     kinds = np.unique(labels)
     if len(kinds) <= _MOST_CATEGORIES:
         for kind in kinds:

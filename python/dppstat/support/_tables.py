@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TextIO
 
+import numpy as np
+
 from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
 
@@ -68,10 +70,19 @@ class Exportable:
         if _checks.choice("library", library, ["pandas", "polars"]) == "polars":
             import polars
 
-            return polars.DataFrame(self._columns())
+            return polars.DataFrame({k: _for_polars(x) for k, x in self._columns().items()})
         import pandas
 
         return pandas.DataFrame(self._columns())
+
+
+def _for_polars(column: Any) -> Any:
+    """Polars has dates in days, and otherwise counts time in milliseconds or less."""
+    if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
+        unit = np.datetime_data(column.dtype)[0]
+        if unit not in ("ms", "us", "ns") and column.dtype != "M8[D]":
+            return column.astype(f"{column.dtype.kind}8[ms]")
+    return column
 
 
 def write_csv(file: TextIO, columns: dict[str, Any]) -> None:
@@ -81,6 +92,12 @@ def write_csv(file: TextIO, columns: dict[str, Any]) -> None:
 
 
 def _inert(item: Any) -> Any:
+    if isinstance(item, np.datetime64 | np.timedelta64) and np.isnat(item):
+        return ""
+    if isinstance(item, np.datetime64):
+        return str(np.datetime_as_string(item, unit="auto")).replace("T", " ")
+    if isinstance(item, np.timedelta64):
+        item = str(item.astype("m8[us]").item())
     if isinstance(item, float):
         return "" if math.isnan(item) else repr(float(item))
     if isinstance(item, str) and item.lstrip(" ").startswith(

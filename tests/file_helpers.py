@@ -1,0 +1,34 @@
+"""What the tests of the readers share."""
+
+import json
+
+import numpy as np
+
+import dppstat as dpp
+from oracles import DATA
+
+FILES = DATA / "files"
+PLOT = dpp.Box((0, 40), (0, 40))
+SIX = np.array([(3, 7), (12, 30), (25, 4), (31, 22), (18, 15), (6, 26)], dtype=float)
+PLAIN = dpp.PointPattern(SIX, PLOT)
+
+
+def written(path, content):
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def table(header, row, delimiter=","):
+    """The six points as text, where `row` formats x, y and the count i."""
+    rows = [row.format(i=i, x=x, y=y) for i, (x, y) in enumerate(SIX)]
+    return "\n".join([header, *rows, ""]).replace(",", delimiter)
+
+
+def collection(features, crs=None):
+    """GeoJSON from pairs of a Shapely geometry and its properties."""
+    items = [
+        {"type": "Feature", "geometry": shape.__geo_interface__, "properties": properties}
+        for shape, properties in features
+    ]
+    named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
+    return json.dumps({"type": "FeatureCollection", "features": items, **named})
