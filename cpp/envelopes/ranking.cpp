@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <numeric>
-#include <utility>
+
+#include "support/sorting.hpp"
 
 namespace dppstat {
 namespace {
 
-using Column = std::vector<std::pair<double, Index>>; // value, curve; sorted
+using Column = std::vector<BucketSorter::Entry>; // value, curve; sorted
 
 // Where an untied value lies between its neighbours, on a scale from 0 to the number of curves.
 double continuous_rank(const Column &sorted, Index i) {
@@ -28,11 +29,9 @@ Ranking rank_curves(const Points &curves, Control &control) {
   Points ranks(curves.dim, n), continuous(curves.dim, n);
   constexpr Index per_task = 8; // a cache line of columns
   control.parallel_for((width + per_task - 1) / per_task, [&](Index task) {
-    Column sorted(n);
+    BucketSorter sort;
     for (Index k = task * per_task; k < std::min((task + 1) * per_task, width); ++k) {
-      for (Index i = 0; i < n; ++i) sorted[i] = {curves[i][k], i};
-      std::sort(sorted.begin(), sorted.end(),
-                [](const auto &a, const auto &b) { return a.first < b.first; });
+      const Column &sorted = sort(curves[0] + k, n, width);
       for (Index first = 0, last = 0; first < n; first = last) {
         while (last < n && sorted[last].first == sorted[first].first) ++last;
         last = std::max(last, first + 1);
@@ -48,7 +47,9 @@ Ranking rank_curves(const Points &curves, Control &control) {
 
   Ranking ranking{Reals(n), Reals(n), Reals(n)};
   control.parallel_for(n, [&](Index i) {
-    std::sort(ranks[i], ranks[i] + width);
+    BucketSorter sort;
+    const Column &sorted = sort(ranks[i], width);
+    for (Index k = 0; k < width; ++k) ranks[i][k] = sorted[k].first;
     ranking.extreme_rank[i] = ranks[i][0];
     const double level = std::ceil(*std::min_element(continuous[i], continuous[i] + width));
     double depth = 0;

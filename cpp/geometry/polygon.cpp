@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "geometry/window.hpp"
+#include "support/sorting.hpp"
 
 namespace dppstat {
 namespace {
@@ -40,17 +41,21 @@ Extent extent_of(const Edge &edge) {
 
 // An edge as seen from a centre: angles run from the foot of the perpendicular.
 struct Sight {
-  double distance, height, sign, first_angle, last_angle;
+  double nearest, furthest, height, sign, first_angle, last_angle;
 };
 
 Sight sight_of(const Edge &edge, double x, double y) {
-  const double span = std::hypot(edge.x1 - edge.x0, edge.y1 - edge.y0);
+  const double span = std::sqrt(square(edge.x1 - edge.x0) + square(edge.y1 - edge.y0));
   const double ux = (edge.x1 - edge.x0) / span, uy = (edge.y1 - edge.y0) / span;
   const double across = (edge.x0 - x) * uy - (edge.y0 - y) * ux;
   const double along = (edge.x0 - x) * ux + (edge.y0 - y) * uy;
   const double height = std::abs(across);
-  return {std::sqrt(edge.squared_distance(x, y)), height, across < 0 ? -1.0 : 1.0,
-          std::atan2(along, height), std::atan2(along + span, height)};
+  return {std::sqrt(edge.squared_distance(x, y)),
+          std::sqrt(square(height) + std::max(square(along), square(along + span))),
+          height,
+          across < 0 ? -1.0 : 1.0,
+          std::atan2(along, height),
+          std::atan2(along + span, height)};
 }
 
 // ∫ max(0, g) over an interval on which g is linear from g0 to g1.
@@ -87,34 +92,41 @@ public:
   }
 
   // The polygon is a signed fan of triangles from the centre. A direction counts towards the
-  // circle unless that triangle's edge is nearer than r.
+  // circle unless that triangle's edge is nearer than r. An edge within the circle hides its whole
+  // angle, so only the few that cross it need an arc.
   void shares_inside(const double *centre, double *radii, Index count) const override {
     if (count == 0) return;
-    const double x = centre[0], y = centre[1], reach = *std::max_element(radii, radii + count);
+    BucketSorter sort;
+    const auto &order = sort(radii, count);
+    Reals r(count), crossing(count), enclosed(count + 1); // hidden angles; `enclosed` as increments
+    for (Index i = 0; i < count; ++i) r[i] = order[i].first;
+    const double x = centre[0], y = centre[1];
     const bool on_boundary = distance_within(centre, 2 * slack) <= slack;
-    const double limit = on_boundary ? infinity : square(reach);
-    double whole_turn = on_boundary ? 0 : 2 * pi;
-    std::vector<Sight> near;
+    const double limit = on_boundary ? infinity : square(r.back());
+    double inside = on_boundary ? 0 : 2 * pi;
     visit([&](const Extent &extent) { return extent.squared_distance(x, y) <= limit; },
           [&](const Edge &edge) {
             if (edge.squared_distance(x, y) > limit) return;
             const Sight sight = sight_of(edge, x, y);
-            if (on_boundary) whole_turn += sight.sign * (sight.last_angle - sight.first_angle);
-            near.push_back(sight);
+            const double angle = sight.sign * (sight.last_angle - sight.first_angle);
+            if (on_boundary) inside += angle;
+            const Index first = std::upper_bound(r.begin(), r.end(), sight.nearest) - r.begin();
+            const Index last =
+                std::lower_bound(r.begin() + first, r.end(), sight.furthest) - r.begin();
+            enclosed[last] += angle;
+#pragma omp simd
+            for (Index i = first; i < last; ++i) {
+              const double half_chord = arccos(sight.height < r[i] ? sight.height / r[i] : 1);
+              const double hidden =
+                  (sight.last_angle < half_chord ? sight.last_angle : half_chord) +
+                  (-sight.first_angle < half_chord ? -sight.first_angle : half_chord);
+              crossing[i] += hidden > 0 ? sight.sign * hidden : 0;
+            }
           });
-    std::sort(near.begin(), near.end(),
-              [](const Sight &a, const Sight &b) { return a.distance < b.distance; });
-    std::transform(radii, radii + count, radii, [&](double r) {
-      double inside = whole_turn;
-      for (const Sight &edge : near) {
-        if (edge.distance >= r) break;
-        const double half_chord = std::acos(std::min(edge.height / r, 1.0));
-        const double hidden =
-            std::min(edge.last_angle, half_chord) - std::max(edge.first_angle, -half_chord);
-        inside -= edge.sign * std::max(hidden, 0.0);
-      }
-      return inside / (2 * pi);
-    });
+    for (Index i = 0; i < count; ++i) {
+      inside -= enclosed[i];
+      radii[order[i].second] = (inside - crossing[i]) / (2 * pi);
+    }
   }
 
   // With each polygon a signed sum of the regions under its edges, the common area is

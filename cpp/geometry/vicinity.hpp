@@ -15,6 +15,7 @@ public:
     const Reals centre = tree.centre(leaf, spread);
     places_.clear();
     tree.visit(centre.data(), square((distance + spread) * (1 + 1e-9)), [&](KdTree::Leaf other) {
+      if (other.first == leaf.first) own_shift_ = size() - leaf.first;
       for (Index j = other.first; j < other.last; ++j) places_.push_back(j);
     });
     dim_ = points.dim;
@@ -27,24 +28,28 @@ public:
 
   [[nodiscard]] Index size() const { return length(places_); }
 
-  // Calls use(place, squared distance) for each point within the distance of x.
-  template <class Use> void for_each_near(const double *x, const Use &use) {
+  // The number of points within the distance of x, other than that at place `own`, which must be of
+  // the leaf. Their squared distances are written, and their places unless that is null.
+  Index near(const double *x, Index own, double *squares_out, int *places_out) {
     const Index count = size();
     double *squares = squares_.data();
-    std::fill_n(squares, count, 0.0);
     for (int axis = 0; axis < dim_; ++axis) {
-      const double *coordinates = &by_axis_[axis * count], own = x[axis];
+      const double *coordinates = &by_axis_[axis * count], origin = x[axis];
 #pragma omp simd
-      for (Index k = 0; k < count; ++k) squares[k] += square(coordinates[k] - own);
+      for (Index k = 0; k < count; ++k)
+        squares[k] = (axis > 0 ? squares[k] : 0) + square(coordinates[k] - origin);
     }
-    for_each_where(
-        count, [squares, limit = limit_](Index k) { return squares[k] <= limit; },
-        [&](Index k) { use(places_[k], squares[k]); });
+    squares[own + own_shift_] = -1;
+    const Index found = select_between(squares, count, -1, limit_, squares_out, places_out);
+    for (Index k = 0; k < (places_out != nullptr ? found : 0); ++k)
+      places_out[k] = static_cast<int>(places_[places_out[k]]);
+    return found;
   }
 
 private:
   int dim_ = 0;
   double limit_ = 0;
+  Index own_shift_ = 0; // from the leaf's own places to their rows here
   std::vector<Index> places_;
   Reals by_axis_, squares_;
 };

@@ -19,6 +19,8 @@ public:
       while (passed < length(values_) && bucket_of(values_[passed]) < bucket) ++passed;
       starts_[bucket] = static_cast<int>(passed);
     }
+    for (Index i = 1; i < length(values_); ++i)
+      spread_ = spread_ && bucket_of(values_[i]) > bucket_of(values_[i - 1]);
     values_.push_back(infinity); // ends every search
   }
 
@@ -32,6 +34,25 @@ public:
     return count;
   }
 
+  // The same for each x[i] − shift, up to `most`. Loops vectorise.
+  void count_below(const double *x, Index count, double shift, int most, int *out) const {
+    const double *values = values_.data(), scale = scale_,
+                 last = static_cast<double>(length(starts_) - 1);
+    const int *starts = starts_.data();
+    if (!spread_) {
+      for (Index i = 0; i < count; ++i)
+        out[i] = std::min(static_cast<int>(count_below(x[i] - shift)), most);
+      return;
+    }
+#pragma omp simd
+    for (Index i = 0; i < count; ++i) {
+      const double value = x[i] - shift, position = value > 0 ? value * scale : 0;
+      const int start = starts[static_cast<int>(position < last ? position : last)];
+      const int below = start + (values[start] < value ? 1 : 0);
+      out[i] = below < most ? below : most;
+    }
+  }
+
 private:
   [[nodiscard]] Index bucket_of(double x) const {
     const auto last = static_cast<double>(length(starts_) - 1);
@@ -42,6 +63,7 @@ private:
   Reals values_;
   std::vector<int> starts_; // values in earlier buckets
   double scale_ = 0;
+  bool spread_ = true; // no bucket holds two values
 };
 
 } // namespace dppstat

@@ -78,8 +78,8 @@ private:
     const Breaks breaks(times);
     std::vector<Index> events(times.size() + 1);
     std::vector<int> bins(distances.size()); // all first, so that no store waits for its address
-    for (Index i = 0; i < length(bins); ++i)
-      bins[i] = static_cast<int>(breaks.count_below(distances[i]));
+    breaks.count_below(distances.data(), length(bins), 0, static_cast<int>(times.size()),
+                       bins.data());
     for (Index i = 0; i < length(bins); ++i) events[bins[i]] += distances[i] <= depths[i] ? 1 : 0;
 
     double survival = 1;

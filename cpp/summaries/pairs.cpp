@@ -43,7 +43,7 @@ public:
         for (Index i = leaves[l].first; i < leaves[l].last; ++i) {
           if (i % 8 == 0) control.check();
           const double depth = window_->depth(tree.points()[i]);
-          gather(vicinity, tree.points()[i], i, mass, near);
+          gather(vicinity, tree.points()[i], i, mass, weights.empty(), near);
           correct(tree.points(), i, depth, near, control);
           accumulate(near, depth, mass[i], sums[part]);
         }
@@ -60,7 +60,7 @@ public:
 protected:
   struct Neighbours {
     Index count = 0;
-    std::vector<Index> places, scratch;
+    std::vector<int> places, scratch;
     Reals distances, weights, shares;
   };
 
@@ -73,22 +73,20 @@ protected:
 
 private:
   // The neighbours of point i, each weighted by the reciprocals of both intensities.
-  static void gather(Vicinity &vicinity, const double *x, Index i, const Reals &mass,
-                     Neighbours &near) {
+  void gather(Vicinity &vicinity, const double *x, Index i, const Reals &mass, bool even,
+              Neighbours &near) const {
     if (length(near.places) < vicinity.size()) {
       for (auto *list : {&near.places, &near.scratch}) list->resize(vicinity.size());
       for (auto *list : {&near.distances, &near.weights, &near.shares})
         list->resize(vicinity.size());
     }
-    Index count = 0;
-    vicinity.for_each_near(x, [&](Index j, double squared) {
-      if (j == i) return;
-      near.places[count] = j;
-      near.weights[count] = mass[i] * mass[j];
-      near.distances[count++] = squared;
-    });
-    near.count = count;
-    for (Index k = 0; k < count; ++k) near.distances[k] = std::sqrt(near.distances[k]);
+    const bool named = !even || correction_ == Correction::translation;
+    double *distances = near.distances.data(), *weights = near.weights.data();
+    const Index count = near.count =
+        vicinity.near(x, i, distances, named ? near.places.data() : nullptr);
+    for (Index k = 0; k < count; ++k) distances[k] = std::sqrt(distances[k]);
+    if (even) std::fill_n(weights, count, square(mass[i]));
+    for (Index k = 0; k < (even ? 0 : count); ++k) weights[k] = mass[i] * mass[near.places[k]];
   }
 
   // Multiplies the weights by the edge correction; on a sphere, makes the distances geodesic.
@@ -107,17 +105,13 @@ private:
       }
     } else if (correction_ == Correction::isotropic && depth < reach_) {
       const double inside = std::max(depth, window_->slack), *distances = near.distances.data();
-      Index crossing = 0;
-      for_each_where(
-          count, [=](Index k) { return distances[k] > inside; },
-          [&](Index k) {
-            near.scratch[crossing] = k;
-            near.shares[crossing++] = distances[k];
-          });
-      window_->shares_inside(x, near.shares.data(), crossing);
+      double *shares = near.shares.data(), *weights = near.weights.data();
+      const Index crossing =
+          select_between(distances, count, inside, infinity, shares, near.scratch.data());
+      window_->shares_inside(x, shares, crossing);
       for (Index c = 0; c < crossing; ++c)
-        near.shares[c] = 1 / std::max(near.shares[c], 1 / max_edge_weight);
-      for (Index c = 0; c < crossing; ++c) near.weights[near.scratch[c]] *= near.shares[c];
+        shares[c] = 1 / (shares[c] > 1 / max_edge_weight ? shares[c] : 1 / max_edge_weight);
+      for (Index c = 0; c < crossing; ++c) weights[near.scratch[c]] *= shares[c];
     }
   }
 
@@ -139,12 +133,13 @@ private:
     const Index end = correction_ == Correction::border ? radii_.count_below(depth + slack) : size;
     double total = 0;
     const Index count = near.count;
-    for (Index k = 0; k < count; ++k) // all bins first, so that no store waits for its address
-      near.scratch[k] = std::min(radii_.count_below(near.distances[k] - slack), end);
-    for (Index k = 0; k < count; ++k) {
-      sums[near.scratch[k]] += near.weights[k];
-      total += near.weights[k];
-    }
+    // All bins first, so that no store waits for its address.
+    int *bins = near.scratch.data();
+    radii_.count_below(near.distances.data(), count, slack, static_cast<int>(end), bins);
+    const double *weights = near.weights.data();
+    double *jumps = sums.data();
+    for (Index k = 0; k < count; ++k) jumps[bins[k]] += weights[k];
+    if (end < size) total = std::accumulate(weights, weights + count, 0.0);
     sums[end] -= total;
     sums[size + 1 + end] += mass;
   }

@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <cstdint>
 
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
 #include "support/numbers.hpp"
 
 namespace dppstat {
@@ -19,6 +23,34 @@ void for_each_where(Index count, const Test &test, const Use &use) {
       mask |= static_cast<std::uint64_t>(test(first + i)) << static_cast<unsigned>(i);
     for (; mask != 0; mask &= mask - 1) use(first + __builtin_ctzll(mask));
   }
+}
+
+// Copies the values with low < value ≤ high, and their places unless that is null; returns how
+// many.
+inline Index select_between(const double *values, Index count, double low, double high, double *out,
+                            int *places) {
+  Index kept = 0, first = 0;
+#ifdef __AVX512F__
+  __m256i numbers = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+  for (; first + 8 <= count; first += 8) {
+    const __m512d block = _mm512_loadu_pd(values + first);
+    const __mmask8 mask = _mm512_cmp_pd_mask(block, _mm512_set1_pd(low), _CMP_GT_OQ) &
+                          _mm512_cmp_pd_mask(block, _mm512_set1_pd(high), _CMP_LE_OQ);
+    _mm512_storeu_pd(out + kept, _mm512_maskz_compress_pd(mask, block));
+    if (places != nullptr)
+      _mm256_storeu_epi32(places + kept, _mm256_maskz_compress_epi32(mask, numbers));
+    numbers = _mm256_add_epi32(numbers, _mm256_set1_epi32(8));
+    kept += __builtin_popcount(mask);
+  }
+#endif
+  values += first;
+  for_each_where(
+      count - first, [=](Index i) { return std::min(values[i] > low, values[i] <= high); },
+      [&](Index i) {
+        if (places != nullptr) places[kept] = static_cast<int>(first + i);
+        out[kept++] = values[i];
+      });
+  return kept;
 }
 
 } // namespace dppstat
