@@ -37,6 +37,7 @@ sanitize: $(VENV)/tested-with
 	$(SANITIZED) $(BIN)/pytest -q -n auto -m 'not slow' $(TESTS)
 
 bench: $(VENV)/tested-with
+	$(BIN)/python bench/births.py
 	$(BIN)/python bench/run.py
 
 docs: $(VENV)/installed-$(LEVELS)

@@ -23,6 +23,7 @@ from timing import (
     sampling,
     show,
     timer,
+    versus,
 )
 
 import dppstat as dpp
@@ -33,31 +34,8 @@ SETUP = (
 )
 
 
-def versus(label: str, ours: float, theirs: float) -> None:
-    row(
-        label,
-        show(ours),
-        show(theirs),
-        f"{theirs / ours:.3g}" if theirs < 100 * ours else f"{theirs / ours:,.0f}",
-    )
-
-
-def simulation() -> None:
-    heading(
-        "Projection sampler, Gaussian at 0.8 α_max, one core",
-        "points",
-        "dppstat",
-        "spatstat",
-        "ratio",
-    )
-    for count, size, rounds in [(100, 2000, 5), (300, 200, 3), (1000, 30, 1)]:
-        model = gaussian(count)
-        peer = f"simulate(dppGauss(lambda = {count}, alpha = {model.alpha}, d = 2), W = square(1))"
-        versus(str(count), *race(sampling(model, size), spatstat().timer(peer), rounds=rounds))
-
-
 def efficiency() -> None:
-    heading("Use of the machine", "measure", "result")
+    heading("The projection sampler and the machine", "measure", "result")
     matrix = np.ones((2000, 2000))
     for count, size in [(1000, 8), (3000, 1)]:
         draw, flop = race(
@@ -98,7 +76,7 @@ def interruption() -> float:
 
 
 def families() -> None:
-    heading("Other models at 400 points, one core", "model", "time", "Gaussian", "ratio")
+    heading("The projection sampler at 400 points, one core", "model", "time", "Gaussian", "ratio")
     shapes = [
         (dpp.Matern, {"nu": 0.5}),
         (dpp.Cauchy, {"nu": 0.5}),
@@ -203,11 +181,6 @@ def large() -> None:
         seconds, megabytes = in_fresh_process(f"{SETUP}; {setup}", statement)
         row(label, show(seconds), f"{megabytes:.0f} MB")
 
-    for count, share in [(10**5, 0.8), (10**5, 0.5), (10**6, 0.5)]:
-        label = f"coupling from the past, {count:,} points at {share} α_max, one core"
-        measure(
-            label, f"model = dpp.{gaussian(count, share)}", "model.sample(unit, rng=0, threads=1)"
-        )
     for share in (0.5, 0.8):
         points = f"points = dpp.{gaussian(10**5, share)}.sample(unit, rng=0)"
         measure(
@@ -222,9 +195,7 @@ def large() -> None:
     )
 
 
-SECTIONS = {
-    f.__name__: f for f in (simulation, efficiency, families, numpy, analysis, workflows, large)
-}
+SECTIONS = {f.__name__: f for f in (efficiency, families, numpy, analysis, workflows, large)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

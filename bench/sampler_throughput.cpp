@@ -1,12 +1,11 @@
 // Throughput of the projection sampler: a Gaussian DPP on the unit square at α = 0.8 α_max.
 // Usage: sampler_throughput [threads [mean count ...]]
 #include <algorithm>
-#include <chrono>
 #include <cstdio>
 #include <exception>
 #include <string>
 
-#include "envelopes/replicates.hpp"
+#include "draw_timing.hpp"
 #include "sampling/spectral_process.hpp"
 
 namespace {
@@ -26,20 +25,6 @@ ProcessPtr gaussian(double mean_count, Precision precision) {
     }
   }
   return make_torus_dpp(frequencies, eigenvalues, {}, {}, precision);
-}
-
-// The median over five batches.
-double seconds_per_draw(const Process &process, Index draws, int threads) {
-  Reals times;
-  for (Index batch = 0; batch < 5; ++batch) {
-    Control control(threads);
-    const auto start = std::chrono::steady_clock::now();
-    simulate(process, {1, batch * draws, draws}, control);
-    const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
-    times.push_back(elapsed.count() / static_cast<double>(draws));
-  }
-  std::sort(times.begin(), times.end());
-  return times[2];
 }
 
 } // namespace

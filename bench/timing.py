@@ -56,6 +56,15 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def versus(label: str, ours: float, theirs: float) -> None:
+    row(
+        label,
+        show(ours),
+        show(theirs),
+        f"{theirs / ours:.3g}" if theirs < 100 * ours else f"{theirs / ours:,.0f}",
+    )
+
+
 def heading(title: str, *columns: str) -> None:
     print(f"\n### {title}\n")
     row(*columns)

@@ -48,11 +48,16 @@ public:
   ReleasedGil &operator=(const ReleasedGil &) = delete;
   ~ReleasedGil() { acquire(); }
 
-  // Runs Python's signal handlers, and throws what they raise.
-  void check_signals() {
+  // Runs Python's signal handlers and any watcher(progress), and throws what they raise.
+  void poll(py::handle watcher, double progress) {
     acquire();
-    const auto raised =
-        PyErr_CheckSignals() != 0 ? std::make_exception_ptr(py::error_already_set()) : nullptr;
+    std::exception_ptr raised;
+    try {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      if (watcher && !watcher.is_none()) watcher(progress);
+    } catch (const py::error_already_set &) {
+      raised = std::current_exception();
+    }
     state_ = PyEval_SaveThread();
     if (raised) std::rethrow_exception(raised);
   }
@@ -72,9 +77,9 @@ private:
 };
 
 // Returns work(control) with the GIL released. Ctrl-C cancels it.
-template <class Work> auto released(int threads, const Work &work) {
+template <class Work> auto released(int threads, const Work &work, py::handle watcher = {}) {
   ReleasedGil gil;
-  Control control(threads, [&gil] { gil.check_signals(); });
+  Control control(threads, [&] { gil.poll(watcher, control.progress()); });
   return work(control);
 }
 

@@ -1,8 +1,10 @@
 #include "bindings/arrays.hpp"
 #include "envelopes/replicates.hpp"
+#include "sampling/births.hpp"
 #include "sampling/cftp.hpp"
 #include "sampling/clusters.hpp"
 #include "sampling/spectral_process.hpp"
+#include "sampling/thinning.hpp"
 
 namespace dppstat {
 namespace {
@@ -34,6 +36,41 @@ void bind_spectral_processes(py::module_ &module) {
   module.def("ginibre", [](double squared_radius, double retention, double bulk,
                            const Array &masses, bool screened) {
     return make_ginibre(squared_radius, retention, bulk, to_reals(masses), precision_of(screened));
+  });
+}
+
+void bind_births(py::module_ &module) {
+  py::class_<BirthKernel, std::shared_ptr<BirthKernel>>(module, "BirthKernel")
+      .def(py::init([](const Array &edges, const Array &rates, int first_octave, int bits,
+                       double per_square, const Array &coefficients) {
+        BirthKernel kernel{to_reals(edges), to_reals(rates), first_octave, bits, per_square, {}};
+        kernel.set_coefficients(to_reals(coefficients));
+        return kernel;
+      }));
+  py::class_<BirthProcess, Process, std::shared_ptr<BirthProcess>>(module, "BirthProcess")
+      .def("decide",
+           [](const BirthProcess &process, const Array &points, double time, const Array &at,
+              const Array &rates) {
+             const auto work = [&, x = to_points(points), y = to_points(at),
+                                marks = to_reals(rates)](Control &control) {
+               return process.decide(x, time, y, marks, control);
+             };
+             return to_array(released(1, work));
+           })
+      .def("survey", [](const BirthProcess &process, const Array &points, double time,
+                        const Array &at, Index depth) {
+        const auto work = [&, x = to_points(points), y = to_points(at)](Control &control) {
+          return process.survey(x, time, y, depth, control);
+        };
+        return to_array(released(1, work), {at.shape(0), 2, depth});
+      });
+  module.def("births", [](const std::shared_ptr<BirthKernel> &kernel, const Array &until,
+                          const Array &margins, int dim, const Reals &sides, double radius,
+                          double end, const Array &given) {
+    if (margins.size() != until.size() * BirthMargins::entries)
+      throw py::value_error("the margins have the wrong shape");
+    return make_births(kernel, {to_reals(until), to_reals(margins)}, {dim, sides, radius}, end,
+                       to_points(given));
   });
 }
 
@@ -89,20 +126,38 @@ void bind_clusters(py::module_ &module) {
 
 void bind_sampling(py::module_ &module) {
   py::class_<Process, ProcessPtr>(module, "Process")
-      .def("simulate",
-           [](const Process &process, std::uint64_t seed, Index first, Index count, int threads) {
-             auto patterns = released(threads, [&](Control &control) {
-               return simulate(process, {seed, first, count}, control);
-             });
-             py::list arrays;
-             for (Points &points : patterns) arrays.append(to_array(std::move(points)));
-             return arrays;
-           });
+      .def(
+          "simulate",
+          [](const Process &process, std::uint64_t seed, Index first, Index count, int threads,
+             const py::object &watcher) {
+            const auto work = [&](Control &control) {
+              return simulate(process, {seed, first, count}, control);
+            };
+            auto patterns = released(threads, work, watcher);
+            py::list arrays;
+            for (Points &points : patterns) arrays.append(to_array(std::move(points)));
+            return arrays;
+          },
+          py::arg("seed"), py::arg("first"), py::arg("count"), py::arg("threads"),
+          py::arg("watcher") = py::none());
   module.def("poisson", &make_poisson);
   module.def("union", &make_union);
   module.def("placed", &make_placed);
   module.def("rounded", &make_rounded);
   bind_spectral_processes(module);
+  module.def("thinned", [](const ProcessPtr &source, const Reals &centre, const Reals &half_sides,
+                           const Array &powers, const Array &coefficients,
+                           const std::vector<std::tuple<Reals, Reals, Array>> &layers) {
+    LogRetention retention{centre,
+                           half_sides,
+                           to_points(powers, static_cast<int>(centre.size())),
+                           to_reals(coefficients),
+                           {}};
+    for (const auto &[low, sides, values] : layers)
+      retention.layers.push_back({low, sides, to_points(values)});
+    return make_thinned(source, std::move(retention));
+  });
+  bind_births(module);
   bind_cftp(module);
   bind_clusters(module);
 }

@@ -15,6 +15,11 @@ void bind_tables(py::module_ &module) {
       return interpolate(data, count, position);
     });
   });
+  module.def("interpolate_rows", [](const Array &samples, const Array &positions) {
+    return to_array(
+        interpolate_rows(samples.data(), samples.shape(0), samples.shape(1), to_reals(positions)),
+        {positions.size(), samples.shape(1)});
+  });
   py::class_<RadialTable>(module, "RadialTable")
       .def(py::init<>())
       .def(py::init([](int first_octave, int bits, const Array &coefficients, double at_zero) {

@@ -17,8 +17,6 @@ public:
   // Births come in order of time; points that have died by then are forgotten.
   virtual Fate judge(const Birth &birth) = 0;
   virtual void insert(const Birth &birth, Fate fate) = 0;
-  // A hint that this birth comes soon.
-  virtual void expect(const Birth & /*birth*/) const {}
 };
 
 // Makes empty bounds for a dominating process with about this many points alive.

@@ -56,15 +56,8 @@ Cftp::Run Cftp::couple(DominatingProcess &dominating, double start, bool traced,
   for (Index epoch = dominating.epochs() - 1; epoch >= 0; --epoch) {
     DominatingProcess::Replay replay(dominating, epoch);
     std::vector<Fate> &fates = dominating.fates(epoch);
-    // Births are read a few ahead, so that their cells can be fetched meanwhile.
-    constexpr Index ahead = 4;
-    std::array<Birth, ahead> coming{};
-    Index read = 0;
-    for (Index i = 0;; ++i) {
-      while (read < i + ahead && replay.next(coming[read % ahead]))
-        bounds->expect(coming[read++ % ahead]);
-      if (i == read) break;
-      const Birth &birth = coming[i % ahead];
+    Birth birth{};
+    for (Index i = 0; replay.next(birth); ++i) {
       if (i == length(fates)) fates.push_back(is_known(birth) ? Fate::rejected : Fate::undecided);
       // A longer run has tighter bounds, so what a shorter one decided stands.
       if (fates[i] == Fate::undecided) fates[i] = bounds->judge(birth);

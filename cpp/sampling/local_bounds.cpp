@@ -43,17 +43,6 @@ public:
     slots_[cell * capacity_ + alive] = {birth.x, birth.death, fate};
   }
 
-  void expect(const Birth &birth) const override {
-#ifdef __GNUC__
-    if (length(slots_) < 30000) return; // all in cache
-    for_cells_within<3>(birth, near_, [&](Index cell) {
-      const char *bytes = reinterpret_cast<const char *>(&slots_[cell * capacity_]);
-      __builtin_prefetch(&counts_[cell]);
-      for (Index line = 0; line < 3; ++line) __builtin_prefetch(bytes + 64 * line);
-    });
-#endif
-  }
-
 protected:
   struct Slot {
     std::array<double, 3> x;

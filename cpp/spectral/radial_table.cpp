@@ -12,22 +12,48 @@ RadialTable::RadialTable(int first_octave, int bits, Reals coefficients, double 
       pieces_(length(coefficients) / terms), scale_(std::ldexp(2.0, bits - 52)), at_zero_(at_zero),
       coefficients_(std::move(coefficients)) {}
 
-double interpolate(const double *samples, Index count, double position) {
+namespace {
+
+// Calls use(sample, weight) for the samples around a position, and returns the sum of the weights.
+template <class Use> double lagrange(Index count, double position, const Use &use) {
   constexpr int order = 10;
   constexpr std::array<double, order> weights{1, -9, 36, -84, 126, -126, 84, -36, 9, -1};
-  if (!(position > 0)) return samples[0];
-  if (position >= static_cast<double>(count - 1)) return samples[count - 1];
+  position = position > 0 ? std::min(position, static_cast<double>(count - 1)) : 0;
   const auto cell = static_cast<Index>(position);
   const double t = position - static_cast<double>(cell);
-  if (t == 0) return samples[cell];
-  double top = 0, bottom = 0;
+  if (t == 0) {
+    use(cell, 1.0);
+    return 1;
+  }
+  double total = 0;
   for (int i = 0; i < order; ++i) {
     const int node = i + 1 - order / 2;
     const double weight = weights[i] / (t - node);
-    top += weight * samples[std::clamp<Index>(cell + node, 0, count - 1)];
-    bottom += weight;
+    use(std::clamp<Index>(cell + node, 0, count - 1), weight);
+    total += weight;
   }
-  return top / bottom;
+  return total;
+}
+
+} // namespace
+
+double interpolate(const double *samples, Index count, double position) {
+  double sum = 0;
+  const double total =
+      lagrange(count, position, [&](Index i, double weight) { sum += weight * samples[i]; });
+  return sum / total;
+}
+
+Reals interpolate_rows(const double *samples, Index count, Index width, const Reals &positions) {
+  Reals values(positions.size() * width);
+  for (Index p = 0; p < length(positions); ++p) {
+    double *out = &values[p * width];
+    const double total = lagrange(count, positions[p], [&](Index i, double weight) {
+      for (Index j = 0; j < width; ++j) out[j] += weight * samples[i * width + j];
+    });
+    for (Index j = 0; j < width; ++j) out[j] /= total;
+  }
+  return values;
 }
 
 } // namespace dppstat

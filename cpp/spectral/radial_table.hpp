@@ -45,5 +45,7 @@ private:
 // Lagrange interpolation of order 10 in equally spaced samples, at a fractional index.
 // The end samples continue outward.
 double interpolate(const double *samples, Index count, double position);
+// The same for (count, width) samples, giving (positions, width).
+Reals interpolate_rows(const double *samples, Index count, Index width, const Reals &positions);
 
 } // namespace dppstat

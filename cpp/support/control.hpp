@@ -35,6 +35,13 @@ public:
   // Throws once the call has been cancelled or another thread has failed.
   void check();
 
+  // The same, from a single long task that has done this share of its work.
+  void check(double progress) {
+    progress_.store(progress, std::memory_order_relaxed);
+    check();
+  }
+  [[nodiscard]] double progress() const { return progress_.load(std::memory_order_relaxed); }
+
   // Runs body(0), …, body(count − 1) in any order, and rethrows the first exception.
   void parallel_for(Index count, const std::function<void(Index)> &body);
 
@@ -47,6 +54,7 @@ private:
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point last_poll_ = Clock::now();
   std::atomic<bool> stopped_{false};
+  std::atomic<double> progress_{0};
 };
 
 } // namespace dppstat

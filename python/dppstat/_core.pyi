@@ -1,5 +1,5 @@
 # The C++ extension. Each name is documented in the header that cpp/bindings takes it from.
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import ClassVar
 
@@ -54,6 +54,7 @@ class PairKernel:
 
 def matern(nu: float, x: _Array, /) -> _Array: ...
 def interpolate(samples: _Array, positions: _Array, /) -> _Array: ...
+def interpolate_rows(samples: _Array, positions: _Array, /) -> _Array: ...
 def multiplicities(count: int, dim: int, /) -> _Array: ...
 def gegenbauer_series(coefficients: _Array, angles: _Array, dim: int, /) -> _Array: ...
 def gegenbauer_moments(weights: _Array, angles: _Array, dim: int, count: int, /) -> _Array: ...
@@ -65,7 +66,31 @@ def spherical_harmonics(points: _Array, degree: int, /) -> _Array: ...
 class CoalescenceError(RuntimeError): ...
 
 class Process:
-    def simulate(self, seed: int, first: int, count: int, threads: int, /) -> list[_Array]: ...
+    def simulate(
+        self,
+        seed: int,
+        first: int,
+        count: int,
+        threads: int,
+        watcher: Callable[[float], object] | None = ...,
+        /,
+    ) -> list[_Array]: ...
+
+class BirthKernel:
+    def __init__(
+        self,
+        edges: _Array,
+        rates: _Array,
+        octave: int,
+        bits: int,
+        per_square: float,
+        coefficients: _Array,
+        /,
+    ) -> None: ...
+
+class BirthProcess(Process):
+    def decide(self, points: _Array, time: float, at: _Array, marks: _Array, /) -> _Array: ...
+    def survey(self, points: _Array, time: float, at: _Array, depth: int, /) -> _Array: ...
 
 class SpectralTail:
     def __init__(
@@ -123,6 +148,26 @@ def poisson(dim: int, mean_count: float, on_sphere: bool, /) -> Process: ...
 def union(first: Process, second: Process, /) -> Process: ...
 def placed(source: Process, origin: _Reals, scale: _Reals, window: Window, /) -> Process: ...
 def rounded(source: Process, origin: _Reals, steps: _Reals, window: Window, /) -> Process: ...
+def births(
+    kernel: BirthKernel,
+    until: _Array,
+    margins: _Array,
+    dim: int,
+    sides: _Reals,
+    radius: float,
+    end: float,
+    given: _Array,
+    /,
+) -> BirthProcess: ...
+def thinned(
+    source: Process,
+    centre: _Reals,
+    half_sides: _Reals,
+    powers: _Array,
+    coefficients: _Array,
+    layers: Sequence[tuple[_Reals, _Reals, _Array]],
+    /,
+) -> Process: ...
 def torus_dpp(
     frequencies: _Array,
     eigenvalues: _Array,

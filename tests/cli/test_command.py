@@ -97,7 +97,7 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("model", "words"),
     [
-        (dpp.Gaussian.most_repulsive(100), ["regularly spaced", "Matern"]),
+        (dpp.Gaussian.most_repulsive(200), ["regularly spaced", "Matern"]),
         (dpp.Thomas(12, 10, 0.03), ["are clustered", "GinibreDPPThomas"]),
     ],
     ids=["regular", "clustered"],

@@ -53,9 +53,11 @@ def test_recovery_on_a_polygon(method, trend):
     truth = dpp.Gaussian(400, 0.022)
     if trend:
         truth = dpp.Inhomogeneous(truth, lambda points: 400 * np.exp(0.3 * (2 - points[:, 0])))
-    patterns = truth.sample(letter_r().window, 5, rng=0)
+    patterns = truth.sample(letter_r().window, 10, rng=0)
+    # The estimate of g is biased below its half-width, which is 0.008 here.
+    radii = {"r_min": 0.01 if trend and method == "contrast" else None, "r_max": 0.06}
     estimates = [
-        dpp.fit(p, dpp.Gaussian, method, trend=trend, r_max=0.06).params["alpha"] for p in patterns
+        dpp.fit(p, dpp.Gaussian, method, trend=trend, **radii).params["alpha"] for p in patterns
     ]
     assert np.mean(estimates) == pytest.approx(0.022, rel=0.1)
 

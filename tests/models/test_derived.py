@@ -14,7 +14,7 @@ def test_thinning_keeps_the_pair_correlation():
     assert z_score(counts, expected_pairs(dpp.Gaussian(40, 0.06), edges)) > Z_LIMIT
 
 
-@pytest.mark.parametrize("method", ["spectral", "cftp"])
+@pytest.mark.parametrize("method", ["births", "spectral", "cftp"])
 def test_inhomogeneous_moments(method):
     def intensity(points):
         return 20 + 60 * points[:, 0]
@@ -28,6 +28,31 @@ def test_inhomogeneous_moments(method):
     assert z_score(curves, model.k_function(r)) < Z_LIMIT
     assert z_score(curves, np.pi * np.square(r)) > Z_LIMIT
     assert model.alpha == 0.05
+
+
+def test_trends_and_rasters_are_thinned_in_the_core_as_functions_are():
+    window = dpp.Box((2, 3), (-1, 1))
+    raster = dpp.Raster([[0.2, 1, 0], [0.6, 0.4, 0.9]], window)
+    pattern = dpp.Thinned(MODEL, raster).sample(window, rng=0)
+    trends = [dpp.Polynomial(2), {"a": raster, "b": dpp.Raster([[0], [1], [3]], window)}]
+    fitted = [dpp.fit(pattern, dpp.Poisson, trend=trend).model for trend in trends]
+    cells = [np.linspace(2, 3, 4), np.linspace(-1, 1, 7)]
+    places = window.low + (np.indices((90, 90)).reshape(2, -1).T + 0.5) / 90 * window.sides
+    for model in [dpp.Thinned(MODEL, raster), *fitted]:
+        assert not model._plan_for(window).steps
+        counts = [
+            np.histogram2d(*p.points.T, cells)[0].ravel() for p in model.sample(window, 1500, rng=1)
+        ]
+        values = 80 * raster(places) if isinstance(model, dpp.Thinned) else model.intensity(places)
+        expected = np.histogram2d(*places.T, cells, weights=2 * values / 90**2)[0].ravel()
+        assert z_score(counts, expected) < Z_LIMIT < z_score(counts, expected[::-1])
+
+
+def test_a_cell_that_the_probes_miss_is_still_refused():
+    values = np.ones((1, 300))
+    values[0, 0] = np.nan
+    with pytest.raises(ValueError, match="retention is nan"):
+        dpp.Thinned(MODEL, dpp.Raster(values, UNIT)).sample(UNIT, 100, rng=0)
 
 
 def test_a_bound_that_does_not_hold_is_an_error():

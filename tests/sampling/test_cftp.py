@@ -98,8 +98,7 @@ def test_stated_error_of_the_local_intensity(share):
 
 def test_a_large_pattern():
     model = dpp.Gaussian(30_000, 0.6 / np.sqrt(30_000 * np.pi))
-    pattern = model.sample(UNIT, rng=3)
-    assert pattern == model.sample(UNIT, method="cftp", rng=3)
+    pattern = model.sample(UNIT, method="cftp", rng=3)
     edges = np.array([0, 0.5, 1, 2]) * model.alpha
     expected = expected_pairs(model, edges)
     assert (

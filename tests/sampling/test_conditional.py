@@ -7,7 +7,7 @@ from oracles import UNIT, Z_LIMIT, letter_r, pair_counts, two_sample_z, z_score
 MODEL = dpp.Gaussian(40, 0.07)
 
 
-@pytest.mark.parametrize("method", ["spectral", "cftp"])
+@pytest.mark.parametrize("method", ["births", "spectral", "cftp"])
 def test_palm_intensity(method):
     """The other points have the intensity ρ − C(x, Y) C(Y, Y)⁻¹ C(Y, x)."""
     given = dpp.PointPattern([(0.45, 0.5), (0.55, 0.5), (0.5, 0.56)], UNIT)
@@ -29,13 +29,13 @@ def test_palm_intensity(method):
 
 def test_filling_in_leaves_the_model_invariant():
     gap, edges = dpp.Box((0.1, 0.9), (0.44, 0.56)), [0, 0.04, 0.08]
-    patterns = MODEL.sample(UNIT, 1500, rng=1)
+    patterns = MODEL.sample(UNIT, 3000, rng=1)
     outside = [pattern[~gap.contains(pattern.points)] for pattern in patterns]
     filled = [
         MODEL.sample_conditional(part, unobserved=gap, rng=i) for i, part in enumerate(outside)
     ]
     assert all(gap.contains(f.points[len(o) :]).all() for f, o in zip(filled, outside, strict=True))
-    fresh = MODEL.sample(UNIT, 1500, rng=2)
+    fresh = MODEL.sample(UNIT, 3000, rng=2)
     pasted = [
         dpp.PointPattern(np.vstack([o.points, f.points[gap.contains(f.points)]]), UNIT)
         for o, f in zip(outside, fresh, strict=True)

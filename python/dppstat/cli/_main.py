@@ -136,7 +136,10 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--window", help=f"{WINDOW_HELP} (default: a saved fit's)")
     sub.add_argument("--size", type=int, help="the number of patterns; adds the column 'pattern'")
     sub.add_argument(
-        "--method", choices=["auto", "spectral", "cftp"], default="auto", help="the sampler"
+        "--method",
+        choices=["auto", "births", "spectral", "cftp"],
+        default="auto",
+        help="the sampler",
     )
     sub.add_argument(
         "--edge",

@@ -13,6 +13,7 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window, checked_window
 from dppstat.models._protocol import Fittable, Traits, resolve_edge
+from dppstat.sampling._choice import METHODS
 from dppstat.sampling._plan import Plan, sample_plan
 from dppstat.support import _checks
 from dppstat.support._machine import using_threads
@@ -54,9 +55,10 @@ class Model(_Frozen, Fittable):
     ) -> PointPattern | list[PointPattern]:
         """Simulate one pattern in the window, or a list of `size`.
 
-        `method` is "spectral" (the projection sampler), "cftp" (coupling from the past) or
-        "auto", the faster. In a box, `edge="periodic"` wraps the process around the box, and
-        "border" simulates on a larger one and clips. Other windows always use "border".
+        `method` is "births" (in linear time), "spectral" (the projection sampler), "cftp"
+        (coupling from the past) or "auto", the fastest. In a box, `edge="periodic"` wraps the
+        process around the box, and "border" simulates on a larger one and clips. Other windows
+        always use "border".
         """
         plan = self._plan_for(window, method, edge)
         return sample_plan(plan, window, size, rng, threads, progress)
@@ -130,7 +132,7 @@ class Model(_Frozen, Fittable):
             raise ValueError(f"this {name} model has dim={self.dim}, but {window} has {window.dim}")
 
     def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
-        _checks.choice("method", method, ("auto", "spectral", "cftp"))
+        _checks.choice("method", method, METHODS)
         _checks.choice("edge", edge, ("periodic", "border"))
         return _cached_plan(self, checked_window(window), method, edge)
 

@@ -16,9 +16,10 @@ from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.likelihood._poisson import varying_log_likelihood
 from dppstat.models._base import Model, checked_function, checked_model
 from dppstat.models._protocol import resolve_edge
-from dppstat.models._trends import LogLinear
+from dppstat.models._trends import LogLinear, log_field
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.sampling._plan import Plan
+from dppstat.sampling._thinning import thinned_plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 
@@ -109,16 +110,23 @@ class _Thinning(_Derived):
     def _retention(self, points: Array, window: Window) -> Array:
         raise NotImplementedError
 
+    def _ratio(self, window: Window) -> tuple[Any, float]:
+        """The retention, as a number or a function over a bound."""
+        raise NotImplementedError
+
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         # An excess between the points of a draw would go unseen, so the window is probed first.
         self._retention(_face.spread(window, 4096), window)
+        plan, (function, bound) = self.model._plan_for(window, method, edge), self._ratio(window)
+        if not plan.steps and (field := log_field(function, window)):
+            return thinned_plan(plan, field, math.log(bound))
 
         def thin(points: Array, rng: np.random.Generator) -> Array:
             if len(points) == 0:
                 return points
             return points[rng.random(len(points)) < self._retention(points, window)]
 
-        return self.model._plan_for(window, method, edge).followed_by(thin)
+        return plan.followed_by(thin)
 
 
 def _within(name: str, values: Array, points: Array, high: float, remedy: str) -> Array:
@@ -145,6 +153,9 @@ class Thinned(_Thinning):
             checked_function("retention", self.retention)
         else:
             self._set(retention=_checks.real("retention", self.retention, 0, 1))
+
+    def _ratio(self, window: Window) -> tuple[Any, float]:
+        return self.retention, 1.0
 
     def _retention(self, points: Array, window: Window) -> Array:
         if not callable(self.retention):
@@ -176,9 +187,12 @@ class Inhomogeneous(_Thinning):
     def _level_name(self) -> str:
         return "mean_count" if self.model._spherical else "intensity"
 
+    def _ratio(self, window: Window) -> tuple[Any, float]:
+        level = getattr(self.model, self._level_name())
+        return self.intensity, level / (window.volume if self.model._spherical else 1)
+
     def _retention(self, points: Array, window: Window) -> Array:
-        bound = getattr(self.model, self._level_name())
-        bound /= window.volume if self.model._spherical else 1
+        bound = self._ratio(window)[1]
         values = _checks.values_at("intensity", self.intensity, points)
         remedy = "the stationary model's intensity must bound it throughout the window"
         return _within("the intensity", values, points, bound, remedy) / bound

@@ -17,6 +17,7 @@ from dppstat.geometry import _face
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
+from dppstat.sampling._thinning import LogField, constant_field
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -38,6 +39,10 @@ class Trend:
 
     def _rasters(self) -> list[Raster]:
         return []
+
+    def _log_field(self, coefficients: Array, window: Window) -> LogField | None:
+        """The log intensity in a form that the core can evaluate, if it has one."""
+        return None
 
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
         """An upper bound of the log intensity. `places` are dense in the window."""
@@ -77,6 +82,9 @@ class Polynomial(Trend):
 
     def _terms(self, points: Array, window: Window) -> Array:
         return _monomials(2 * (points - window.low) / window.sides - 1, self._powers(window))
+
+    def _log_field(self, coefficients: Array, window: Window) -> LogField:
+        return LogField(window, self._powers(window), coefficients)
 
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
         """By halving the cells that touch the window, under Taylor's bound on each."""
@@ -159,6 +167,12 @@ class Covariates(Trend):
     def _rasters(self) -> list[Raster]:
         return [item for _, item in self.items if isinstance(item, Raster)]
 
+    def _log_field(self, coefficients: Array, window: Window) -> LogField | None:
+        if len(rasters := self._rasters()) < len(self.items):
+            return None
+        pairs = zip(rasters, coefficients[1:], strict=True)
+        return constant_field(window, coefficients[0], *((r._box, c * r._values) for r, c in pairs))
+
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
         """Exact for rasters, of whose cells `places` has one each. Functions are searched."""
         values = self._terms(places, window) @ coefficients
@@ -205,3 +219,17 @@ class LogLinear:
 
     def __repr__(self) -> str:
         return f"LogLinear({self.trend})"
+
+
+def log_field(function: Any, window: Window) -> LogField | None:
+    """The logarithm of a number, a raster or a fitted trend, if the core can evaluate it there."""
+    field = None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if isinstance(function, float):
+            field = constant_field(window, np.log(function))
+        elif isinstance(function, Raster):
+            field = constant_field(window, 0.0, (function._box, np.log(function._values)))
+        elif isinstance(function, LogLinear):
+            field = function.trend._log_field(np.array(function.coefficients), function.window)
+    corners = np.array([window.low, window.high])
+    return field if field and all(box.contains(corners).all() for box, _ in field.layers) else None

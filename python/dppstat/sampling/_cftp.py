@@ -20,10 +20,6 @@ from dppstat.support._quadrature import ball_volume
 
 LOCAL_TOLERANCE = 1e-6
 MAX_TIME = 1024.0
-WOULD_WORK = (
-    "what would work: a smaller window, or a short-range family such as Gaussian with alpha "
-    'below about 0.95 alpha_max in 1 to 3 dimensions, which method="cftp" simulates at any size'
-)
 _MOST_SECONDS = 12 * 3600  # that a draw is expected to take before it is refused
 _MOST_PEAK = 0.998
 
@@ -87,7 +83,7 @@ def dpp_coupling(model: RadialKernel, window: Window, edge: str, tolerance: floa
     if model.peak > _MOST_PEAK:
         raise ValueError(
             f"coupling from the past needs alpha below alpha_max, but alpha/alpha_max is "
-            f'{model.peak ** (1 / dim):.5g}; use the projection sampler, method="spectral"'
+            f'{model.peak ** (1 / dim):.5g}; use method="births" or "spectral"'
         )
     sides = sides_for(model, window, edge)
     error = float(np.clip(tolerance / 1000, 1e-12, 1e-9))
@@ -133,8 +129,7 @@ def feasible(coupling: DppCoupling) -> DppCoupling:
     if coupling.seconds > _MOST_SECONDS or coupling.expected_time > MAX_TIME / 3:
         raise TooLargeError(
             "coupling from the past would not finish for this model and window: the kernel is "
-            'long-ranged or too near its bound. Use the projection sampler, method="spectral"; '
-            f"otherwise, {WOULD_WORK}"
+            'long-ranged or too near its bound. Use method="births" or "spectral"'
         )
     return coupling
 

@@ -1,44 +1,93 @@
-"""The choice of sampler for a stationary DPP."""
+"""The choice of sampler. Forecasts are fixed formulas, so a seed gives one pattern everywhere."""
 
 from __future__ import annotations
 
+import contextlib
+import math
+from collections.abc import Callable
+
 import numpy as np
 
-from dppstat.geometry._windows import Window
-from dppstat.sampling._cftp import (
-    LOCAL_TOLERANCE,
-    WOULD_WORK,
-    dpp_coupling,
-    feasible,
+from dppstat.geometry._windows import Sphere, Window
+from dppstat.sampling._births import (
+    Births,
+    BirthsRefused,
+    flat_births,
+    ginibre_births,
+    sphere_births,
 )
-from dppstat.sampling._plan import Plan, placed
-from dppstat.sampling._projection import projection_bytes, torus_process
+from dppstat.sampling._cftp import LOCAL_TOLERANCE, dpp_coupling, feasible
+from dppstat.sampling._plan import Plan
+from dppstat.sampling._projection import ginibre_plan, sphere_plan, torus_plan
 from dppstat.spectral._radial import RadialKernel
-from dppstat.spectral._torus import sides_for, torus_spectrum
+from dppstat.spectral._sphere_spectrum import Spectrum
+from dppstat.spectral._torus import sides_for
+from dppstat.support._checks import Array
 from dppstat.support._machine import require_points
 
+METHODS = ("auto", "births", "spectral", "cftp")
+_FEW_POINTS = 16  # the projection sampler is then as fast, and needs no pilot
 
-def choose_plan(model: RadialKernel, window: Window, method: str, edge: str) -> Plan:
-    sides = sides_for(model, window, edge)
-    mean_count = model.intensity * float(np.prod(sides))
-    require_points(mean_count, "the simulation")
+
+def projection_seconds(count: float) -> float:
+    return 5e-11 * count**3 + 1.2e-8 * count**2 + 1e-6 * count
+
+
+def births_if_best(
+    method: str, count: float, dearer: float, births: Callable[[], Births]
+) -> Plan | None:
+    """Unless the projection sampler, with `count` points at `dearer` times its cost, is faster."""
+    if method == "births":
+        return births().plan()
+    if method == "auto" and count > _FEW_POINTS:
+        with contextlib.suppress(BirthsRefused):
+            if (chosen := births()).seconds < dearer * projection_seconds(count):
+                return chosen.plan()
+    return None
+
+
+def choose_flat(
+    kernel: RadialKernel,
+    window: Window,
+    method: str,
+    edge: str,
+    given: Array | None = None,
+    projection: Callable[[], Plan] | None = None,
+) -> Plan:
+    """With `given` points, the others of the Palm distribution, as `projection` also draws them."""
+    sides = sides_for(kernel, window, edge)
+    count = kernel.intensity * float(np.prod(sides))
+    require_points(count, "the simulation")
     if method == "cftp":
-        return feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE)).plan()
-    # Each dominating birth costs at least 5e-7 s, and there are eight or more for each point.
-    if method == "auto" and _projection_seconds(mean_count) > 4e-6 * mean_count:
-        try:
-            coupling = feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE))
-        except ValueError:
-            pass
-        else:
-            if coupling.seconds < _projection_seconds(mean_count):
-                return coupling.plan()
-    size = projection_bytes(mean_count, WOULD_WORK)
-    process = placed(torus_process(torus_spectrum(model, sides)), window.low, sides, window)
-    return Plan(process, mean_count, size)
+        return feasible(dpp_coupling(kernel, window, edge, LOCAL_TOLERANCE)).plan(given)
+    stretch = 1e9 if method == "births" or count > 300 else 2.0
+    if plan := births_if_best(
+        method, count, 1, lambda: flat_births(kernel, window, edge, stretch, given)
+    ):
+        return plan
+    if method == "auto" and count > 1000:  # as in a long, thin box
+        with contextlib.suppress(ValueError):
+            coupling = feasible(dpp_coupling(kernel, window, edge, LOCAL_TOLERANCE))
+            if coupling.seconds < projection_seconds(count):
+                return coupling.plan(given)
+    return projection() if projection else torus_plan(kernel, window, sides)
 
 
-def _projection_seconds(count: float) -> float:
-    # The constants are from bench/choice.py. They are fixed so that a seed gives the same
-    # pattern on every machine; only their ratio to those of dpp_coupling matters.
-    return 6.5e-11 * count**3 + 1.5e-8 * count**2 + 1e-6 * count
+def choose_ginibre(intensity: float, alpha: float, window: Window, method: str) -> Plan:
+    if method == "cftp":
+        raise ValueError('Ginibre has a complex kernel, which needs method="spectral" or "births"')
+    retention = min(math.pi * intensity * alpha**2, 1.0)
+    count = intensity * max(window.volume, math.pi / 4 * float(window.sides.max()) ** 2)
+    plan = births_if_best(method, count, 4, lambda: ginibre_births(intensity, retention, window))
+    return plan or ginibre_plan(alpha, retention, window)
+
+
+def choose_spherical(
+    spectrum: Spectrum, cut: Callable[[float], Spectrum], window: Sphere, method: str
+) -> Plan:
+    """`cut` gives the spectrum again, as far as leaves out only so much of Σ m λ²."""
+    if method == "cftp":
+        raise ValueError('on the sphere, the samplers are method="spectral" and "births"')
+    count = spectrum.mean_count
+    plan = births_if_best(method, count, 1.5, lambda: sphere_births(cut(1e-8 * count), window))
+    return plan or sphere_plan(spectrum, window)

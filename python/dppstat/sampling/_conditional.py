@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
 from dppstat.sampling._cftp import LOCAL_TOLERANCE, dpp_coupling, feasible
-from dppstat.sampling._choice import choose_plan
+from dppstat.sampling._choice import choose_flat
 from dppstat.sampling._plan import Plan, placed
 from dppstat.sampling._projection import projection_bytes, torus_process
 from dppstat.spectral._radial import RadialKernel
@@ -22,19 +23,19 @@ def conditional_plan(
 ) -> Plan:
     """The given points, and then the others."""
     window = given.window
-    if unobserved is not None and (method == "spectral" or model.peak > 0.99):
+    if unobserved is not None and (method not in ("auto", "cftp") or model.peak > 0.99):
         raise ValueError(
             'filling in a region needs method="cftp", and so alpha below alpha_max; for '
             "a model on its bound, use model.replace(alpha=0.95 * model.alpha_max)"
         )
-    large = model.intensity * window.volume > 1500 and model.peak < 0.9
-    if unobserved is not None or method == "cftp" or (method == "auto" and large):
+    if unobserved is not None:
         coupling = feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE))
         plan = coupling.plan(given.points, unobserved)
     elif len(given):
-        plan = _palm_plan(model, given, edge)
+        projection = functools.partial(_palm_plan, model, given, edge)
+        plan = choose_flat(model, window, method, edge, given.points, projection)
     else:
-        plan = choose_plan(model, window, method, edge)
+        plan = choose_flat(model, window, method, edge)
     return plan.followed_by(lambda new, _: np.vstack([given.points, new]))
 
 

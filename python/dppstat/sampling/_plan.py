@@ -21,7 +21,14 @@ from dppstat.support._machine import (
     require_points,
     thread_count,
 )
-from dppstat.support._replicates import Seed, draw_seed, replicate_rng, run_chunks
+from dppstat.support._replicates import (
+    Seed,
+    Watcher,
+    draw_seed,
+    replicate_rng,
+    run_chunks,
+    watching,
+)
 
 Step = Callable[[Array, np.random.Generator], Array]
 
@@ -54,8 +61,15 @@ class Plan:
         nodes = grid.origin.tolist(), grid.steps.tolist()
         return replace(self, process=_core.rounded(self.process, *nodes, _face.native(grid.window)))
 
-    def draw(self, seed: int, first: int, count: int, threads: int | None = None) -> list[Array]:
-        arrays = self.process.simulate(seed, first, count, self.threads(count, threads))
+    def draw(
+        self,
+        seed: int,
+        first: int,
+        count: int,
+        threads: int | None = None,
+        watcher: Watcher | None = None,
+    ) -> list[Array]:
+        arrays = self.process.simulate(seed, first, count, self.threads(count, threads), watcher)
         for place in range(count if self.steps else 0):
             rng = replicate_rng(seed, first + place)
             for step in self.steps:
@@ -93,7 +107,12 @@ def sample_plan(
     progress: bool | None,
 ) -> PointPattern | list[PointPattern]:
     if size is None:
-        return PointPattern._trusted(plan.draw(draw_seed(rng), 0, 1, threads)[0], window)
+        # Only a draw that may take a second is worth the making of a bar.
+        shown = progress if progress or plan.mean_count > 2e5 else False
+        with watching("simulating", shown) as watcher:
+            return PointPattern._trusted(
+                plan.draw(draw_seed(rng), 0, 1, threads, watcher)[0], window
+            )
     size = _checks.integer("size", size)
     output = size * (8 * len(window.low) * plan.mean_count + 500)
     require_memory(output, f"size={size} patterns", "simulate them in batches")

@@ -8,10 +8,16 @@ from dppstat import _core
 from dppstat.geometry._windows import Window
 from dppstat.sampling._plan import Plan, placed
 from dppstat.spectral._ginibre import disc_masses
+from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._sphere_spectrum import Spectrum
-from dppstat.spectral._torus import TorusSpectrum
+from dppstat.spectral._torus import TorusSpectrum, torus_spectrum
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, require_points
+
+_WOULD_WORK = (
+    "what would work: a smaller window, or a family with a smooth spectrum, such as Gaussian or "
+    'Matern, in 1 to 3 dimensions, which method="births" simulates at any size'
+)
 
 
 def projection_bytes(mean_count: float, remedy: str, entry_bytes: int = 8) -> float:
@@ -38,6 +44,13 @@ def torus_process(
     if spectrum.uniform_mean > 0:
         return _core.union(waves, _core.poisson(dim, spectrum.uniform_mean, False))
     return waves
+
+
+def torus_plan(kernel: RadialKernel, window: Window, sides: Array) -> Plan:
+    count = kernel.intensity * float(np.prod(sides))
+    size = projection_bytes(count, _WOULD_WORK)
+    process = torus_process(torus_spectrum(kernel, sides))
+    return Plan(placed(process, window.low, sides, window), count, size)
 
 
 def sphere_plan(spectrum: Spectrum, window: Window, screened: bool = True) -> Plan:

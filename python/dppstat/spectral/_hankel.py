@@ -63,46 +63,68 @@ class Transform:
         return float(radii[min(above[-1] + 1, len(radii) - 1)]) if len(above) else 0.0
 
 
+def evaluate_rows(transforms: list[Transform], r: Array) -> Array:
+    """(rows, distances), for transforms that share a grid."""
+    at_zero, widths = np.array([(f.at_zero, f.width) for f in transforms]).T[:, :, None]
+    positions = (np.log(np.maximum(r, 1e-300)) - transforms[0].first) / transforms[0].step
+    rest = _core.interpolate_rows(np.stack([f.samples for f in transforms], axis=1), positions)
+    return at_zero * np.exp(-np.square(np.minimum(r / widths, 20))) + rest.T
+
+
 def hankel(function: Function, dim: int, tolerance: float = 1e-14, floor: float = 0.0) -> Transform:
     """The transform, within `tolerance` times the mass of |f|, or within `floor`."""
+    return hankel_rows(lambda k: function(k)[None], dim, tolerance, floor)[0]
+
+
+def hankel_rows(
+    function: Function,
+    dim: int,
+    tolerance: float,
+    floor: Array | float,
+    most_samples: int = _MOST_SAMPLES,
+) -> list[Transform]:
+    """The same for a function with several rows of values, which share a grid."""
     logs = scan_grid(dim)
     coarse = np.abs(mass_density(function, dim, logs))
-    error = max(tolerance * SCAN_STEP * coarse.sum(), floor)
-    matters = coarse > error / 30
-    if not matters.any():
-        return Transform(0.0, 1.0, 0.0, 1.0, np.zeros(2), error, dim, np.empty(0))
+    errors = np.maximum(tolerance * SCAN_STEP * coarse.sum(axis=1), floor)
+    excess = (coarse / np.maximum(errors[:, None] / 30, 1e-300)).max(axis=0)
+    if not (matters := excess > 1).any():
+        return [Transform(0.0, 1.0, 0.0, 1.0, np.zeros(2), e, dim, np.empty(0)) for e in errors]
     # The difference from the Gaussian falls as (k r)² at small r, and must die out in the grid.
-    levels = np.log(coarse[matters] / (error / 30))
-    mode = logs[coarse.argmax()]
+    levels = np.log(excess[matters])
+    modes = logs[coarse.argmax(axis=1), None]
     low = (logs[matters] - levels / dim).min() - 1.5
     high = min((logs[matters] + levels / 2).max() + 3, logs[-1])
-    width = math.sqrt(dim / 2) / (math.pi * math.exp(mode))
+    widths = math.sqrt(dim / 2) / (math.pi * np.exp(modes[:, 0]))
 
-    step = _FIRST_STEP * (2 if floor > 1e-11 else 1)
+    step = _FIRST_STEP * (2 if np.min(floor) > 1e-11 else 1)
     count = scipy.fft.next_fast_len(128 * math.ceil((high - low) / step / 128), real=True)
     while True:
         grid = low + step * np.arange(count)
         inside = grid[: math.ceil((min(logs[matters][-1] + 1, high) - low) / step)]
-        mass = np.zeros(count)
-        mass[: len(inside)] = mass_density(function, dim, inside)
-        total = step * mass.sum()
-        z = np.exp(np.minimum(2 * (grid - mode), 8)) * (dim / 2)  # (π width k)²
-        mass -= total * 2 / math.gamma(dim / 2) * z ** (dim / 2) * np.exp(-z)
+        mass = np.zeros((len(errors), count))
+        mass[:, : len(inside)] = mass_density(function, dim, inside)
+        totals = step * mass.sum(axis=1, keepdims=True)
+        z = np.exp(np.minimum(2 * (grid - modes), 8)) * (dim / 2)  # (π width k)²
+        mass -= totals * 2 / math.gamma(dim / 2) * z ** (dim / 2) * np.exp(-z)
         waves = np.fft.rfft(mass)
-        spectrum = waves * _mellin(dim, count, step)
-        unresolved = 2 * float(np.abs(spectrum[count * 3 // 8 :]).sum()) / count
-        # In many dimensions the Mellin factor hides short waves, but not their aliases.
-        unresolved = max(unresolved, step * float(np.abs(waves[-8:]).max()) * (dim > 3))
-        if unresolved <= error or count >= _MOST_SAMPLES:
+        spectra = waves * _mellin(dim, count, step)
+        unresolved = 2 * np.abs(spectra[:, count * 3 // 8 :]).sum(axis=1) / count
+        if dim > 3:  # the Mellin factor hides short waves, but not their aliases
+            unresolved = np.maximum(unresolved, step * np.abs(waves[:, -8:]).max(axis=1))
+        if (unresolved <= errors).all() or count >= most_samples:
             break
         step, count = step / 2, count * 2
     # Sample j lies at log r = −log 2π − (low + j step/3). Oversampling serves the interpolation.
-    samples = 3 * np.fft.irfft(spectrum, 3 * count)[::-1]
-    samples -= samples[0]
-    samples[-1] = 0
+    samples = 3 * np.fft.irfft(spectra, 3 * count)[:, ::-1]
+    samples -= samples[:, :1]
+    samples[:, -1] = 0
     first = -math.log(2 * math.pi) - low - (3 * count - 1) * step / 3
-    error = max(error, unresolved)
-    return Transform(float(total), width, first, step / 3, samples, error, dim, inside)
+    rows = zip(totals[:, 0], widths, samples, np.maximum(errors, unresolved), strict=True)
+    return [
+        Transform(float(total), float(width), first, step / 3, row, float(error), dim, inside)
+        for total, width, row, error in rows
+    ]
 
 
 @functools.lru_cache(maxsize=48)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dppstat.spectral._hankel import SCAN_STEP, Transform, hankel, mass_density, scan_grid
 from dppstat.support._checks import Array, Function
-from dppstat.support._quadrature import integrate_panels
+from dppstat.support._quadrature import integrate_panels, sphere_area
 
 
 class RadialShape:
@@ -134,6 +134,18 @@ class RadialShape:
     def _decay(self) -> tuple[Array, Array]:
         radii = np.exp(np.arange(-120, 40, 0.04))
         return radii, np.abs(self.correlation(radii))
+
+    def size_beyond(self, distance: float) -> float:
+        """The most that the correlation is in size, from a distance on."""
+        radii, sizes = self._decay
+        return float(sizes[radii >= distance].max(initial=0))
+
+    def squared_mass_beyond(self, distance: float) -> float:
+        """Roughly ∫ R² outside a ball, in mean spacings of the process on its bound."""
+        radii, sizes = self._decay
+        outside = radii > distance * self.peak ** (1 / self.dim)
+        shells = radii[outside] ** self.dim * np.where(sizes > 1e-12, sizes, 0)[outside] ** 2
+        return 0.04 * sphere_area(self.dim - 1) * float(shells.sum()) / self.peak
 
     @cached_property
     def range(self) -> float:

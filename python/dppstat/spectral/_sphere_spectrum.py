@@ -54,12 +54,16 @@ class Spectrum:
     def _closed_part(self, angles: Array) -> Array:
         return self.closed.mass * self.closed.function(angles) if self.closed else 0 * angles
 
+    @property
+    def taper(self) -> Array:
+        """Weights for the degrees, so that a series that is cut does not ring."""
+        shares = np.arange(len(self.eigenvalues)) / len(self.eigenvalues)
+        return scipy.special.ndtr(20 * (0.7 - shares)) if self.tail_squares > 0 else shares**0
+
     def _series(self, values: Array, angles: Array) -> Array:
-        """Σ m (values − the closed form's) G. A cut series is tapered, so as not to ring."""
+        """Σ m (values − the closed form's) G."""
         terms = self.multiplicities * (values - (self.closed.eigenvalues if self.closed else 0))
-        if self.tail_squares > 0:
-            terms = terms * scipy.special.ndtr(20 * (0.7 - np.arange(len(terms)) / len(terms)))
-        return _core.gegenbauer_series(np.trim_zeros(terms, "b"), angles, self.dim)
+        return _core.gegenbauer_series(np.trim_zeros(terms * self.taper, "b"), angles, self.dim)
 
     def density_kernel(self, closest: float, error: float) -> _core.PairKernel:
         """C̃/ρ, with the odds of strong modes capped. The tail adds to the diagonal alone."""

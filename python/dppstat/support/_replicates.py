@@ -6,7 +6,7 @@ import contextlib
 import functools
 import sys
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from dppstat.support._machine import thread_count, using_threads
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+Watcher: TypeAlias = Callable[[float], object]
 T = TypeVar("T")
 _Chunks: TypeAlias = Generator[tuple[int, int, T], None, None]  # first, size, result
 
@@ -143,6 +144,17 @@ def _remote_chunks(
 def _spans(start: int, count: int, most: int = _CHUNKS_PER_JOB) -> list[tuple[int, int]]:
     step = max(1, -(-(count - start) // most))
     return [(first, min(step, count - first)) for first in range(start, count, step)]
+
+
+@contextlib.contextmanager
+def watching(label: str, progress: bool | None) -> Iterator[Watcher | None]:
+    """A bar for one long call into the core, which reports the share that it has done."""
+    if (bar := _progress_bar(100, label, progress)) is None:
+        yield None
+        return
+    with bar:
+        yield lambda share: bar.update(min(int(100 * share), 99) - bar.n)
+        bar.update(100 - bar.n)
 
 
 def _progress_bar(count: int, label: str, progress: bool | None) -> Any:

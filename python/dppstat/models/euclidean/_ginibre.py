@@ -23,8 +23,8 @@ from dppstat.models._protocol import (
     repulsive_review,
 )
 from dppstat.models.euclidean._arguments import radial
+from dppstat.sampling._choice import choose_ginibre
 from dppstat.sampling._plan import Plan
-from dppstat.sampling._projection import ginibre_plan
 from dppstat.spectral._counts import poisson_binomial
 from dppstat.spectral._ginibre import disc_masses
 from dppstat.support import _checks
@@ -100,9 +100,7 @@ class Ginibre(Model):
         return poisson_binomial(eigenvalues, np.append(bulk, np.ones(len(masses))))
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        if method == "cftp":
-            raise ValueError('Ginibre has a complex kernel, which needs method="spectral"')
-        return ginibre_plan(self.alpha, self.repulsiveness, window)
+        return choose_ginibre(self.intensity, self.alpha, window, method)
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:

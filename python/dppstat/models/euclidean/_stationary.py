@@ -33,7 +33,7 @@ from dppstat.models._protocol import (
 from dppstat.models.euclidean._arguments import points_in, radial
 from dppstat.models.euclidean._perfect import PerfectlySampled
 from dppstat.sampling._cftp import Coupling, dpp_coupling
-from dppstat.sampling._choice import choose_plan
+from dppstat.sampling._choice import METHODS, choose_flat
 from dppstat.sampling._conditional import conditional_plan
 from dppstat.sampling._plan import Plan, sample_plan
 from dppstat.spectral._counts import poisson_binomial
@@ -201,7 +201,7 @@ class StationaryDPP(PerfectlySampled):
         """
         window = checked_pattern(given).window
         self._check_window(window)
-        _checks.choice("method", method, ("auto", "spectral", "cftp"))
+        _checks.choice("method", method, METHODS)
         _checks.choice("edge", edge, ("periodic", "border"))
         closest_pair(given.points, _face.shortest_side(window))
         if unobserved is not None:
@@ -229,7 +229,7 @@ class StationaryDPP(PerfectlySampled):
         return RadialKernel(self._radial_shape, self.intensity, self.alpha)
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        return choose_plan(self._radial, window, method, edge)
+        return choose_flat(self._radial, window, method, edge)
 
     def _coupling(self, window: Window, edge: str, tolerance: float) -> Coupling:
         return _cached_coupling(self, window, edge, tolerance)

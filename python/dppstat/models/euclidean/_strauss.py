@@ -52,7 +52,7 @@ class StraussHardCore(PerfectlySampled):
         return strauss_coupling(self.beta, self.gamma, self.radius, self.hard_core, window, edge)
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        if method == "spectral":
+        if method in ("spectral", "births"):
             raise ValueError('a Gibbs process has no spectrum; use method="cftp"')
         return self._coupling(window, edge, 0).plan()
 

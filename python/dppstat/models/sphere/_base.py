@@ -16,8 +16,8 @@ from dppstat.geometry._windows import Sphere, Window
 from dppstat.likelihood._sphere import SphereLikelihood
 from dppstat.models._base import Model
 from dppstat.models._protocol import Evidence, Likelihood, Review, Traits, repulsive_review
+from dppstat.sampling._choice import choose_spherical
 from dppstat.sampling._plan import Plan
-from dppstat.sampling._projection import sphere_plan
 from dppstat.spectral._counts import poisson_binomial
 from dppstat.spectral._sphere_correlation import angle_density
 from dppstat.spectral._sphere_spectrum import Spectrum
@@ -146,9 +146,8 @@ class SphericalDPP(Model):
         return getattr(self, name)(r, float(window.high[0]))
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        if method == "cftp":
-            raise ValueError('on the sphere, the exact sampler is method="spectral"')
-        return sphere_plan(self._table, window)
+        assert isinstance(window, Sphere)
+        return choose_spherical(self._table, self._spectrum, window, method)
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:

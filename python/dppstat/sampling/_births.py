@@ -1,0 +1,170 @@
+"""Plans for the birth sampler, in boxes and on spheres. docs/simulation.md derives it."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from dppstat import _core
+from dppstat.geometry._windows import Sphere, Window
+from dppstat.sampling._plan import Plan, placed
+from dppstat.sampling._screening import (
+    LARGEST_PILOT_SPHERE,
+    Screening,
+    Space,
+    furthest_pair,
+    radius_holding,
+)
+from dppstat.spectral._radial import RadialKernel, RadialShape
+from dppstat.spectral._sphere_spectrum import Spectrum
+from dppstat.spectral._thinning import flat_table, ginibre_table, sphere_table
+from dppstat.spectral._torus import sides_for
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory, require_points
+from dppstat.support._quadrature import sphere_area
+
+# Of the promised 1e-6 a point, the rest is for decisions that exceed their margin.
+_TOLERANCE = 6e-7
+_LEAST_PEAK = 1e-12  # below it, lengths leave single precision; a larger scale is as good as any
+_MOST_REPULSIVENESS = 0.85  # nearer to a projection, not even the pilot can be trusted
+_GINIBRE_PADDING = 3.0  # in spacings; the kernel has fallen to 1e-6 there
+
+
+class BirthsRefused(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Births:
+    """The sampler as set up for one model and window. `spacing` is its unit of length."""
+
+    screening: Screening
+    space: Space
+    peak: float
+    spacing: float
+    window: Window
+    given: Array | None = None  # in that unit
+
+    @property
+    def seconds(self) -> float:
+        """A forecast for one draw."""
+        per_point = self.screening.seconds(self.peak, self.space.furthest)
+        return 5e-6 + per_point * self.peak * self.space.volume
+
+    @property
+    def margins(self) -> Array:
+        if self.given is None:
+            return self.screening.margins(self.peak, self.space.furthest)
+        # With the given points, the pattern is at all times as dense as it would be late on.
+        margins = self.screening.margins(min(2 * self.peak, 1), self.space.furthest)
+        return np.tile(4 * margins.max(axis=0), (len(margins), 1))
+
+    def process(self) -> _core.BirthProcess:
+        return self.space.births(self.screening.table, self.margins, self.peak, self.given)
+
+    def plan(self) -> Plan:
+        count, width = self.peak * self.space.volume, len(self.window.low)
+        require_points(count, "the simulation")
+        size = count * width * (26 if self.space.sides else 60)
+        require_memory(size, f"simulating {count:.3g} points", "use a smaller window")
+        process = self.process()
+        origin = self.window.low if self.space.sides else np.zeros(width)
+        return Plan(placed(process, origin, np.full(width, self.spacing), self.window), count, size)
+
+
+def flat_births(
+    kernel: RadialKernel, window: Window, edge: str, stretch: float, given: Array | None = None
+) -> Births:
+    """Along an axis that is padded anyway, the torus may be up to `stretch` times longer."""
+    shape, dim, peak = kernel.shape, kernel.shape.dim, max(kernel.peak, _LEAST_PEAK)
+    if dim > 3:
+        raise BirthsRefused(f'births need dim ≤ 3, not {dim}; use method="spectral"')
+    spacing = (peak / kernel.intensity) ** (1 / dim)
+    sides = sides_for(kernel, window, edge)
+    longest = np.where(sides > window.sides, stretch * sides, sides) / spacing
+    furthest, most = float(longest.min()) / 2, furthest_pair(dim) / 2
+    if kernel.gain * shape.squared_mass > _MOST_REPULSIVENESS:
+        raise _refusal(False)
+    # Far out, a point takes about its squared correlation. This spares hopeless cases the tables.
+    for within in (most, min(furthest, most)):
+        if peak * shape.squared_mass_beyond(within) > 3 * _TOLERANCE:
+            raise _refusal(within < most)
+    # On a torus the kernel's images add to it. The other samplers restore the mean count, which
+    # leaves about this much of them, voids included.
+    images = 6 * dim * min(2 * peak, 1) * shape.size_beyond(2 * furthest * spacing / kernel.alpha)
+    if images > _TOLERANCE:
+        raise _refusal(True)
+    screening = _flat_screening(shape)
+    if given is not None:
+        given = np.clip(given - window.low, 0, window.sides) / spacing
+        _require_ordinary(given, min(2 * peak, 1))
+    level = peak if given is None else min(2 * peak, 1)
+    if screening.error(level, furthest) + images > _TOLERANCE:
+        raise _refusal(furthest < most)
+    wanted = 2.001 * screening.reach(level, furthest)
+    space = Space(dim, tuple(np.clip(wanted, sides / spacing, longest).tolist()))
+    return Births(screening, space, peak, spacing, window, given)
+
+
+def _refusal(small_box: bool) -> BirthsRefused:
+    opening = "births cannot keep the chance of a wrong decision below 1e-6 a point here: "
+    remedy = 'method="spectral" works up to some 10,000 points'
+    if small_box:
+        return BirthsRefused(
+            f"{opening}points half a side away still matter. {remedy}, and births may do in a "
+            'wider box or with edge="border"'
+        )
+    return BirthsRefused(
+        f"{opening}near points do not screen far ones, as with a spectrum close to a projection "
+        f"or a very heavy tail. {remedy}, and births do at a smaller alpha or a smoother spectrum"
+    )
+
+
+def _require_ordinary(given: Array, intensity: float) -> None:
+    """The margins hold for points that are about as crowded as the model's own."""
+    distances = np.min(scipy.spatial.KDTree(given).query(given, [2, 17])[0], axis=0)
+    if distances[0] < 0.01 or distances[1] < radius_holding(8, intensity, given.shape[1]):
+        raise BirthsRefused(
+            "the given points are far more crowded than the model's own, so near ones do not "
+            'screen far ones; use method="spectral"'
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _flat_screening(shape: RadialShape) -> Screening:
+    return Screening(flat_table(shape, furthest_pair(shape.dim)), shape.dim)
+
+
+@functools.cache
+def _ginibre_screening() -> Screening:
+    return Screening(ginibre_table(), 2)
+
+
+def ginibre_births(intensity: float, retention: float, window: Window) -> Births:
+    """A birth sees its neighbours' images in the plane, so the torus needs no magnetic twist."""
+    screening, peak = _ginibre_screening(), max(retention, _LEAST_PEAK)
+    if peak > _MOST_REPULSIVENESS or screening.error(peak) > _TOLERANCE:
+        raise _refusal(False)
+    spacing = math.sqrt(peak / intensity)
+    sides = np.maximum(window.sides / spacing + _GINIBRE_PADDING, 2.001 * screening.reach(peak))
+    return Births(screening, Space(2, tuple(sides.tolist())), peak, spacing, window)
+
+
+def sphere_births(spectrum: Spectrum, window: Sphere) -> Births:
+    dim, peak = spectrum.dim, float(spectrum.eigenvalues.max())
+    if dim > 3:
+        raise BirthsRefused(f'births need dim ≤ 3, not {dim}; use method="spectral"')
+    volume = spectrum.mean_count / peak
+    space = Space(dim, radius=(volume / sphere_area(dim)) ** (1 / dim))
+    projection = spectrum.squares > _MOST_REPULSIVENESS * spectrum.mean_count
+    if projection or peak < _LEAST_PEAK or not 1 <= volume < 1e12:
+        raise _refusal(False)
+    table = sphere_table(spectrum, furthest_pair(dim))
+    screening = Screening(table, dim, space if volume <= LARGEST_PILOT_SPHERE else None)
+    if table.errors[0] > _TOLERANCE or screening.error(peak) > _TOLERANCE:
+        raise _refusal(False)
+    return Births(screening, space, peak, window.radius / space.radius, window)
