@@ -136,3 +136,79 @@ def separable_gaussian(model, points, sides):
     matrix = matrix + model.intensity**2 * modes / voids @ modes.T
     left_out = model.intensity * (np.prod(sides) - values.sum())
     return np.linalg.slogdet(matrix)[1] + np.log(voids).sum() - left_out
+
+
+def at_share(family, share, intensity=1.0, **shape):
+    model = family.most_repulsive(intensity, **shape)
+    return model.replace(alpha=share * model.alpha)
+
+
+# For each family, its shape's name, the values to try, and below which of them the kernel is rough.
+SHAPES = {
+    dpp.Gaussian: (None, [], 0),
+    dpp.Matern: ("nu", [0.05, 0.2, 0.5, 1, 2, 5, 30], 2),
+    dpp.Cauchy: ("nu", [0.05, 0.2, 0.5, 1, 3, 30], 1),
+    dpp.PowerExponential: ("nu", [0.3, 0.7, 1, 1.5, 3, 6, 20, 1000], 1.5),
+    dpp.Bessel: ("sigma", [0, 0, 0.2, 1, 3, 30], 0),
+}
+
+
+def drawn_case(seed, area=(25, 70)):
+    """A model of unit intensity, a pattern from it, its region, and whether the kernel is narrow.
+
+    The reference can integrate a narrow or rough kernel only in an upright rectangle.
+    """
+    rng = np.random.default_rng(seed)
+    family = list(SHAPES)[rng.integers(len(SHAPES))]
+    name, values, smooth_from = SHAPES[family]
+    shape = {name: float(rng.choice(values))} if name else {}
+    share = rng.choice([0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.97, 0.995, 1, 1])
+    model, side = at_share(family, share, **shape), np.sqrt(rng.uniform(*area))
+    narrow = share < 0.55 or min(shape.values(), default=0) < smooth_from
+    ell = [rectangle(0, 1.3, 0, 0.45), [(0, 0.45), (0.6, 0.45), (0.45, 1.3), (0, 1.2)]]
+    regions = [
+        lambda: Pieces([rectangle(0, 1.2 * side, 0, side / 1.2)], box=True),
+        lambda: Pieces([rectangle(0, side**2 / 2, 0, 1.3)], box=True),
+        lambda: Pieces([rectangle(0, side, 0, side)]),
+        lambda: Pieces(side * np.array(ell), rng.uniform(0, 6)),
+        lambda: Pieces(comb(3, side**2 / 6), rng.uniform(0, 6)),
+        lambda: Round(side / 1.9),
+    ]
+    region = regions[rng.integers(3 if narrow else len(regions))]()
+    return model, model.sample(region.window, edge="border", rng=rng), region, narrow
+
+
+def case(seed, area=(25, 70)):
+    """A model, a pattern and its log-likelihood."""
+    model, pattern, region, narrow = drawn_case(seed, area)
+    sides = tuple(region.window.sides) if narrow else False
+    return (
+        model,
+        pattern,
+        nystrom(model, pattern.points, *region.rule(6 if narrow else 5), rough=sides),
+    )
+
+
+def large_case(seed, counts=(300, 3000)):
+    rng = np.random.default_rng(seed)
+    model = at_share(dpp.Gaussian, rng.choice([0.6, 0.8, 0.95, 1]))
+    count, aspect = np.exp(rng.uniform(*np.log(counts))), rng.choice([1, 4, 16])
+    sides = np.sqrt([count * aspect, count / aspect])
+    window = Pieces([rectangle(0, sides[0], 0, sides[1])]).window
+    pattern = model.sample(window, rng=rng)
+    return model, pattern, separable_gaussian(model, pattern.points, sides)
+
+
+def best_of_grid(fit, edge, steps):
+    """The highest log-likelihood on a grid over the whole family, and on a finer one at the fit."""
+    family, intensity = type(fit.model), fit.params["intensity"]
+    name, values, _ = SHAPES[family]
+    own = fit.model.alpha / fit.model.alpha_max
+    shares = np.linspace(0, 1, steps * (1 if name else 4) + 1)[1:] ** 0.8
+    grid = [(share, value) for share in shares for value in set(values) or [None]]
+    nearby = [None]
+    if name:
+        nearby = np.clip(fit.params[name] * np.array([0.8, 1, 1.25]), *family.shape_bounds[name])
+    grid += [(min(own * x, 1), value) for x in (0.97, 0.99, 1, 1.01, 1.03) for value in nearby]
+    models = (at_share(family, x, intensity, **({name: v} if name else {})) for x, v in set(grid))
+    return max(model.log_likelihood(fit.pattern, edge=edge) for model in models)

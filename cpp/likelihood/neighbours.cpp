@@ -91,7 +91,7 @@ EarlierNeighbours::EarlierNeighbours(Points points, const Reals &sides,
 
 Reals EarlierNeighbours::log_intensities(const PairKernel &kernel, double reach,
                                          Control &control) const {
-  Reals result(rows_.size());
+  Reals result(2 * rows_.size());
   control.parallel_for((length(rows_) + chunk - 1) / chunk, [&](Index task) {
     ConditionalIntensity intensity(kernel);
     for (Index i = task * chunk; i < std::min((task + 1) * chunk, length(rows_)); ++i) {
@@ -103,6 +103,7 @@ Reals EarlierNeighbours::log_intensities(const PairKernel &kernel, double reach,
         intensity.add(points_[nearest_[j]]);
       }
       result[i] = std::log(std::max(intensity.value(), 0.0));
+      result[length(rows_) + i] = square(intensity.constant_residual()) / intensity.value();
     }
   });
   return result;

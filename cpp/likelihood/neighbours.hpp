@@ -16,7 +16,8 @@ public:
   EarlierNeighbours(Points points, const Reals &sides, const std::vector<Index> &ranks,
                     std::vector<Index> rows, Index count, Control &control);
 
-  // For each row, the log intensity given those of its neighbours that are within `reach`.
+  // For each row, the log intensity given those of its neighbours that are within `reach`. Then,
+  // for each row, its term of 1ᵀ A⁻¹ 1, with A the kernel matrix.
   [[nodiscard]] Reals log_intensities(const PairKernel &kernel, double reach,
                                       Control &control) const;
 

@@ -73,6 +73,13 @@ public:
     given_[size_++] = y;
   }
 
+  // 1 − J(x, Y) J(Y, Y)⁻¹ 1: what is left of a constant at x, when it is predicted from Y.
+  [[nodiscard]] double constant_residual() const {
+    Reals ones(size_, 1.0);
+    forward_solve(factor_.data(), size_, ones.data());
+    return subtract_products(1, ones.data(), link_.data(), size_);
+  }
+
 private:
   const PairKernel &kernel_;
   const double *x_ = nullptr;

@@ -206,6 +206,11 @@ def fit_from(estimate: Estimate) -> Fit:
     problem = estimate.problem
     objective = _final_objective(estimate)
     bounded, doubts = bounds_reached(estimate), doubts_about(estimate)
+    if problem.wrapped and (gap := abs(objective - estimate.minimum.cost)) > 0.5:
+        doubts.append(
+            f"The search conditioned each point on its neighbours, which misjudged this "
+            f'long-ranged model\'s log-likelihood by {gap:.2g}. Try edge="border".'
+        )
     for doubt in doubts:
         warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=3)
     open_shapes = shapes_left_open(estimate)

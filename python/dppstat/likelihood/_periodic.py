@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 
@@ -15,7 +16,7 @@ from dppstat.geometry._windows import Box
 from dppstat.likelihood._determinants import dense_log_det
 from dppstat.spectral._ewald import TorusDensity, torus_density
 from dppstat.spectral._radial import RadialKernel
-from dppstat.spectral._strong_modes import STRONG_ODDS
+from dppstat.spectral._strong_modes import capped_odds, is_strong
 from dppstat.support._checks import Array, DoubtfulResultWarning
 from dppstat.support._machine import fits_in_memory, require_memory, thread_count
 from dppstat.support._quadrature import ball_volume
@@ -23,9 +24,12 @@ from dppstat.support._quadrature import ball_volume
 DENSE_LIMIT = 1000  # points; beyond it, neighbours are faster
 _DENSE_SEARCH_LIMIT = 4000  # the dense value is a fallback up to here while optimising
 _DENSE_FALLBACK_LIMIT = 20_000  # and up to here for a single value
-_SEARCH_NEIGHBOURS = 64
+_SEARCH_NEIGHBOURS = 48
+_UNSCREENED_NEIGHBOURS = 128  # in a search, where near points hardly screen far ones
 _MOST_NEIGHBOURS = 256
 _PROBES = 400
+# The odds of all modes but the constant are capped here. Each beyond it errs by 70 over it.
+_NEIGHBOUR_ODDS = 1e6
 POINT_TOLERANCE = 1e-6
 # A box is thin if a side is under this many mean spacings, and another this many times as long.
 _THIN_SPACINGS, _THIN_ASPECT = 8.0, 2.5
@@ -57,7 +61,7 @@ class TorusLikelihood:
         spacing = (window.volume / max(self._count, 1)) ** (1 / self._dim)
         order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
         self._points, self._rows = points[order], np.arange(self._count)
-        self._found: tuple[int, _core.EarlierNeighbours] | None = None
+        self._found: dict[int, _core.EarlierNeighbours] = {}
 
     def _closest_across_edges(self, points: Array) -> float:
         # Each pair that is close across some faces is close after a half turn along those axes.
@@ -80,32 +84,41 @@ class TorusLikelihood:
 
     def __call__(self, model: RadialKernel) -> float:
         error = float(np.clip(self._tolerance / (30 * max(self._count, 30)), 1e-13, 1e-7))
-        density = torus_density(model, self._sides, self._closest, error, used_once=True)
-        constant = self._count * math.log(model.intensity)
-        normaliser = density.normaliser
-        log_det = self._from_neighbours(density) if self._count > DENSE_LIMIT else None
-        if log_det is None:
-            modes = density.strong_modes(self._points)
-            return constant - normaliser + dense_log_det(density.kernel, self._points, *modes)
-        copies = 2.0 ** np.count_nonzero(density.strong_frequencies, axis=1)
-        normaliser += copies.sum() * math.log1p(STRONG_ODDS)  # as capped in the kernel
-        return constant + log_det - normaliser
+        tables = functools.partial(torus_density, model, self._sides, self._closest, error, True)
+        constant, density = self._count * math.log(model.intensity), None
+        if self._count > DENSE_LIMIT:
+            # A constant far above the other modes would spoil the neighbours' predictions. So it
+            # is capped at their level, and the rest of it is added as a term of rank one.
+            level, first = model.eigenvalues(np.array([0, model.alpha / self._sides.max()]))
+            apart = level >= (1 - 1e-9) * model.peak
+            cap = 1.001 * float(capped_odds(first, _NEIGHBOUR_ODDS)) if apart else _NEIGHBOUR_ODDS
+            density = tables(cap)
+            if (sums := self._from_neighbours(density, model)) is not None:
+                log_det, form = sums
+                copies = 2.0 ** np.count_nonzero(density.strong_frequencies, axis=1)
+                if apart and len(copies):
+                    form /= model.intensity * self._volume
+                    log_det += math.log(1 - level + (level - cap * (1 - level)) * form)
+                log_det -= copies[int(apart) :].sum() * math.log1p(cap)
+                return constant + log_det - density.normaliser
+        if density is None or len(density.strong_eigenvalues) or is_strong(np.array(model.peak)):
+            density = tables()
+        modes = density.strong_modes(self._points)
+        return constant - density.normaliser + dense_log_det(density.kernel, self._points, *modes)
 
-    def _from_neighbours(self, density: TorusDensity) -> float | None:
-        """None where the dense value is the better way to the tolerance."""
+    def _from_neighbours(
+        self, density: TorusDensity, model: RadialKernel
+    ) -> tuple[float, float] | None:
+        """log det A and 1ᵀ A⁻¹ 1; None where the dense value is the better way to the tolerance."""
         goal = float(np.clip(self._tolerance / self._count, 1e-10, POINT_TOLERANCE))
         reach = density.reach(max(goal, 1e-8) if self._searching else goal)
-        # About half of the points within reach are earlier.
-        expected = ball_volume(self._dim) * reach**self._dim * self._count / self._volume / 2
-        count = int(min(expected + 3 * math.sqrt(expected) + 4, _SEARCH_NEIGHBOURS))
-        limit = _DENSE_SEARCH_LIMIT if self._searching else _DENSE_FALLBACK_LIMIT
-        dense = self._count <= limit and fits_in_memory(5 * self._count**2)
+        expected = ball_volume(self._dim) * reach**self._dim * self._count / self._volume
+        count = int(min(expected + 3 * math.sqrt(expected) + 4, 64))
         if self._searching:
-            if dense and expected > 2 * _SEARCH_NEIGHBOURS:
-                return None
-            return self._sum(density, _SEARCH_NEIGHBOURS, reach)
+            return self._search(density, model, reach, expected > _MOST_NEIGHBOURS)
 
-        if dense and len(density.strong_eigenvalues):
+        dense = self._dense_fits(_DENSE_FALLBACK_LIMIT)
+        if dense and is_strong(np.array(model.peak)):
             return None
         while (error := self._probe(density, count, reach)) > goal / 3:
             if dense and count >= math.sqrt(self._count):
@@ -122,6 +135,18 @@ class TorusLikelihood:
             )
         return self._sum(density, count, reach)
 
+    def _dense_fits(self, limit: int) -> bool:
+        return self._count <= limit and fits_in_memory(5 * self._count**2)
+
+    def _search(
+        self, density: TorusDensity, model: RadialKernel, reach: float, long_ranged: bool
+    ) -> tuple[float, float] | None:
+        """A count of neighbours that needs no probe, and so is the same for nearby models."""
+        hard = long_ranged and (self._dim > 2 or _is_flat_topped(model))
+        if long_ranged and self._dense_fits(_DENSE_SEARCH_LIMIT * (2 if hard else 1)):
+            return None
+        return self._sum(density, _UNSCREENED_NEIGHBOURS if hard else _SEARCH_NEIGHBOURS, reach)
+
     def _neighbours(self, rows: np.ndarray, count: int) -> _core.EarlierNeighbours:
         require_memory(
             4.0 * count * len(rows), "the table of neighbours", "fit a part of the pattern"
@@ -131,18 +156,27 @@ class TorusLikelihood:
             self._points, self._sides.tolist(), ranks, rows.tolist(), count, thread_count()
         )
 
-    def _sum(self, density: TorusDensity, count: int, reach: float) -> float:
-        if self._found is None or self._found[0] < count:
-            self._found = count, self._neighbours(self._rows, count)
-        terms = self._found[1].log_intensities(density.kernel, reach, thread_count())
-        return self._count * float(terms.mean())
+    def _sum(self, density: TorusDensity, count: int, reach: float) -> tuple[float, float]:
+        if count not in self._found:
+            self._found[count] = self._neighbours(self._rows, count)
+        terms = self._found[count].log_intensities(density.kernel, reach, thread_count())
+        return float(terms[: self._count].sum()), float(terms[self._count :].sum())
 
     def _probe(self, density: TorusDensity, count: int, reach: float) -> float:
         """The mean change on some of the points when many more neighbours are used."""
         rows = self._rows[:: max(1, len(self._rows) // _PROBES)]
         few, many = (
-            self._neighbours(rows, used).log_intensities(density.kernel, within, thread_count())
+            self._neighbours(rows, used).log_intensities(density.kernel, within, thread_count())[
+                : len(rows)
+            ]
             for used, within in ((count, reach), (min(3 * count, count + 200), math.inf))
         )
         finite = np.isfinite(many)
         return float(np.abs(few[finite] - many[finite]).sum()) / len(rows)
+
+
+def _is_flat_topped(model: RadialKernel) -> bool:
+    """Whether the spectrum keeps nearer to its peak than a Gaussian does."""
+    shape = model.shape
+    half = shape.frequency_above(shape.peak / 2)
+    return bool(shape.spectrum(np.array([half / 2]))[0] > 0.88 * shape.peak)

@@ -29,7 +29,7 @@ from dppstat.support._quadrature import ball_volume, sphere_area
 DRAFT, FINE = 0, 1  # levels of resolution; higher ones serve to check a value
 _LAST_LEVEL = 4
 _DRAFT_POINTS = 4000  # a draft of more is made from a sample of its blocks
-_LARGE = 1500  # points, beyond which the tolerance allows a coarser lattice
+_LARGE = 8000  # points, beyond which the tolerance allows a coarser lattice
 _MOST_COST = 4e11  # of one value, as `Cover.cost` counts it: some seconds
 _MOST_COST_A_POINT = 2e7  # but a large pattern may take this
 _MOST_HALO = 25.0  # in mean spacings

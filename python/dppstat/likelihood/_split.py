@@ -23,7 +23,8 @@ from dppstat.spectral._radial_table import radial_table
 from dppstat.support._checks import Array, Function
 
 # The envelope at half a cycle, on the bound. It is lower for a weak kernel, whose rest is harmless.
-_CAP = 0.25
+_CAP = 0.15
+_STEEP_CAP = 0.3  # such a spectrum has few aliases, and a rest that rings
 _STEEPNESS = 26  # of the envelope, a Gaussian
 _FADE = 0.85, 0.05  # the middle and the width of the band's end
 _SHARP_REACH = 56  # in cycles: how far the ringing of a jump beyond the band is followed
@@ -54,7 +55,7 @@ def split_kernel(
 
     band = Band(spectrum, dim, min(support, TOP), reach / cell)
     whole, share = spectrum(band.k), _in_band(band.k)
-    kept = _capped(whole, band.k, _CAP * model.peak**1.2)
+    kept = _capped(whole, band.k, (_STEEP_CAP if shape.is_steep else _CAP) * model.peak**1.2)
     # Above 0.99, less than 1e-8 is capped, and the sum of the powers would be all rounding.
     a, b = np.minimum(whole, 0.99), np.minimum(kept, 0.99)
     powers = [a**2 - b**2, a**3 - b**3, a**4 / (1 - a) - b**4 / (1 - b)]

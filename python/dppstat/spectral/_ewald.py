@@ -19,7 +19,7 @@ from dppstat import _core
 from dppstat.spectral._hankel import Transform, hankel
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._radial_table import radial_table
-from dppstat.spectral._strong_modes import capped_odds, is_strong
+from dppstat.spectral._strong_modes import STRONG_ODDS, capped_odds, is_strong
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import TooLargeError
 from dppstat.support._quadrature import sphere_area
@@ -111,11 +111,17 @@ class TorusDensity:
 
 
 def torus_density(
-    model: RadialKernel, sides: Array, closest: float, error: float, used_once: bool = False
+    model: RadialKernel,
+    sides: Array,
+    closest: float,
+    error: float,
+    used_once: bool = False,
+    cap: float = STRONG_ODDS,
 ) -> TorusDensity:
     """Tables of C̃/ρ within about `error`, for distances from `closest` up.
 
     If they are `used_once`, a steep spectrum goes to the lattice whole, which is quicker to build.
+    Modes whose odds pass `cap` are strong.
     """
     shape, dim = model.shape, model.shape.dim
     lengths = sides / model.alpha
@@ -152,10 +158,10 @@ def torus_density(
         copies = functools.reduce(np.multiply.outer, [np.where(k > 0, 2.0, 1.0) for k in steps])
         radii = np.sqrt(squares)
         eigenvalues = model.eigenvalues(radii)
-        strength = is_strong(eigenvalues)
+        strength = is_strong(eigenvalues, cap)
         share = np.where(strength, 1.0, 1 - window(radii))
         normaliser -= float((copies * share * np.log1p(-np.where(strength, 0, eigenvalues))).sum())
-        coefficients = share * capped_odds(eigenvalues) / (model.intensity * np.prod(sides))
+        coefficients = share * capped_odds(eigenvalues, cap) / (model.intensity * np.prod(sides))
         lattice = _core.LatticeTable(coefficients, _grid_halves(copies * coefficients, error))
         frequencies, strong = np.argwhere(strength).astype(float), eigenvalues[strength]
     kernel = _core.PairKernel(dim, radial, sides.tolist(), lattice)

@@ -11,9 +11,9 @@ from dppstat.support._checks import Array
 STRONG_ODDS = 1e3
 
 
-def capped_odds(eigenvalues: Array) -> Array:
-    return np.minimum(eigenvalues / np.maximum(1 - eigenvalues, 1e-300), STRONG_ODDS)
+def capped_odds(eigenvalues: Array, cap: float = STRONG_ODDS) -> Array:
+    return np.minimum(eigenvalues / np.maximum(1 - eigenvalues, 1e-300), cap)
 
 
-def is_strong(eigenvalues: Array) -> np.ndarray:
-    return eigenvalues > STRONG_ODDS / (1 + STRONG_ODDS)
+def is_strong(eigenvalues: Array, cap: float = STRONG_ODDS) -> np.ndarray:
+    return eigenvalues > cap / (1 + cap)
