@@ -21,6 +21,7 @@ ESTIMATORS = {
     "composite": {"method": "composite"},
     "Palm": {"method": "palm"},
 }
+SLOPE = 1.0  # of the log intensity across the unit square, in the study of trends
 
 
 def with_error(values: np.ndarray, digits: int) -> str:
@@ -46,6 +47,40 @@ def estimators(executor: Executor, count: int) -> None:
             errors = 100 * (results[:, 0] / model.alpha - 1)
             cells.append(f"{errors.mean():+.1f}, {np.sqrt(np.mean(errors**2)):.1f}")
         row(points, share, *cells)
+
+
+def falling(peak: float, points: np.ndarray) -> np.ndarray:
+    return peak * np.exp(-SLOPE * points[:, 0])
+
+
+def trended_fit(options: dict, pattern: dpp.PointPattern) -> list[float]:
+    fit = dpp.fit(pattern, dpp.Gaussian, **options, trend=dpp.Polynomial(1), threads=1)
+    return [fit.params["alpha"], -2 * fit.params["trend[x]"], 2 * fit.std_errors["trend[x]"]]
+
+
+def trends(executor: Executor, count: int) -> None:
+    methods = {name: {"method": "likelihood"} | x for name, x in ESTIMATORS.items()}
+    methods["contrast on K"] |= {"statistic": "K"}
+    heading(
+        "With a trend: bias and root mean squared error of α, in % of α; then of the slope",
+        *("points", "α/α_max", *methods, "slope by likelihood", "by the others", "covered"),
+    )
+    for points, share in [(200, 0.6), (200, 0.9)]:
+        peak = points * SLOPE / (1 - np.exp(-SLOPE))
+        model = dpp.Inhomogeneous(gaussian(peak, share), functools.partial(falling, peak))
+        patterns = model.sample(UNIT, count, edge="border", rng=0)
+        results = np.array(
+            [
+                list(executor.map(functools.partial(trended_fit, x), patterns))
+                for x in methods.values()
+            ]
+        )
+        errors = 100 * np.vstack(
+            [results[:, :, 0] / model.alpha - 1, results[:2, :, 1] / SLOPE - 1]
+        )
+        cells = [f"{x.mean():+.1f}, {np.sqrt(np.mean(x**2)):.1f}" for x in errors]
+        covered = np.abs(results[0, :, 1] - SLOPE) < 1.96 * results[0, :, 2]
+        row(points, share, *cells, f"{100 * covered.mean():.0f}%")
 
 
 def polygon(executor: Executor, count: int) -> None:
@@ -125,7 +160,7 @@ def sphere(executor: Executor, count: int) -> None:
         )
 
 
-STUDIES = {study.__name__: study for study in (estimators, polygon, levels, sphere)}
+STUDIES = {study.__name__: study for study in (estimators, trends, polygon, levels, sphere)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -83,6 +83,8 @@ def test_degenerate_patterns_give_a_result_or_a_clear_error(name, window):
         calls.append(lambda f=family, m=method: list(dpp.fit(pattern, f, m).params.values()))
     calls.append(lambda: dpp.fit(pattern, dpp.Poisson, trend=dpp.Polynomial(1)).log_likelihood)
     calls.append(lambda: dpp.Gaussian(20, 0.1).log_likelihood(pattern))
+    calls.append(lambda: dpp.Gaussian(20, 0.1).log_likelihood(pattern, edge="border"))
+    calls.append(lambda: dpp.fit(pattern, dpp.Gaussian, "likelihood", trend=dpp.Polynomial(1)).aic)
     calls.append(lambda: dpp.envelope(pattern, dpp.Poisson(30), n_sim=19, rng=0).p_value)
     causes = ("at least", "too few", "duplicated", "no two points", "trend")
     for call in calls:
@@ -188,6 +190,8 @@ ENTRIES = [
     (dpp.Thomas(5, 4, 0.05).sample_clusters, UNIT),
     (MODEL.log_likelihood, PATTERN),
     (MODEL.papangelou, [(0.5, 0.5)], PATTERN),
+    (dpp.Thinned(MODEL, lambda x: 0.5 + x[:, 0] / 2).log_likelihood, PATTERN),
+    (dpp.Thinned(MODEL, lambda x: 0.5 + x[:, 0] / 2).papangelou, [(0.5, 0.5)], PATTERN),
     (MODEL.sample_conditional, PATTERN),
     *((summary, PATTERN) for summary in SUMMARIES),
     (dpp.fit, PATTERN, dpp.Gaussian, "contrast"),

@@ -116,16 +116,21 @@ def exact_squares(kernel, points, sides):
     return single, 4 * width * height * quadrant(width, height, np.outer(1 - t, 1 - t))
 
 
-def separable_gaussian(model, points, sides):
-    """Exact for a Gaussian kernel in the box from 0 to `sides`, by eigenfunctions on each side."""
+def separable_gaussian(model, points, sides, slope=0.0):
+    """Exact for a Gaussian kernel in the box from 0 to `sides`, by eigenfunctions on each side.
+
+    It is thinned by exp(slope · x), for the first coordinate x.
+    """
     values, modes, matrix = np.ones(1), np.ones((len(points), 1)), model.intensity
 
     def along(a, b):
         return np.exp(-(((a[:, None] - b) / model.alpha) ** 2))
 
-    for x, side in zip(points.T, sides, strict=True):
+    volume = 1.0
+    for axis, (x, side) in enumerate(zip(points.T, sides, strict=True)):
         t, w = gauss(3.5 * side / model.alpha + 10)
-        t, root = t * side, np.sqrt(w * side)
+        t, w = t * side, w * side * np.exp(slope * t * side * (axis == 0))
+        root, volume = np.sqrt(w), volume * w.sum()
         own, vectors = np.linalg.eigh(root[:, None] * along(t, t) * root)
         values = np.outer(values, own)
         first, second = np.nonzero(values > 1e-7 * values.max())
@@ -134,7 +139,7 @@ def separable_gaussian(model, points, sides):
         matrix = matrix * along(x, x)
     voids = 1 - model.intensity * values
     matrix = matrix + model.intensity**2 * modes / voids @ modes.T
-    left_out = model.intensity * (np.prod(sides) - values.sum())
+    left_out = model.intensity * (volume - values.sum()) - slope * points[:, 0].sum()
     return np.linalg.slogdet(matrix)[1] + np.log(voids).sum() - left_out
 
 

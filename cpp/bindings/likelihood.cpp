@@ -1,5 +1,6 @@
 #include "bindings/arrays.hpp"
 #include "geometry/window.hpp"
+#include "likelihood/blur.hpp"
 #include "likelihood/determinants.hpp"
 #include "likelihood/neighbours.hpp"
 #include "likelihood/patches.hpp"
@@ -48,6 +49,14 @@ void bind_patches(py::module_ &module) {
 
 // What the terms at a window's edge need to know of it.
 void bind_edges(py::module_ &module) {
+  module.def("blurred_boundary",
+             [](const Array &piece_array, const Array &array, double sigma, double reach) {
+               const Points pieces = to_points(piece_array, 4), places = to_points(array, 2);
+               const auto work = [&](Control &control) {
+                 return blurred_boundary(pieces, places, sigma, reach, control);
+               };
+               return to_array(released(1, work), {places.size(), 3});
+             });
   module.def("shares_inside", [](const Window &window, const Array &array, const Array &r) {
     const Points centres = to_points(array, window.dim);
     const Reals radii = to_reals(r);

@@ -10,8 +10,8 @@ import numpy as np
 from dppstat.inference._optimise import Cost, Minimum, curvature, descend, minimise
 from dppstat.likelihood._restricted import WindowLikelihood
 from dppstat.models._base import Model
+from dppstat.models._protocol import SearchSpace
 from dppstat.support._checks import Array
-from dppstat.support._search_axes import Axis
 
 GIVE_UP = 1.5  # a fall in the log-likelihood after which starts further on are not tried
 _ROUNDS = 8
@@ -22,13 +22,14 @@ _STEP = 1e-4
 class Objective:
     """A `cost` of the axes. With the Poisson process's `baseline`, a negative log-likelihood."""
 
-    def __init__(self, axes: Sequence[Axis], cost: Cost, baseline: float | None = None) -> None:
-        self.axes, self._cost, self._baseline = axes, cost, baseline
+    def __init__(self, space: SearchSpace, cost: Cost, baseline: float | None = None) -> None:
+        self.axes, self._rippled = space.axes, space.rippled
+        self._cost, self._baseline = cost, baseline
 
     def minimum(self) -> Minimum:
         if self._baseline is None:
             return minimise(self._cost, self.axes, math.inf, math.inf)
-        return minimise(self._cost, self.axes, GIVE_UP, self._baseline)
+        return minimise(self._cost, self.axes, GIVE_UP, self._baseline, rippled=self._rippled)
 
     def curvature(self, minimum: Minimum, places: Sequence[int]) -> Array:
         """The Hessian in the axes at `places`."""
@@ -51,18 +52,19 @@ class WindowObjective(Objective):
     """The likelihood restricted to the window. Its `cost` is a draft of that.
 
     The search runs on the draft. Then the fine likelihood less the draft, which is small and nearly
-    linear, is added to it as a tilt, until the minimum stays put (defect correction).
+    linear, is added to it as a tilt, until the minimum stays put (defect correction). Where
+    a step gains much less than it should, the draft is given up.
     """
 
     def __init__(
         self,
-        axes: Sequence[Axis],
+        space: SearchSpace,
         build: Callable[[Array], Model],
         guarded: Callable[[Callable[[Model], float]], Cost],
         likelihood: WindowLikelihood,
         baseline: float,
     ) -> None:
-        super().__init__(axes, guarded(self._draft))
+        super().__init__(space, guarded(self._draft))
         self.likelihood, self.build, self.guarded = likelihood, build, guarded
         self._poisson = baseline
 
@@ -75,7 +77,7 @@ class WindowObjective(Objective):
         return self.guarded(lambda model: -smooth(model, None, False)[0])
 
     def _start(self) -> Minimum:
-        return minimise(self._cost, self.axes, GIVE_UP, self._poisson, draft=True)
+        return minimise(self._cost, self.axes, GIVE_UP, self._poisson, True, self._rippled)
 
     def _gradient(self, cost: Cost, x: Array, value: float) -> Array:
         """By forward differences in the axes, of which two costs' errors cancel in a tilt."""
@@ -95,8 +97,9 @@ class WindowObjective(Objective):
         start = self._start()
         if (x := start.x).size and start.cost == math.inf:
             return start
+        misled = False
         for _ in range(_ROUNDS):
-            fine, draft = self._near(x, draft=False), self._near(x, draft=True)
+            fine, draft = self._near(x, draft=False), self._near(x, draft=not misled)
             if (value := fine(x)) == math.inf or x.size == 0:
                 return Minimum(x, value, True)
             if (level := draft(x)) == math.inf:
@@ -109,10 +112,10 @@ class WindowObjective(Objective):
                 if (reached := fine(moved)) <= value + 1e-7:
                     break
             else:
-                return Minimum(x, value, gain < 5 * _SETTLED)
-            if gain < _SETTLED:
-                return Minimum(moved, reached, True)
-            x = moved
+                moved, reached = x, value
+            if gain < _SETTLED or (misled and value - reached < _SETTLED):
+                return Minimum(moved, reached, gain < 5 * _SETTLED)
+            x, misled = moved, misled or value - reached < gain / 3
         return Minimum(x, reached, False)
 
     def _allowed(self, x: Array) -> Array:

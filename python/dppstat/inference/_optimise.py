@@ -18,6 +18,12 @@ _BRACKET_TOLERANCE = 1e-3  # a last parabola gains two more digits
 _STEP = 1e-4  # of finite differences; well above the noise of interpolated likelihoods
 _NEAR_END = 2e-3  # a coordinate this close to an end is tried on it
 _RIVAL = 1.0  # a start this close to the least cost may lie in a deeper hollow
+_COMB_STEPS = {False: 0.012, True: 0.06}  # relative; for the periodic likelihood, and a draft
+_LEAST_RIPPLED = 0.12  # below this share of its bound, a model is too weak for ripples to matter
+# When a descent stops.
+_CLOSELY = {"ftol": 1e-8, "gtol": 1e-4, "maxfun": 90}
+_NEARBY = {"ftol": 1e-6, "gtol": 3e-4, "maxfun": 45}
+_ROUGHLY = {"ftol": 1e-4, "gtol": 2e-3, "maxfun": 45}
 
 Cost = Callable[[Array], float]
 
@@ -46,15 +52,25 @@ class _Search:
                 self.best, self.least = point, value
         return self._seen[key]
 
-    def polish(self) -> None:
-        """In one dimension, tries the vertex of the parabola through the best three points."""
-        x, y = np.array(
-            [(*key, cost) for key, cost in sorted(self._seen.items(), key=lambda item: item[1])[:3]]
-        ).T
-        if np.isfinite(y).all():
+    def polish(self, others: Sequence[float] = ()) -> Array:
+        """Along the first axis, tries the vertex of the parabola through the best three points.
+
+        Returns the best on that line.
+        """
+        tail = tuple(np.round(others, 12))
+        line = sorted((cost, key[0]) for key, cost in self._seen.items() if key[1:] == tail)
+        y, x = np.array(line[:3]).T
+        tried = [np.array([x[0], *others])]
+        if len(y) == 3 and np.isfinite(y).all():
             slopes = np.diff(y) / np.diff(x)
             if (bend := (slopes[1] - slopes[0]) / (x[2] - x[0])) > 0:
-                self([(x[0] + x[1] - slopes[0] / bend) / 2])
+                vertex = np.clip((x[0] + x[1] - slopes[0] / bend) / 2, *self.bounds[0])
+                tried.append(np.array([vertex, *others]))
+        return min(tried, key=self)
+
+    @property
+    def has_met_wall(self) -> bool:
+        return math.inf in self._seen.values()
 
     def walled(self) -> Callable[[Array], float]:
         """The cost from the best so far, with a finite wall where there is no model."""
@@ -63,7 +79,12 @@ class _Search:
 
 
 def minimise(
-    cost: Cost, axes: Sequence[Axis], give_up: float, baseline: float, draft: bool = False
+    cost: Cost,
+    axes: Sequence[Axis],
+    give_up: float,
+    baseline: float,
+    draft: bool = False,
+    rippled: Sequence[Sequence[float]] = (),
 ) -> Minimum:
     """`cost` is infinite where there is no model.
 
@@ -71,7 +92,8 @@ def minimise(
     risen by `give_up`: the last are the dearest to evaluate. If that is infinite, the cost is
     taken to be cheap and perhaps rough, and the search is thorough. The way down is never
     given up before the cost is below `baseline`, its limit at the low end. The minimum of a
-    `draft` is only located, for `refine` to finish.
+    `draft` is only located, for `descend` to finish. At the later coordinates in `rippled`, the
+    first axis is also combed in small steps.
     """
     search = _Search(cost, axes)
     if not axes:
@@ -86,22 +108,60 @@ def minimise(
     if len(axes) == 1:
         converged = _line(search, grids[0], draft)
     else:
-        converged = _descend(search, search.best, draft) or draft
-        for start in sorted(rows, key=search) if give_up < math.inf else ():
+        options = _ROUGHLY if draft else _CLOSELY
+        converged = _descend(search, search.best, options)
+        if converged and not draft:  # on a narrow ridge, one short step can pass for the end
+            _descend(search, search.best, _NEARBY)
+        for start in sorted(rows, key=search):
             if _is_rival(search, start):
-                _descend(search, start, draft)
-        if not converged or give_up == math.inf:
-            converged = _simplex(search, give_up == math.inf)
+                _descend(search, start, options)
+        if not (converged or draft) or give_up == math.inf:
+            converged = _simplex(search, give_up == math.inf, rough=bool(rippled))
+    if rippled and search.best[0] > _LEAST_RIPPLED:
+        _comb(search, grids[0], rippled, draft)
     return _snapped(search, converged)
 
 
 def descend(cost: Cost, axes: Sequence[Axis], start: Array) -> Minimum:
     """The minimum that a smooth cost runs down to from a start nearby."""
     search = _Search(cost, axes)
-    converged = search(start) < math.inf and _descend(search, start, False)
-    if not converged and search.least < math.inf:
+    converged = search(start) < math.inf and _descend(search, start, _NEARBY)
+    if not converged and search.has_met_wall and search.least < math.inf:
         converged = _simplex(search, False)
     return _snapped(search, converged)
+
+
+def _comb(
+    search: _Search, starts: Sequence[float], rows: Sequence[Sequence[float]], draft: bool
+) -> None:
+    """Walks along each row both ways from the best so far, and descends from the deepest dips.
+
+    A draft is of the likelihood in a window, whose ripples are wide. The periodic likelihood has a
+    step or a cusp wherever a frequency of the box enters the spectrum.
+    """
+    step, dips = _COMB_STEPS[draft], []
+    centre, found = search.best[0], search.best
+    for others in (rows[0], rows[-1]) if draft else rows:
+        row = {}
+        for direction in (-1, 1):
+            x = centre
+            while _LEAST_RIPPLED <= x <= starts[-1]:
+                row[x] = search([x, *others])
+                if row[x] > min(row.values()) + _RIVAL or abs(x - centre) > 0.4:
+                    break
+                x += direction * step * max(x, 0.25)
+        if row:
+            dips.append(np.array([min(row, key=row.__getitem__), *others]))
+    for dip in sorted(dips, key=search)[: 1 if draft else 2]:
+        if search(dip) > search.least + _RIVAL / 8 or np.array_equal(dip, found):
+            continue
+        if draft:
+            _descend(search, dip, _ROUGHLY)
+            continue
+        for x in dip[0] * (1 + step * np.linspace(-2, 2, 21)):
+            search([x, *dip[1:]])
+    if not draft and search.best is not found:
+        _simplex(search, False, step / 2, rough=True)
 
 
 def _snapped(search: _Search, converged: bool) -> Minimum:
@@ -117,19 +177,19 @@ def _snapped(search: _Search, converged: bool) -> Minimum:
 def _scan(
     search: _Search, grids: Sequence[Sequence[float]], give_up: float, baseline: float
 ) -> list[Array]:
-    """For each start of the later axes, the best start along the first, and the last one tried."""
+    """For each start of the later axes, the best along the first, and the last one tried."""
     middle, rows = (len(grids[0]) - 1) // 2, []
     down, up = [*grids[0][middle::-1], search.bounds[0, 0]], grids[0][middle:]
     for others in itertools.product(*grids[1:]):
-        least, best = math.inf, up[0]
+        least = math.inf
         for starts, to_beat in ((down, baseline), (up, math.inf)):
             for first in starts:
                 value = search([first, *others])
                 if value > least + give_up and least < to_beat:
                     break
-                if value < least:
-                    least, best = value, first
-        rows += [np.array([x, *others]) for x in dict.fromkeys([best, first])]
+                least = min(least, value)
+        if others and give_up < math.inf:
+            rows += [search.polish(others), np.array([first, *others])]
     return rows
 
 
@@ -169,28 +229,27 @@ def _line(search: _Search, starts: Sequence[float], draft: bool) -> bool:
     return bool(result.success)
 
 
-def _descend(search: _Search, start: Array, draft: bool) -> bool:
+def _descend(search: _Search, start: Array, options: dict[str, float]) -> bool:
     """A quasi-Newton descent. False if it stalls."""
     cost, scale = search.walled(), 10.0  # the first step has length 1, which is a tenth unscaled
-    ftol, gtol = (1e-4, 2e-3) if draft else (1e-8, 1e-4)
     result = scipy.optimize.minimize(  # type: ignore[call-overload]
         lambda z: cost(z / scale),
         start * scale,
         method="L-BFGS-B",
         bounds=(search.bounds * scale).tolist(),
-        options={"eps": _STEP, "ftol": ftol, "gtol": gtol, "maxls": 8, "maxfun": 600},
+        options={"eps": _STEP, "maxls": 8, **options},
     )
     return bool(result.success)
 
 
-def _simplex(search: _Search, thorough: bool) -> bool:
+def _simplex(search: _Search, thorough: bool, size: float = 0.02, rough: bool = False) -> bool:
     cost, bounds = search.walled(), search.bounds.tolist()
-    inward = np.where(search.best > search.bounds.mean(axis=1), -0.02, 0.02)
+    inward = np.where(search.best > search.bounds.mean(axis=1), -size, size)
     simplex = np.vstack([search.best, search.best + np.diag(inward)])
     options = {
         "initial_simplex": simplex,
         "xatol": 1e-4 if thorough else 2e-3,
-        "fatol": 1e-5,
+        "fatol": 3e-3 if rough else 1e-5,
         "maxfev": 1500,
     }
     result = scipy.optimize.minimize(  # type: ignore[call-overload]

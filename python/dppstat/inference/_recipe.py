@@ -101,26 +101,26 @@ class Problem:
         return [*self.space.counted, *(axis.name for axis in self.space.axes)]
 
     def _objective(self, joint: bool) -> Objective:
-        recipe, pattern, axes = self.recipe, self.pattern, self.space.axes
+        recipe, pattern, space = self.recipe, self.pattern, self.space
         if recipe.method == "contrast":
             self.contrast = Contrast(pattern, self.weights, recipe.settings)
-            return Objective(axes, self._guarded(self.contrast))
+            return Objective(space, self._guarded(self.contrast))
         if recipe.method != "likelihood":
             reach = recipe.settings["r_max"]
             pairs = PairLikelihood(pattern, self.weights, reach, recipe.method == "palm")
-            return Objective(axes, self._guarded(pairs))
+            return Objective(space, self._guarded(pairs))
         if self.trend is not None and not joint:
             value = -varying_log_likelihood(self.trend.intensity, pattern, self._rasters)
-            return Objective(axes, lambda _: value)
+            return Objective(space, lambda _: value)
         if self.trend is not None:
             thinned = recipe.family._restricted(pattern, self._rasters)
-            return TrendObjective(axes, self.build, self._guarded, thinned, pattern, self.trend)
+            return TrendObjective(space, self.build, self._guarded, thinned, pattern, self.trend)
         poisson = -poisson_log_likelihood(pattern.intensity, pattern)
         if self.traits.restricts and not self.wrapped:
             restricted = recipe.family._restricted(pattern)
-            return WindowObjective(axes, self.build, self._guarded, restricted, poisson)
+            return WindowObjective(space, self.build, self._guarded, restricted, poisson)
         likelihood = recipe.family._likelihood(pattern, SEARCH_TOLERANCE, searching=True)
-        return Objective(axes, self._guarded(lambda model: -likelihood(model)), poisson)
+        return Objective(space, self._guarded(lambda model: -likelihood(model)), poisson)
 
     @property
     def wrapped(self) -> bool:

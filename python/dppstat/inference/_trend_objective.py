@@ -20,9 +20,9 @@ from dppstat.inference._optimise import Cost, Minimum, curvature
 from dppstat.inference._poisson_regression import PoissonTrend
 from dppstat.likelihood._restricted import Smooth, WindowLikelihood
 from dppstat.models._base import Model
+from dppstat.models._protocol import SearchSpace
 from dppstat.models._trends import LogLinear
 from dppstat.support._checks import Array
-from dppstat.support._search_axes import Axis
 
 _TILES = 64
 _WALL = 1e4  # the cost where there is no model, above that at the start
@@ -47,7 +47,7 @@ class _Cost:
 class TrendObjective(WindowObjective):
     def __init__(
         self,
-        axes: Sequence[Axis],
+        space: SearchSpace,
         build: Callable[[Array], Model],
         guarded: Callable[[Callable[[Model], float]], Cost],
         likelihood: WindowLikelihood,
@@ -61,7 +61,7 @@ class TrendObjective(WindowObjective):
             terms[:, start.free] @ start.root,
         )
         poisson = len(pattern) - float(self._logs[: len(pattern)].sum())
-        super().__init__(axes, build, guarded, likelihood, poisson)
+        super().__init__(space, build, guarded, likelihood, poisson)
         # The step in z that lowers the log intensity by 1, if the constant term is free.
         self._down = -np.linalg.inv(start.root)[:, 0] if 0 in start.free else None
         across = math.ceil(_TILES ** (1 / window.dim))

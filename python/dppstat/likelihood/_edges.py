@@ -8,6 +8,7 @@ the place of C.
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ import scipy
 
 from dppstat import _core
 from dppstat.geometry import _face
+from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Window
 from dppstat.likelihood._nodes import Rule
 from dppstat.likelihood._patches import shared
@@ -27,6 +29,7 @@ from dppstat.support._quadrature import gauss_nodes, sphere_area
 
 _RADII = 40
 _DIRECTIONS = 12
+_MANY_VERTICES = 600
 
 
 @dataclass(frozen=True)
@@ -44,14 +47,15 @@ class EdgeTerms:
         self.rim = rule.weights * np.exp(-depth)  # the nodes' shares in a mean along the edge
         self.rim /= self.rim.sum()
         reach = min(reach, (1 + dim**0.5) * halo)
-        near = cell * 1.4 ** np.arange(-24, 1)
-        edges = np.append(0, np.append(near, np.arange(1.5 * cell, reach, cell / 2)))
+        near = np.append(1.6 ** np.arange(-12, 0) / 50, 1.12 ** np.arange(-34, 7))
+        edges = cell * np.concatenate([[0], near, np.arange(2.2, reach / cell, 0.25)])
         edges = np.append(edges[edges < reach], reach)
         self._r, weights = (x.ravel() for x in gauss_nodes(edges[:-1], edges[1:], 4))
         self._shells = weights * sphere_area(dim - 1) * self._r ** (dim - 1)
         self._shared = shared(self._r, halo, dim)
+        self._outside = np.interp(self._r, *_mean_outside(window))
         # Shares of spheres are linear between these radii.
-        self._radii, self._outside = _mean_outside(window, cell / 10, reach)
+        self._radii = _graded(cell / 10, reach)
         self._hats = np.array([np.interp(self._r, self._radii, unit) for unit in np.eye(_RADII)])
         # The lattice's double sum of L² exceeds the integral by L²'s transform at its own waves.
         waves = sum(2 * plane_wave(dim, 2 * np.pi * self._r / step) for step in rule.steps)
@@ -73,7 +77,7 @@ class EdgeTerms:
         inside = self._hats * self._shared * (self._window.dim <= 3)
         far = 2 * float(split.hazards[0]) - float(second @ self._shared)
         aliased = float(smooth**2 * shells @ self._aliases)
-        on_rim = self._outside @ inside
+        on_rim = self._outside * self._shared * (self._window.dim <= 3)
         in_bulk = [0, far + aliased, -float(third @ (1 - self._shared)), 0]
         return Losses(
             far,
@@ -85,24 +89,36 @@ class EdgeTerms:
 
 def count_variance(kernel: RadialKernel, window: Window) -> float:
     """ρ|W| − ∬ C² over the window."""
-    dim, diameter = window.dim, float(np.linalg.norm(window.sides))
-    radii, outside = _mean_outside(window, min(kernel.alpha, diameter) / 10, diameter)
+    dim = window.dim
     edges = np.concatenate(
         [1.5 ** np.arange(-40, 0), np.arange(1, 200, 0.5), 200 * 1.03 ** np.arange(400)]
     )
     x, weights = (part.ravel() for part in gauss_nodes(edges[:-1], edges[1:], 4))
     shells = sphere_area(dim - 1) * x ** (dim - 1) * weights * kernel.shape.correlation(x) ** 2
-    lost = float(shells @ np.interp(kernel.alpha * x, radii, outside))
+    lost = float(shells @ np.interp(kernel.alpha * x, *_mean_outside(window)))
     share = max(1 - kernel.gain * kernel.shape.squared_mass, 0) + kernel.gain * lost
     return kernel.intensity * window.volume * share
 
 
-def _mean_outside(window: Window, step: float, reach: float) -> tuple[Array, Array]:
+def _graded(step: float, reach: float, count: int = _RADII) -> Array:
+    return step * np.sinh(np.linspace(0, math.asinh(reach / step), count))
+
+
+@functools.lru_cache(maxsize=8)
+def _mean_outside(window: Window) -> tuple[Array, Array]:
     """Radii, and the mean share of a sphere of each that is outside, over centres inside."""
-    radii = step * np.sinh(np.linspace(0, math.asinh(reach / step), _RADII))
-    lags = radii[1:, None, None] * _directions(window.dim)
+    width, diameter = window.sides.min() / 4, float(np.linalg.norm(window.sides))
+    if isinstance(window, Polygon):  # wiggles far smaller than its width cost much, and add nothing
+        width = window.volume / window.to_shapely().length
+        window = Polygon.from_shapely(window.to_shapely().simplify(width / 50))
+    radii, directions = _graded(width / 3, diameter), _directions(window.dim)
+    if isinstance(window, Polygon) and sum(map(len, window.outline())) > _MANY_VERTICES:
+        radii, directions = radii[::3], directions[::2]
+    lags = radii[1:, None, None] * directions
     overlaps = _core.overlaps(_face.native(window), lags.reshape(-1, window.dim))
-    return radii, np.append(0, 1 - overlaps.reshape(_RADII - 1, -1).mean(axis=1))
+    outside = np.append(0, 1 - overlaps.reshape(-1, len(directions)).mean(axis=1))
+    finer = _graded(width / 30, radii[-1], 600)
+    return finer, scipy.interpolate.PchipInterpolator(radii, outside)(finer)
 
 
 def _directions(dim: int) -> Array:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from dppstat import _core
 from dppstat.geometry import _face
 from dppstat.geometry._cells import clipped_cells
 from dppstat.geometry._windows import Box, Window
@@ -28,6 +29,9 @@ _BLUR = 0.85  # g's standard deviation; a wave of one cell keeps 1e-3 of its amp
 _REACH = 6.5 * _BLUR  # g is below 1e-9 beyond it
 _LAYER = 2.2  # nodes less deep than this are moved
 _STEPS = 8
+_DAMPING = 3e-3  # at the first step
+_MOST_BAND_COST = 3e8
+_TILE = 14
 
 Attraction = Callable[[Array], tuple[Array, Array]]  # ∫_W g(q − u) du and its gradient, at each q
 
@@ -86,7 +90,37 @@ def _planar_rule(window: Window, steps: Array, counts: np.ndarray) -> tuple[Arra
     nodes, weights = nodes[kept], weights[kept]
     moving = _face.native(window).depth(nodes) < _LAYER * steps.max()
     attraction = _Outline(_face.as_shapely(window), window.low, steps)
-    return _settle((nodes - window.low) / steps, weights / steps.prod(), moving, attraction, _STEPS)
+    nodes, weights = (nodes - window.low) / steps, weights / steps.prod()
+    if _band_cost(nodes[moving]) < _MOST_BAND_COST + 1e6 * moving.sum():
+        return _settle(nodes, weights, moving, attraction, _STEPS)
+    # The boundary fills the plane, as in a comb. Each step is taken tile by tile, in new tiles.
+    tree = scipy.spatial.KDTree(nodes.copy())
+    for sweep in range(_STEPS):
+        shift, damping = 0.382 * sweep % 1, 3 * _DAMPING / 2**sweep
+        tiles = np.floor(tree.data / _TILE + shift)
+        for tile in np.unique(tiles[moving], axis=0):
+            centre = _TILE * (tile + 0.5 - shift)
+            rows = np.array(tree.query_ball_point(centre, _TILE / 2 + _REACH + 1, p=np.inf))
+            own = moving[rows] & (tiles[rows] == tile).all(axis=1)
+            nodes[rows], weights[rows] = _settle(
+                nodes[rows], weights[rows], own, attraction, 1, damping
+            )
+    return nodes, weights
+
+
+def _links(nodes: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pairs of nodes within reach, and an order of the nodes that keeps them close."""
+    pairs = scipy.spatial.KDTree(nodes).query_pairs(_REACH + 0.5, output_type="ndarray")
+    row, column = np.ascontiguousarray(pairs.T)
+    links = scipy.sparse.csr_matrix((np.ones(len(row)), (row, column)), (len(nodes),) * 2)
+    return row, column, scipy.sparse.csgraph.reverse_cuthill_mckee(links)
+
+
+def _band_cost(nodes: Array) -> float:
+    """About the operations of one step for all of these nodes at once."""
+    row, column, order = _links(nodes)
+    rank = np.argsort(order)
+    return 27.0 * len(nodes) * float(np.abs(rank[row] - rank[column]).max(initial=0)) ** 2
 
 
 class _Outline:
@@ -100,49 +134,37 @@ class _Outline:
         shapely.prepare(self._shape)
         rings = shapely.get_rings(shapely.get_parts(shapely.segmentize(self._shape, 1.5)))
         ends, ring = shapely.get_coordinates(rings, return_index=True)
-        ends, joined = ends @ np.array([1, 1j]), ring[1:] == ring[:-1]
-        self._starts, self._spans = ends[1:][joined], -np.diff(ends)[joined]
-        middles = self._starts + self._spans / 2
-        self._tree = scipy.spatial.KDTree(np.column_stack([middles.real, middles.imag]))
-        order = 5 if np.abs(self._spans).max() > 0.4 else 3
-        self._shares, self._weights = (x[0] for x in gauss_nodes(np.zeros(1), np.ones(1), order))
+        self._pieces = np.hstack([ends[1:], -np.diff(ends, axis=0)])[ring[1:] == ring[:-1]]
 
     def __call__(self, q: Array) -> tuple[Array, Array]:
         import shapely
 
-        q = q + np.array([3e-9, 1e-9 * math.pi])  # off the boundary, where the angles jump
-        row, piece = _pairs(scipy.spatial.KDTree(q), self._tree, _REACH + 0.75)
-        start, span = self._starts[piece] - (q @ np.array([1, 1j]))[row], self._spans[piece]
-        halves = np.abs(start[:, None] + span[:, None] * self._shares) ** 2 / (2 * _BLUR**2)
-        lost = np.expm1(-halves)
-        # The flux of σ² (1 − g) (u − q)/|u − q|². Through far pieces it is σ² times their angle.
-        flux = (start.conj() * span).imag * (-lost / (2 * halves) @ self._weights)
-        flux -= _BLUR**2 * np.angle(1 + span / start)
+        q = q + np.array([3e-9, 1e-9 * math.pi])  # off the boundary, where both parts jump
+        sums = _core.blurred_boundary(self._pieces, q, _BLUR, _REACH)
         inside = 2 * math.pi * _BLUR**2 * shapely.contains_xy(self._shape, *q.T)
-        pull = 1j * span * ((1 + lost) @ self._weights)  # along the inward normal
-        gradient = [np.bincount(row, part, len(q)) for part in (pull.real, pull.imag)]
-        return inside + np.bincount(row, flux, len(q)), np.column_stack(gradient)
-
-
-def _pairs(
-    first: scipy.spatial.KDTree, second: scipy.spatial.KDTree, reach: float
-) -> tuple[np.ndarray, np.ndarray]:
-    found = first.sparse_distance_matrix(second, reach, output_type="ndarray")
-    return np.ascontiguousarray(found["i"]), np.ascontiguousarray(found["j"])
+        return inside + sums[:, 0], sums[:, 1:]
 
 
 def _settle(
-    nodes: Array, weights: Array, moving: np.ndarray, attraction: Attraction, steps: int
+    nodes: Array,
+    weights: Array,
+    moving: np.ndarray,
+    attraction: Attraction,
+    steps: int,
+    damping: float = _DAMPING,
 ) -> tuple[Array, Array]:
     """Levenberg-Marquardt steps in the positions and log weights of the moving nodes."""
     still, still_weights = nodes[~moving], weights[~moving]
     q, w = nodes[moving], weights[moving]
     count, dim = q.shape
     tree = scipy.spatial.KDTree(q)
-    near, other = _pairs(tree, scipy.spatial.KDTree(still), _REACH + 0.5)
+    found = tree.sparse_distance_matrix(
+        scipy.spatial.KDTree(still), _REACH + 0.5, output_type="ndarray"
+    )
+    near, other = np.ascontiguousarray(found["i"]), found["j"]
     others, other_weights = still[other].T.copy(), still_weights[other]
-    row, column = np.ascontiguousarray(tree.query_pairs(_REACH + 0.5, output_type="ndarray").T)
-    solve = _NormalEquations(count, dim, row, column)
+    row, column, order = _links(q)
+    solve = _NormalEquations(dim, row, column, order)
 
     def assess(q: Array, w: Array) -> tuple[float, Array, Array, Array]:
         """The energy, half of its gradient, and the lags and g between the moving nodes."""
@@ -162,7 +184,7 @@ def _settle(
         gradient = np.column_stack([field + own, force.T / _BLUR**2 - pull])
         return float(w @ (2 * field + own)), gradient, lags, g
 
-    state, damping = assess(q, w), 3e-3
+    state = assess(q, w)
     for _ in range(steps):
         step = solve(*state[1:], damping / w) / w[:, None]
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 0.4, 1)
@@ -171,23 +193,21 @@ def _settle(
             (q, w), state, damping = moved, trial, max(damping / 6, 1e-7)
         else:
             damping *= 12
-    return np.vstack([still, q]), np.append(still_weights, w)
+    nodes, weights = nodes.copy(), weights.copy()
+    nodes[moving], weights[moving] = q, w
+    return nodes, weights
 
 
 class _NormalEquations:
     """The Gram matrix of g and its first derivatives at the nodes, in a narrow band."""
 
-    def __init__(self, count: int, dim: int, row: np.ndarray, column: np.ndarray) -> None:
-        links = scipy.sparse.csr_matrix((np.ones(len(row)), (row, column)), (count, count))
-        self._order = scipy.sparse.csgraph.reverse_cuthill_mckee(links)
-        self._rank = np.argsort(self._order)
+    def __init__(self, dim: int, row: np.ndarray, column: np.ndarray, order: np.ndarray) -> None:
+        self._order, self._rank = order, np.argsort(order)
         self._width = width = dim + 1
         first, second = self._rank[row], self._rank[column]
         self._turn = np.where(first > second, 1.0, -1.0)
         self._gap, self._left = width * np.abs(first - second), width * np.minimum(first, second)
         self._height = int(self._gap.max(initial=0)) + width
-        size = 8.0 * self._height * width * count
-        require_memory(size, "the quadrature in this window", "simplify its boundary")
 
     def __call__(self, gradient: Array, lags: Array, g: Array, damping: Array) -> Array:
         width, bend = self._width, _BLUR**-2

@@ -30,6 +30,7 @@ DRAFT, FINE = 0, 1  # levels of resolution; higher ones serve to check a value
 _LAST_LEVEL = 4
 _DRAFT_POINTS = 4000  # a draft of more is made from a sample of its blocks
 _LARGE = 8000  # points, beyond which the tolerance allows a coarser lattice
+_SMALL_COST = 1.5e8  # needs no draft
 _MOST_COST = 4e11  # of one value, as `Cover.cost` counts it: some seconds
 _MOST_COST_A_POINT = 2e7  # but a large pattern may take this
 _MOST_HALO = 25.0  # in mean spacings
@@ -81,7 +82,9 @@ class WindowLikelihood:
         A draft is several times cheaper and rougher.
         """
         kernel = _at_peak(self._kernel_of(model), intensity)
-        resolution = self._resolution(kernel, DRAFT if draft else FINE)
+        resolution = self._resolution(kernel, FINE)
+        if draft and self._cost(kernel, resolution) > _SMALL_COST:
+            resolution = self._resolution(kernel, DRAFT)
         if draft and self._count > 2 * _DRAFT_POINTS:
             resolution = dataclasses.replace(resolution, share=_DRAFT_POINTS / self._count)
         discretised, peak = self._discretised(resolution, 1, self._closest), kernel.intensity
@@ -153,15 +156,18 @@ class WindowLikelihood:
         """Lengths are rounded to a ladder, so that models and patterns share their lattices."""
         dim, volume = self._window.dim, self._window.volume
         spacing, large = kernel.intensity ** (-1 / dim), self._count > _LARGE or dim > 2
-        # Cells in mean spacings, and in wavelengths of the last eigenvalue that is not small.
-        spacings, waves = (0.7, 0.55) if level == DRAFT else (0.5 if large else 0.44, 0.42)
+        # Cells in mean spacings, and in wavelengths of the last eigenvalue that is not small. The
+        # error grows as the root of the count, so the promise is hardest to keep at a few hundred.
+        tight = self._count <= _LARGE / 5 and not kernel.shape.is_steep
+        fine = 0.5 if large else 0.39 if tight else 0.44
+        spacings, waves = (0.68, 0.52) if level == DRAFT else (fine, 0.42)
         frequency = kernel.shape.frequency_above(0.2 / kernel.gain) / kernel.alpha
         cell = min(spacings * spacing * min(dim / 2, 1), waves / max(frequency, 1e-300))
         unit = volume ** (1 / dim)
         cell = min(cell, spacings * unit / 4) * 0.82 ** max(level - FINE, 0)
-        cell = unit * 2 ** (round(6 * math.log2(cell / unit)) / 6)
+        cell = _rounded(cell, unit, 4 if level == DRAFT else 6)
 
-        least = (1.9 if level == DRAFT else 2.2 if large else 2.5) * (3 if dim == 1 else 1)
+        least = (1.9 if level == DRAFT else 2.2 if large else 2.3) * (3 if dim == 1 else 1)
         wanted = _screening(kernel, 3e-3 if level == DRAFT else 2e-4) / spacing
         rungs = math.ceil(math.log(max(wanted / least, 1)) / math.log(1.4))
         halo = min(least * 1.4**rungs, _MOST_HALO)
@@ -169,7 +175,7 @@ class WindowLikelihood:
         while halo > least and self._cost(kernel, Resolution(cell, halo * spacing)) > budget:
             halo /= 1.2
         halo *= spacing * 1.25 ** max(level - FINE, 0)
-        return Resolution(cell, unit * 2 ** (round(6 * math.log2(halo / unit)) / 6))
+        return Resolution(cell, _rounded(halo, unit, 6))
 
     def _cost(self, kernel: RadialKernel, resolution: Resolution) -> float:
         """A forecast of `Cover.cost`."""
@@ -178,6 +184,11 @@ class WindowLikelihood:
         block = np.minimum(window.sides, halo).prod() / window.volume
         patch = np.minimum(window.sides, 2.3 * halo).prod() / window.volume
         return min(sites**3, (patch * sites) ** 3 / block)
+
+
+def _rounded(length: float, unit: float, rungs: int) -> float:
+    """To a ladder with so many rungs to an octave."""
+    return unit * 2 ** (round(rungs * math.log2(length / unit)) / rungs)
 
 
 def _at_peak(kernel: RadialKernel, intensity: Array | None) -> RadialKernel:

@@ -23,8 +23,7 @@ from dppstat.spectral._radial_table import radial_table
 from dppstat.support._checks import Array, Function
 
 # The envelope at half a cycle, on the bound. It is lower for a weak kernel, whose rest is harmless.
-_CAP = 0.15
-_STEEP_CAP = 0.3  # such a spectrum has few aliases, and a rest that rings
+_CAP = 0.07
 _STEEPNESS = 26  # of the envelope, a Gaussian
 _FADE = 0.85, 0.05  # the middle and the width of the band's end
 _SHARP_REACH = 56  # in cycles: how far the ringing of a jump beyond the band is followed
@@ -55,7 +54,7 @@ def split_kernel(
 
     band = Band(spectrum, dim, min(support, TOP), reach / cell)
     whole, share = spectrum(band.k), _in_band(band.k)
-    kept = _capped(whole, band.k, (_STEEP_CAP if shape.is_steep else _CAP) * model.peak**1.2)
+    kept = _capped(whole, band.k, _cap(model, stretch))
     # Above 0.99, less than 1e-8 is capped, and the sum of the powers would be all rounding.
     a, b = np.minimum(whole, 0.99), np.minimum(kept, 0.99)
     powers = [a**2 - b**2, a**3 - b**3, a**4 / (1 - a) - b**4 / (1 - b)]
@@ -76,7 +75,7 @@ def split_kernel(
             terms[power - 1].append(part := transform(power))
             outer.append(part)
             masses[power - 2] += part(origin)[0] / power
-        if shape.is_steep and not shape.has_closed_correlation:
+        if shape.is_steep:
             terms[0].append(transform(1))
         else:
             terms[0] = [lambda x: shape.correlation(x / stretch)]
@@ -100,6 +99,15 @@ def split_kernel(
 
 def _in_band(k: Array) -> Array:
     return scipy.special.ndtr(math.sqrt(2) * (_FADE[0] - k) / _FADE[1])
+
+
+def _cap(model: RadialKernel, stretch: float) -> float:
+    """A steep spectrum that ends by half a cycle has no aliases, and its rest would ring."""
+    shape, gain = model.shape, 1.0
+    if shape.is_steep:
+        end = shape.frequency_above(shape.peak / 20) / stretch
+        gain = 2 + 64 * float(scipy.special.ndtr((0.5 - end) / 0.04))
+    return gain * _CAP * model.peak**1.2
 
 
 def _capped(eigenvalues: Array, k: Array, cap: float) -> Array:

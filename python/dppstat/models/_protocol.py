@@ -67,6 +67,8 @@ class SearchSpace:
     axes: tuple[Axis, ...]
     build: Callable[[dict[str, float]], Any]
     counted: tuple[str, ...] = ()  # parameters that follow from the number of points
+    # Coordinates of the later axes at which the likelihood ripples along the first.
+    rippled: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True)

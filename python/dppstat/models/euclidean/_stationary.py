@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
+import itertools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -47,6 +49,7 @@ from dppstat.support._replicates import Seed
 from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
 
 _FORMULAS = ("kernel", "spectral_density")
+_RIPPLE_SHARES = (0, 0.15, 0.35, 0.96, 1)  # of a shape's axis
 _MOST_PEAK_FALL = 16.0  # from the peak of a trend as fitted to a Poisson process
 
 
@@ -284,7 +287,21 @@ class StationaryDPP(PerfectlySampled):
                     parameters["intensity"] *= (bound / parameters["alpha"]) ** dim
             return cls(**parameters)
 
-        return SearchSpace(tuple(axes), build, request.counted("intensity"))
+        def is_steep(others: tuple[float, ...]) -> bool:
+            values = zip(axes, (axes[0].low, *others), strict=True)
+            return build({axis.name: axis.value(x) for axis, x in values})._radial_shape.is_steep
+
+        # A spectrum with a steep end gives a kernel that rings, and so a likelihood that does.
+        rippled: Iterable[tuple[float, ...]] = ()
+        if request.by_likelihood and "alpha" not in known and len(cls._shape_names()) == 1:
+            rows = [
+                np.interp(_RIPPLE_SHARES, (0, 1), (axis.low, axis.high)).tolist()
+                if axis.name in cls.shape_bounds
+                else axis.starts
+                for axis in axes[1:]
+            ]
+            rippled = filter(is_steep, itertools.product(*rows))
+        return SearchSpace(tuple(axes), build, request.counted("intensity"), tuple(rippled))
 
     def _review(self, evidence: Evidence) -> Review:
         window, doubts = evidence.pattern.window, []
