@@ -36,7 +36,8 @@ def signature(name: str, item: Any) -> str:
 
 def is_result(item: Any) -> bool:
     bases = (dppstat.Model, dppstat.StationaryDPP, dppstat.sphere.SphericalDPP, dppstat.Window)
-    results = "Bootstrap Clusters Comparison Curve Envelope Fit PerfectSample SimulationTest"
+    results = "Bootstrap Clusters Comparison Curve Curves Envelope Fit KernelIntensity"
+    results += " ReplicatedFit PerfectSample SimulationTest"
     return inspect.isclass(item) and (
         issubclass(item, Exception) or item in bases or item.__name__ in results.split()
     )

@@ -195,6 +195,11 @@ ENTRIES = [
     (MODEL.sample_conditional, PATTERN),
     *((summary, PATTERN) for summary in SUMMARIES),
     (dpp.fit, PATTERN, dpp.Gaussian, "contrast"),
+    (dpp.mark_correlation, MARKED),
+    (dpp.kernel_intensity, PATTERN),
+    (dpp.kernel_intensity(PATTERN), [(0.5, 0.5)]),
+    (dpp.group_test, {"a": [PATTERN, PATTERN[:9]], "b": [PATTERN[9:], PATTERN[4:]]}, "K", 3),
+    (dpp.envelope, MARKED, "labelling", "L", 19),
     (dpp.compare, PATTERN, [dpp.Poisson]),
     (FIT.bootstrap, 3),
     (FIT.profile_interval, "intensity"),
@@ -215,7 +220,9 @@ def exercise(result):
 
 
 @pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
-@pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry[0].__qualname__)
+@pytest.mark.parametrize(
+    "entry", ENTRIES, ids=lambda entry: getattr(entry[0], "__qualname__", "call")
+)
 def test_hostile_values_give_a_result_or_a_plain_error(entry):
     function, *valid = entry
     exercise(function(*valid))

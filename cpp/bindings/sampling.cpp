@@ -3,6 +3,7 @@
 #include "sampling/births.hpp"
 #include "sampling/cftp.hpp"
 #include "sampling/clusters.hpp"
+#include "sampling/nulls.hpp"
 #include "sampling/spectral_process.hpp"
 #include "sampling/thinning.hpp"
 
@@ -143,6 +144,10 @@ void bind_sampling(py::module_ &module) {
   module.def("poisson", &make_poisson);
   module.def("union", &make_union);
   module.def("placed", &make_placed);
+  module.def("relabelled", [](const Array &rows) { return make_relabelled(to_points(rows)); });
+  module.def("shifted",
+             [](const Array &rows, const std::vector<int> &groups, const Reals &low,
+                const Reals &sides) { return make_shifted(to_points(rows), groups, low, sides); });
   module.def("rounded", &make_rounded);
   bind_spectral_processes(module);
   module.def("thinned", [](const ProcessPtr &source, const Reals &centre, const Reals &half_sides,

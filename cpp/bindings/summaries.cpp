@@ -20,25 +20,24 @@ void bind_estimators(py::module_ &module) {
       .value("border", Correction::border)
       .value("km", Correction::kaplan_meier);
   py::class_<Summary, SummaryPtr>(module, "Summary").def_readonly("size", &Summary::size);
-  module.def("k_function", [](const WindowPtr &window, const Array &r, Correction correction) {
-    return make_k_function(window, to_reals(r), correction);
-  });
-  module.def("k_derivative",
-             [](const WindowPtr &window, const Array &r, Correction correction, double half_width) {
-               return make_k_derivative(window, to_reals(r), correction, half_width);
-             });
-  module.def("g_function", [](const WindowPtr &window, const Array &r, Correction correction) {
-    return make_g_function(window, to_reals(r), correction);
-  });
+  py::class_<Design>(module, "Design")
+      .def(py::init([](const WindowPtr &window, const Array &r, Correction correction,
+                       const std::vector<int> &kind_of,
+                       const std::vector<std::pair<int, int>> &pairs) {
+        return Design{window, to_reals(r), correction, {kind_of, pairs}};
+      }));
+  module.def("k_function", &make_k_function);
+  module.def("k_derivative", &make_k_derivative);
+  module.def("mark_correlation", &make_mark_correlation);
   py::class_<Locations, std::shared_ptr<Locations>>(module, "Locations")
       .def(py::init([](const Window &window, const Array &array) {
         return released(1, [&, points = to_points(array, window.dim)](Control &control) {
           return Locations(window, points, control);
         });
       }));
-  module.def("f_function", [](const WindowPtr &window, const Array &r, Correction correction,
-                              const std::shared_ptr<Locations> &locations) {
-    return make_f_function(window, to_reals(r), correction, locations);
+  module.def("nearest", &make_nearest);
+  module.def("void_product", [](const Design &design, const Array &locations) {
+    return make_void_product(design, to_points(locations, design.window->dim));
   });
   module.def("total_share_inside",
              [](const Window &window, const Array &array, const Array &weights, const Array &r) {

@@ -59,8 +59,8 @@ public:
     Index kept = 0;
     for (Index i = 0; i < points.size(); ++i) {
       if (i % check_every == 0) control.check();
-      for (int axis = 0; axis < points.dim; ++axis)
-        points[kept][axis] = move_(axis, points[i][axis]);
+      for (int axis = 0; axis < points.dim; ++axis) // a last coordinate may be a mark
+        points[kept][axis] = axis < window_->dim ? move_(axis, points[i][axis]) : points[i][axis];
       if (window_->contains(points[kept])) ++kept;
     }
     points.coordinates.resize(kept * points.dim);

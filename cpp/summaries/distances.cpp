@@ -1,5 +1,6 @@
 // Summaries of nearest distances, which the boundary censors (Baddeley and Gill 1997).
 #include <numeric>
+#include <optional>
 #include <utility>
 
 #include "geometry/kd_tree.hpp"
@@ -11,18 +12,60 @@ namespace {
 
 constexpr Index chunk = 4096;
 
-// The distribution of `distances`, of which only those within their `depths` are observed.
-class CensoredDistribution : public Summary {
+class Nearest final : public Summary {
 public:
-  CensoredDistribution(WindowPtr window, const Reals &radii, Correction correction)
-      : Summary(length(radii)), window_(std::move(window)), radii_(radii), correction_(correction) {
+  Nearest(const Design &design, std::shared_ptr<Locations> locations)
+      : Summary(length(design.radii) * length(design.pairing.pairs)), window_(design.window),
+        radii_(design.radii), count_(radii_.size()), correction_(design.correction),
+        pairing_(design.pairing), locations_(std::move(locations)) {}
+
+  void evaluate(const Points &rows, const Reals & /*weights*/, double *out,
+                Control &control) const override {
+    const Sample sample(rows, {}, pairing_, window_->dim);
+    std::vector<std::optional<KdTree>> trees(sample.counts.size());
+    std::vector<Reals> depths(trees.size());         // in tree order
+    std::vector<const double *> known(trees.size()); // F, by kind
+    const auto tree_of = [&](int kind) -> const KdTree & {
+      auto &tree = trees[kind];
+      return tree ? *tree : tree.emplace(sample.of_kind(kind), 12, control);
+    };
+    for (const auto &[from, to] : pairing_.pairs) {
+      if (!locations_) {
+        const KdTree &sources = tree_of(from), &targets = tree_of(to);
+        from_points(sources, targets, depths[from], out, control);
+      } else if (known[to] != nullptr) {
+        std::copy_n(known[to], count_, out);
+      } else {
+        Reals distances = locations_->nearest(sample.of_kind(to), control);
+        estimate(distances, locations_->depths(), out);
+        known[to] = out;
+      }
+      out += count_;
+    }
   }
 
-protected:
+private:
+  // `depths` is filled if it is empty.
+  void from_points(const KdTree &sources, const KdTree &targets, Reals &depths, double *out,
+                   Control &control) const {
+    const bool same = &sources == &targets, measured = !depths.empty();
+    const Index n = sources.points().size();
+    Reals distances(targets.points().size() > (same ? 1 : 0) ? n : 0);
+    if (!distances.empty()) depths.resize(n);
+    control.parallel_for((length(distances) + chunk - 1) / chunk, [&](Index task) {
+      for (Index i = task * chunk; i < std::min((task + 1) * chunk, n); ++i) {
+        distances[i] = targets.nearest(sources.points()[i], same ? i : -1);
+        if (!measured) depths[i] = std::max(window_->depth(sources.points()[i]), 0.0);
+      }
+    });
+    estimate(distances, depths, out);
+  }
+
+  // The distribution of `distances`, of which only those within their `depths` are observed.
   // `distances` arrives as squared chords.
   void estimate(Reals &distances, const Reals &depths, double *out) const {
     if (distances.empty()) {
-      std::fill_n(out, size, undefined);
+      std::fill_n(out, count_, undefined);
       return;
     }
     for (double &distance : distances) distance = std::sqrt(distance);
@@ -37,12 +80,9 @@ protected:
     }
   }
 
-  WindowPtr window_;
-
-private:
   // #{distance ≤ r ≤ depth} / #{r ≤ depth}.
   void reduced_sample(const Reals &distances, const Reals &depths, double *out) const {
-    std::vector<Index> hits(size + 1), leaving(size + 1);
+    std::vector<Index> hits(count_ + 1), leaving(count_ + 1);
     for (Index i = 0; i < length(distances); ++i) {
       const Index end = radii_.count_below(depths[i] + window_->slack);
       ++hits[std::min(radii_.count_below(distances[i]), end)];
@@ -50,7 +90,7 @@ private:
       ++leaving[end];
     }
     Index hit = 0, deep = length(distances);
-    for (Index k = 0; k < size; ++k) {
+    for (Index k = 0; k < count_; ++k) {
       hit += hits[k];
       deep -= leaving[k];
       out[k] = deep > 0 ? static_cast<double>(hit) / static_cast<double>(deep) : undefined;
@@ -60,13 +100,13 @@ private:
   // The exact product-limit estimate. A run of events between two censorings telescopes to one
   // ratio, so events need only be counted between the sorted censorings and radii.
   void kaplan_meier(const Reals &distances, const Reals &depths, double *out) const {
-    const double last_radius = radii_[size - 1];
+    const double last_radius = radii_[count_ - 1];
     std::vector<std::pair<double, Index>> stops; // time; then the radius, or −1 for a censoring
     for (Index i = 0; i < length(distances); ++i)
       if (distances[i] > depths[i] && depths[i] < last_radius) stops.emplace_back(depths[i], -1);
     const Index censorings = length(stops);
     if (!std::is_sorted(stops.begin(), stops.end())) std::sort(stops.begin(), stops.end());
-    for (Index k = 0; k < size; ++k) stops.emplace_back(radii_[k], k);
+    for (Index k = 0; k < count_; ++k) stops.emplace_back(radii_[k], k);
     std::inplace_merge(stops.begin(), stops.begin() + censorings, stops.end());
 
     Reals times;
@@ -97,55 +137,18 @@ private:
     }
   }
 
+  WindowPtr window_;
   Breaks radii_;
+  Index count_; // of radii
   Correction correction_;
-};
-
-class GFunction final : public CensoredDistribution {
-public:
-  using CensoredDistribution::CensoredDistribution;
-
-  void evaluate(const Points &points, const Reals & /*weights*/, double *out,
-                Control &control) const override {
-    const KdTree tree(points, 12, control);
-    const Index n = points.size() < 2 ? 0 : points.size();
-    Reals distances(n), depths(n);
-    control.parallel_for((n + chunk - 1) / chunk, [&](Index task) {
-      for (Index i = task * chunk; i < std::min((task + 1) * chunk, n); ++i) {
-        distances[i] = tree.nearest(tree.points()[i], i);
-        depths[i] = std::max(window_->depth(tree.points()[i]), 0.0);
-      }
-    });
-    estimate(distances, depths, out);
-  }
-};
-
-class FFunction final : public CensoredDistribution {
-public:
-  FFunction(WindowPtr window, const Reals &radii, Correction correction,
-            std::shared_ptr<Locations> locations)
-      : CensoredDistribution(std::move(window), radii, correction),
-        locations_(std::move(locations)) {}
-
-  void evaluate(const Points &points, const Reals & /*weights*/, double *out,
-                Control &control) const override {
-    Reals distances = locations_->nearest(points, control);
-    estimate(distances, locations_->depths(), out);
-  }
-
-private:
+  Pairing pairing_;
   std::shared_ptr<Locations> locations_;
 };
 
 } // namespace
 
-SummaryPtr make_g_function(WindowPtr window, const Reals &radii, Correction correction) {
-  return std::make_shared<GFunction>(std::move(window), radii, correction);
-}
-
-SummaryPtr make_f_function(WindowPtr window, const Reals &radii, Correction correction,
-                           std::shared_ptr<Locations> locations) {
-  return std::make_shared<FFunction>(std::move(window), radii, correction, std::move(locations));
+SummaryPtr make_nearest(const Design &design, std::shared_ptr<Locations> locations) {
+  return std::make_shared<Nearest>(design, std::move(locations));
 }
 
 } // namespace dppstat

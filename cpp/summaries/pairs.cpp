@@ -17,24 +17,31 @@ constexpr Index most_parts = 64;
 
 class PairSummary : public Summary {
 public:
-  PairSummary(WindowPtr window, Index size, Correction correction, double reach)
-      : Summary(size), window_(std::move(window)), correction_(correction),
-        reach_(reach + window_->slack) {}
+  PairSummary(const Design &design, double reach)
+      : Summary(length(design.radii) * length(design.pairing.pairs)), window_(design.window),
+        correction_(design.correction), count_(length(design.radii)), pairing_(design.pairing),
+        kinds_(pairing_.kinds()), wanted_(kinds_), reach_(reach + window_->slack) {
+    for (const auto &[from, to] : pairing_.pairs) wanted_[from] = true;
+  }
 
-  void evaluate(const Points &points, const Reals &weights, double *out,
+  void evaluate(const Points &rows, const Reals &weights, double *out,
                 Control &control) const override {
-    const Index n = points.size();
-    if (n < 2) {
-      std::fill_n(out, size, undefined);
-      return;
-    }
-    const KdTree tree(points, 24, control);
+    const Sample sample(rows, weights, pairing_, window_->dim);
+    const Index n = sample.points.size();
+    const KdTree tree(sample.points, 24, control);
     const std::vector<KdTree::Leaf> leaves = tree.leaves();
-    Reals mass(n, window_->volume / static_cast<double>(n)); // 1/intensity, in tree order
-    for (Index i = 0; i < length(weights); ++i) mass[i] = weights[tree.source_row(i)];
+    Reals mass(n); // 1/intensity, in tree order
+    std::vector<int> kinds(n);
+    for (Index i = 0; i < n; ++i) {
+      kinds[i] = sample.kinds[tree.source_row(i)];
+      mass[i] = weights.empty() ? window_->volume / static_cast<double>(sample.counts[kinds[i]])
+                                : sample.weights[tree.source_row(i)];
+    }
 
-    const Index parts = std::clamp<Index>(n / points_per_part, 1, most_parts);
-    std::vector<Reals> sums(parts, Reals(bins()));
+    const Index block = bins(), total = block * kinds_ * kinds_; // a block to each pair of kinds
+    const Index parts =
+        std::clamp<Index>(std::min(n / points_per_part, 20'000'000 / total), 1, most_parts);
+    std::vector<Reals> sums(parts, Reals(total));
     control.parallel_for(parts, [&](Index part) {
       Neighbours near;
       Vicinity vicinity;
@@ -42,41 +49,53 @@ public:
         vicinity.collect(tree, leaves[l], window_->distance_to_chord(reach_));
         for (Index i = leaves[l].first; i < leaves[l].last; ++i) {
           if (i % 8 == 0) control.check();
+          if (!wanted_[kinds[i]]) continue;
           const double depth = window_->depth(tree.points()[i]);
-          gather(vicinity, tree.points()[i], i, mass, weights.empty(), near);
+          gather(vicinity, tree.points()[i], i, mass, weights.empty() && kinds_ == 1, near);
+          for (Index k = 0; k < (kinds_ > 1 ? near.count : 0); ++k)
+            near.blocks[k] = static_cast<int>(block) * kinds[near.places[k]];
           correct(tree.points(), i, depth, near, control);
-          accumulate(near, depth, mass[i], sums[part]);
+          accumulate(near, depth, mass[i], &sums[part][block * kinds_ * kinds[i]]);
         }
       }
     });
     for (Index part = 1; part < parts; ++part)
-      for (Index bin = 0; bin < bins(); ++bin) sums[0][bin] += sums[part][bin];
-    // n(n − 1)/|W|² is unbiased for the squared intensity of a Poisson process.
-    const double pairs_factor =
-        weights.empty() ? static_cast<double>(n) / static_cast<double>(n - 1) : 1;
-    finish(sums[0], pairs_factor / window_->volume, out);
+      for (Index bin = 0; bin < total; ++bin) sums[0][bin] += sums[part][bin];
+    for (const auto &[from, to] : pairing_.pairs) {
+      // n(n − 1)/|W|² is unbiased for the squared intensity of a Poisson process.
+      const auto all = static_cast<double>(sample.counts[to]), others = all - (from == to ? 1 : 0);
+      const double scale = (weights.empty() ? all / others : 1) / window_->volume;
+      if (sample.counts[from] > 0 && others > 0) {
+        finish(&sums[0][block * (kinds_ * from + to)], scale, out);
+      } else {
+        std::fill_n(out, count_, undefined);
+      }
+      out += count_;
+    }
   }
 
 protected:
   struct Neighbours {
     Index count = 0;
-    std::vector<int> places, scratch;
+    std::vector<int> places, scratch, blocks; // `blocks`: where the sums of each one's kind start
     Reals distances, weights, shares;
   };
 
   [[nodiscard]] virtual Index bins() const = 0;
-  virtual void accumulate(Neighbours &near, double depth, double mass, Reals &sums) const = 0;
-  virtual void finish(Reals &sums, double scale, double *out) const = 0;
+  [[nodiscard]] int kinds() const { return kinds_; }
+  virtual void accumulate(Neighbours &near, double depth, double mass, double *sums) const = 0;
+  virtual void finish(const double *sums, double scale, double *out) const = 0;
 
   WindowPtr window_;
   Correction correction_;
+  Index count_; // of radii
 
 private:
   // The neighbours of point i, each weighted by the reciprocals of both intensities.
   void gather(Vicinity &vicinity, const double *x, Index i, const Reals &mass, bool even,
               Neighbours &near) const {
     if (length(near.places) < vicinity.size()) {
-      for (auto *list : {&near.places, &near.scratch}) list->resize(vicinity.size());
+      for (auto *list : {&near.places, &near.scratch, &near.blocks}) list->resize(vicinity.size());
       for (auto *list : {&near.distances, &near.weights, &near.shares})
         list->resize(vicinity.size());
     }
@@ -115,40 +134,47 @@ private:
     }
   }
 
+  Pairing pairing_;
+  int kinds_;
+  std::vector<bool> wanted_; // the kinds that some pair starts from
   double reach_;
 };
 
-// Bins 0..size hold the jumps of the pair sum at each radius; the rest, those of the mass of the
-// points that are at least that far from the boundary.
+// The first half of the bins holds the jumps of the pair sum at each radius; the second, those of
+// the mass of the points that are at least that far from the boundary.
 class KFunction final : public PairSummary {
 public:
-  KFunction(WindowPtr window, const Reals &radii, Correction correction)
-      : PairSummary(std::move(window), length(radii), correction, radii.back()), radii_(radii) {}
+  explicit KFunction(const Design &design)
+      : PairSummary(design, design.radii.back()), radii_(design.radii) {}
 
 private:
-  [[nodiscard]] Index bins() const override { return 2 * (size + 1); }
+  [[nodiscard]] Index bins() const override { return 2 * (count_ + 1); }
 
-  void accumulate(Neighbours &near, double depth, double mass, Reals &sums) const override {
-    const double slack = window_->slack;
-    const Index end = correction_ == Correction::border ? radii_.count_below(depth + slack) : size;
-    double total = 0;
-    const Index count = near.count;
+  void accumulate(Neighbours &near, double depth, double mass, double *sums) const override {
+    const double slack = window_->slack, *weights = near.weights.data();
+    const bool border = correction_ == Correction::border;
+    const Index end = border ? radii_.count_below(depth + slack) : count_, count = near.count;
     // All bins first, so that no store waits for its address.
-    int *bins = near.scratch.data();
-    radii_.count_below(near.distances.data(), count, slack, static_cast<int>(end), bins);
-    const double *weights = near.weights.data();
-    double *jumps = sums.data();
-    for (Index k = 0; k < count; ++k) jumps[bins[k]] += weights[k];
-    if (end < size) total = std::accumulate(weights, weights + count, 0.0);
-    sums[end] -= total;
-    sums[size + 1 + end] += mass;
+    int *slots = near.scratch.data();
+    const int *blocks = near.blocks.data();
+    radii_.count_below(near.distances.data(), count, slack, static_cast<int>(end), slots);
+    if (!border) {
+      for (Index k = 0; k < count; ++k) sums[blocks[k] + slots[k]] += weights[k];
+      return;
+    }
+    for (Index k = 0; k < count; ++k) { // a pair counts from its distance up to the depth
+      const double weight = slots[k] < end ? weights[k] : 0;
+      sums[blocks[k] + slots[k]] += weight;
+      sums[blocks[k] + end] -= weight;
+    }
+    for (int kind = 0; kind < kinds(); ++kind) sums[kind * bins() + count_ + 1 + end] += mass;
   }
 
-  void finish(Reals &sums, double scale, double *out) const override {
-    std::partial_sum(sums.begin(), sums.begin() + size, out);
+  void finish(const double *sums, double scale, double *out) const override {
+    std::partial_sum(sums, sums + count_, out);
     double deep_mass = 0;
-    for (Index k = size - 1; k >= 0; --k) {
-      deep_mass += sums[size + 2 + k];
+    for (Index k = count_ - 1; k >= 0; --k) {
+      deep_mass += sums[count_ + 2 + k];
       if (correction_ != Correction::border) {
         out[k] *= scale;
       } else {
@@ -164,9 +190,9 @@ private:
 // its supports give every radius exactly.
 class KDerivative final : public PairSummary {
 public:
-  KDerivative(WindowPtr window, const Reals &radii, Correction correction, double half_width)
-      : PairSummary(std::move(window), length(radii), correction, radii.back() + half_width),
-        radii_(radii), half_width_(half_width), ends_(support_ends(radii, half_width)) {}
+  KDerivative(const Design &design, double half_width)
+      : PairSummary(design, design.radii.back() + half_width), radii_(design.radii),
+        half_width_(half_width), ends_(support_ends(radii_, half_width)) {}
 
 private:
   static Reals support_ends(const Reals &radii, double half_width) {
@@ -178,20 +204,22 @@ private:
 
   [[nodiscard]] Index bins() const override { return 3 * ends_.size(); }
 
-  void accumulate(Neighbours &near, double /*depth*/, double /*mass*/, Reals &sums) const override {
+  void accumulate(Neighbours &near, double /*depth*/, double /*mass*/,
+                  double *sums) const override {
     for (Index k = 0; k < near.count; ++k) {
       const Index bin = ends_.count_below(near.distances[k]);
       if (bin == ends_.size()) continue;
       const double offset = (near.distances[k] - ends_[bin]) / half_width_;
-      sums[3 * bin] += near.weights[k];
-      sums[3 * bin + 1] += near.weights[k] * offset;
-      sums[3 * bin + 2] += near.weights[k] * offset * offset;
+      double *moments = sums + near.blocks[k] + 3 * bin;
+      moments[0] += near.weights[k];
+      moments[1] += near.weights[k] * offset;
+      moments[2] += near.weights[k] * offset * offset;
     }
   }
 
-  void finish(Reals &sums, double scale, double *out) const override {
+  void finish(const double *sums, double scale, double *out) const override {
     const double per_length = 1 / half_width_;
-    for (Index k = 0; k < size; ++k) {
+    for (Index k = 0; k < count_; ++k) {
       double total = 0;
       const Index last = ends_.count_below(radii_[k] + half_width_);
       for (Index bin = ends_.count_below(radii_[k] - half_width_) + 1; bin <= last; ++bin) {
@@ -207,15 +235,40 @@ private:
   Breaks ends_;
 };
 
+// The ratio of two such kernel estimates: with the marks as weights, and without.
+class MarkCorrelation final : public Summary {
+public:
+  MarkCorrelation(const Design &design, double half_width, Reals values)
+      : Summary(length(design.radii)), pairs_(design, half_width), values_(std::move(values)) {}
+
+  void evaluate(const Points &rows, const Reals & /*weights*/, double *out,
+                Control &control) const override {
+    Reals marks(rows.size()), plain(size);
+    for (Index i = 0; i < rows.size(); ++i)
+      marks[i] = values_.at(static_cast<Index>(rows[i][rows.dim - 1]));
+    const double mean =
+        std::accumulate(marks.begin(), marks.end(), 0.0) / static_cast<double>(rows.size());
+    pairs_.evaluate(rows, marks, out, control);
+    pairs_.evaluate(rows, Reals(marks.size(), mean), plain.data(), control);
+    const double noise = 1e-9 * *std::max_element(plain.begin(), plain.end());
+    for (Index k = 0; k < size; ++k) out[k] = plain[k] > noise ? out[k] / plain[k] : undefined;
+  }
+
+private:
+  KDerivative pairs_;
+  Reals values_;
+};
+
 } // namespace
 
-SummaryPtr make_k_function(WindowPtr window, const Reals &radii, Correction correction) {
-  return std::make_shared<KFunction>(std::move(window), radii, correction);
+SummaryPtr make_k_function(const Design &design) { return std::make_shared<KFunction>(design); }
+
+SummaryPtr make_k_derivative(const Design &design, double half_width) {
+  return std::make_shared<KDerivative>(design, half_width);
 }
 
-SummaryPtr make_k_derivative(WindowPtr window, const Reals &radii, Correction correction,
-                             double half_width) {
-  return std::make_shared<KDerivative>(std::move(window), radii, correction, half_width);
+SummaryPtr make_mark_correlation(const Design &design, double half_width, Reals values) {
+  return std::make_shared<MarkCorrelation>(design, half_width, std::move(values));
 }
 
 Reals total_share_inside(const Window &window, const Points &centres, const Reals &weights,

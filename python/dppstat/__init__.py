@@ -8,8 +8,11 @@ from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._compare import Comparison, compare
 from dppstat.inference._envelope import envelope
-from dppstat.inference._fit import Fit, fit
+from dppstat.inference._fit import Fit
+from dppstat.inference._fitting import fit
+from dppstat.inference._groups import group_test
 from dppstat.inference._intervals import Bootstrap
+from dppstat.inference._pooled_fit import ReplicatedFit
 from dppstat.inference._ranking import Envelope, global_envelope
 from dppstat.inference._simulation_tests import (
     SimulationTest,
@@ -41,15 +44,17 @@ from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
 from dppstat.models.euclidean._strauss import StraussHardCore
 from dppstat.sampling._perfect_sample import PerfectSample
-from dppstat.summaries._curve import Curve
+from dppstat.summaries._curve import Curve, Curves
 from dppstat.summaries._functions import (
     f_function,
     g_function,
     j_function,
     k_function,
     l_function,
+    mark_correlation,
     pair_correlation,
 )
+from dppstat.summaries._intensity import KernelIntensity, kernel_intensity
 from dppstat.support._checks import DoubtfulResultWarning
 from dppstat.support._machine import TooLargeError, __version__, build_info
 
@@ -63,6 +68,7 @@ __all__ = [
     "Comparison",
     "Covariates",
     "Curve",
+    "Curves",
     "Disc",
     "DoubtfulResultWarning",
     "Envelope",
@@ -73,6 +79,7 @@ __all__ = [
     "GinibreDPPThomas",
     "Inhomogeneous",
     "Jinc",
+    "KernelIntensity",
     "Matern",
     "Model",
     "PerfectSample",
@@ -82,6 +89,7 @@ __all__ = [
     "Polynomial",
     "PowerExponential",
     "Raster",
+    "ReplicatedFit",
     "ShotNoiseCox",
     "SimulationTest",
     "Sphere",
@@ -101,11 +109,14 @@ __all__ = [
     "fit",
     "g_function",
     "global_envelope",
+    "group_test",
     "j_function",
     "k_function",
+    "kernel_intensity",
     "l_function",
     "likelihood_ratio_test",
     "load",
+    "mark_correlation",
     "pair_correlation",
     "random_labelling_test",
     "read_pattern",

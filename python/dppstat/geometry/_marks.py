@@ -101,3 +101,15 @@ def same_marks(first: NDArray[Any], second: NDArray[Any]) -> bool:
     if first.dtype == second.dtype and np.array_equal(first, second):
         return True
     return all(a == b or str(a) == str(b) for a, b in zip(first, second, strict=True))
+
+
+def categories(marks: NDArray[Any]) -> tuple[list[Any], NDArray[np.intp]]:
+    """The distinct marks in order, with None last for missing ones, and each one's place."""
+    if marks.dtype.kind == "O":
+        items = [None if mark is None or mark != mark else mark for mark in marks]
+        labels = sorted(set(items), key=lambda x: (x is None, type(x).__name__, str(x)))
+        places = {label: place for place, label in enumerate(labels)}
+        return labels, np.array([places[item] for item in items], dtype=np.intp)
+    distinct, codes = np.unique(marks, return_inverse=True)
+    values = list(distinct) if marks.dtype.kind in "mM" else distinct.tolist()
+    return [None if value != value else value for value in values], codes

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dppstat.geometry._coincidence import first_occurrences, jittered
 from dppstat.geometry._intersection import intersection
-from dppstat.geometry._marks import checked_marks, same_marks
+from dppstat.geometry._marks import categories, checked_marks, same_marks
 from dppstat.geometry._projection import placed, to_lonlat, with_projection
 from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks_of
 from dppstat.geometry._systems import check_global
@@ -23,6 +23,8 @@ from dppstat.support._tables import Exportable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+NO_MARKS = "the pattern has no marks; give them to PointPattern or read_pattern as marks="
 
 
 class PointPattern(Exportable):
@@ -126,6 +128,14 @@ class PointPattern(Exportable):
         common = with_projection(intersection(self.window, window), centre or window._projection)
         part = self[window.contains(self.points) & common.contains(self.points)]
         return self._trusted(part.points, common, part.marks)
+
+    def split(self) -> dict[Any, Self]:
+        """A pattern for each distinct mark, in the marks' order. Missing marks are under None."""
+        if self.marks is None:
+            raise ValueError(NO_MARKS)
+        labels, codes = categories(self.marks)
+        rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        return {label: self[part] for label, part in zip(labels, rows, strict=False)}
 
     def plot(self, ax: Axes | None = None, *, projection: str | None = None, **style: Any) -> Axes:
         """Draw the points and the window. `style` goes to Matplotlib's `scatter`.

@@ -56,16 +56,21 @@ class Grid:
         lon, lat = values.T
         return lonlat_to_cartesian(lon % 360, np.clip(lat, -90, 90), self.window.radius)
 
-    def record(self, points: Array, _: object = None) -> Array:
-        """A simulation as it would have been recorded: rounded, and then within the window."""
-        nodes = self.nearest(points)
-        nodes = nodes[self.window.contains(nodes)]
-        return nodes[first_occurrences(nodes, self.window)] if self.distinct else nodes
+    def record(self, rows: Array, _: object = None) -> Array:
+        """A simulation as it would have been recorded: rounded, and then within the window.
 
-    def tidy(self, points: Array) -> Array:
+        The rows may end in a mark.
+        """
+        width = len(self.window.low)
+        rows = np.hstack([self.nearest(rows[:, :width]), rows[:, width:]])
+        rows = rows[self.window.contains(rows[:, :width])]
+        return rows[first_occurrences(rows[:, :width], self.window)] if self.distinct else rows
+
+    def tidy(self, pattern: PointPattern) -> PointPattern:
         """The data exactly on the nodes, where a change of unit has left them slightly off."""
-        nodes = self.nearest(points)
-        return np.where(self.window.contains(nodes)[:, None], nodes, points)
+        nodes = self.nearest(pattern.points)
+        points = np.where(self.window.contains(nodes)[:, None], nodes, pattern.points)
+        return PointPattern._trusted(points, self.window, pattern.marks)
 
 
 def rounding_grid(pattern: PointPattern, rounding: Any = "auto") -> Grid | None:

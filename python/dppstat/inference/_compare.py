@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.inference._fit import Fit, fit_from
+from dppstat.inference._fit import Fit
+from dppstat.inference._fitting import fit_to
+from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
 from dppstat.inference._recipe import Recipe, checked_family, default_method, make_recipe
 from dppstat.models._base import Model
 from dppstat.models._protocol import resolve_edge
 from dppstat.models._trends import Trend
+from dppstat.summaries._functions import Patterns
+from dppstat.summaries._pooling import replicates_of
 from dppstat.support import _checks
 from dppstat.support._machine import using_threads
 from dppstat.support._tables import Exportable, Printable, Printout
@@ -50,7 +54,10 @@ class Comparison(Printable, Exportable):
     def _printout(self) -> Printout:
         columns = self._columns()
         columns = {
-            name: column for name, column in columns.items() if not name.startswith("trend[")
+            name: column
+            for name, column in columns.items()
+            if not name.startswith("trend[")
+            and not (isinstance(self.best, ReplicatedFit) and "[" in name)
         }
         for name in {"log_likelihood", "aic"} & set(columns):
             columns[name] = [f"{value:.3f}" for value in columns[name]]
@@ -60,7 +67,7 @@ class Comparison(Printable, Exportable):
             for note in fit.notes:
                 notes.setdefault(note, []).append(name)
         return Printout(
-            f"Families fitted to {len(self.best.pattern)} points by {self.best.method}, best first",
+            f"Families fitted to {self.best._data} by {self.best.method}, best first",
             list(columns),
             list(zip(*columns.values(), strict=True)),
             [f"{', '.join(names)}: {note}" for note, names in notes.items()],
@@ -96,7 +103,7 @@ def label(recipe: Recipe, among: Iterable[Recipe]) -> str:
 
 
 def compare(
-    pattern: PointPattern,
+    pattern: Patterns,
     families: Iterable[Any],
     method: str | None = None,
     *,
@@ -111,7 +118,8 @@ def compare(
     (the likelihood or the contrast) or by "aic". All likelihoods share one `edge` treatment.
     """
     trend = options.pop("trend", None)
-    checked_pattern(pattern)
+    replicates = replicates_of(pattern)
+    pattern = typical_pattern(replicates) if replicates else checked_pattern(pattern)
     if not isinstance(families, Iterable) or not (
         entries := [checked_entry(entry, pattern, trend) for entry in families]
     ):
@@ -128,7 +136,10 @@ def compare(
         methods = {default_method(entry.family, pattern, entry.trend) for entry in entries}
         method = "contrast" if "contrast" in methods else "likelihood"
     if method == "likelihood":
-        options["edge"] = shared_edge(options.get("edge"), pattern, entries)
+        each = [p for p in (replicates or {0: pattern}).values() if len(p)] or [pattern]
+        options["edge"] = min(
+            shared_edge(options.get("edge"), p, entries) for p in each
+        )  # "border"
     if _checks.choice("by", by, ("objective", "aic")) == "aic" and method != "likelihood":
         raise ValueError(f'by="aic" needs likelihood fits, and these are by {method}')
     if method == "contrast":  # contrasts compare only under the same exponent
@@ -139,5 +150,5 @@ def compare(
         for family, fixed, own in entries
     ]
     with using_threads(threads):
-        fits = [fit_from(recipe.run(pattern)) for recipe in recipes]
+        fits = [fit_to(recipe, pattern, replicates) for recipe in recipes]
     return Comparison(tuple(sorted(fits, key=lambda fit: getattr(fit, by))))

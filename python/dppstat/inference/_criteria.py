@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from dppstat import _core
 from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import Model
 from dppstat.summaries._estimators import (
@@ -21,6 +22,7 @@ from dppstat.summaries._estimators import (
     make_estimator,
     summary_name,
 )
+from dppstat.summaries._pooling import estimators_for, pooled_values
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -76,14 +78,24 @@ class Contrast:
     """log ∫ |T̂^q − T^q|^p dr, for T the K-function or the pair correlation."""
 
     def __init__(
-        self, pattern: PointPattern, weights: Array | None, settings: Mapping[str, Any]
+        self,
+        pattern: PointPattern,
+        weights: Array | None,
+        settings: Mapping[str, Any],
+        replicates: Sequence[PointPattern] = (),
     ) -> None:
         name, self._window = settings["statistic"], pattern.window
         r = np.linspace(settings["r_min"], settings["r_max"], RADII)
-        estimator = make_estimator(
-            name, pattern, r, settings["correction"], settings.get("half_width")
+        patterns, options = (
+            replicates or [pattern],
+            (settings["correction"], settings.get("half_width")),
         )
-        observed = estimator.evaluate(pattern.points, weights)
+        estimator, *_ = estimators = estimators_for(
+            name, patterns, Marking(), r, *options, None, False
+        )
+        observed = pooled_values(
+            estimators, [p.points for p in patterns], [] if weights is None else [weights]
+        )
         defined = np.isfinite(observed)
         if not (observed[defined] > 0).any():
             raise ValueError(_no_pairs(settings["r_max"]))
@@ -117,7 +129,12 @@ class PairLikelihood:
     """
 
     def __init__(
-        self, pattern: PointPattern, weights: Array | None, reach: float, palm: bool
+        self,
+        pattern: PointPattern,
+        weights: Array | None,
+        reach: float,
+        palm: bool,
+        alone: bool = True,
     ) -> None:
         window, count = pattern.window, len(pattern)
         if window.dim > 3 and not isinstance(window, Sphere):
@@ -128,7 +145,7 @@ class PairLikelihood:
         edges = reach * np.linspace(0, 1, _PAIR_BINS + 1) ** 1.5
         sums = Estimator("K", window, edges[1:], "none").evaluate(pattern.points, weights)
         self._pairs = np.diff(sums, prepend=0) * window.volume * pattern.intensity**2
-        if not self._pairs.any():
+        if alone and not self._pairs.any():
             raise ValueError(_no_pairs(reach))
         self._r, self._window, self._palm = (edges[1:] + edges[:-1]) / 2, window, palm
         if palm:

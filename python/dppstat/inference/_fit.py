@@ -1,4 +1,4 @@
-"""`fit`, and its result."""
+"""The result of a fit."""
 
 from __future__ import annotations
 
@@ -6,22 +6,22 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid
+from dppstat.geometry._windows import Window
 from dppstat.inference import _intervals
 from dppstat.inference._diagnosis import bounds_reached, covariance, doubts_about, shapes_left_open
 from dppstat.inference._objectives import WindowObjective
-from dppstat.inference._recipe import SEARCH_TOLERANCE, Estimate, Recipe, make_recipe
+from dppstat.inference._recipe import SEARCH_TOLERANCE, Estimate, Recipe
 from dppstat.likelihood._periodic import DENSE_LIMIT
 from dppstat.models._base import Model
 from dppstat.support import _checks
-from dppstat.support._machine import using_threads
 from dppstat.support._replicates import Seed, draw_seed
 from dppstat.support._tables import Printable, Printout
 
@@ -87,7 +87,10 @@ class Fit(Printable):
         _checks.choice("name", name, [key for key in self.params if key not in self._recipe.fixed])
         value, error = self.params[name], self.std_errors[name]
         level = _checks.probability("level", level)
-        return _intervals.profile_interval(self._recipe, self.pattern, name, value, error, level)
+        window, cost = self._profile_cost()
+        return _intervals.profile_interval(
+            cost, self._recipe.family._traits(window), name, value, error, level
+        )
 
     def bootstrap(
         self,
@@ -102,7 +105,7 @@ class Fit(Printable):
         """Simulate the fitted model `n_sim` times, and fit each pattern in the same way."""
         level = _checks.probability("level", level)
         fits = self._simulation(rng).apply(
-            functools.partial(_intervals.refitted_params, self._recipe),
+            self._refitted(),
             _checks.integer("n_sim", n_sim, 3, 10**7),
             label="bootstrap",
             threads=threads,
@@ -123,6 +126,24 @@ class Fit(Printable):
         edge = edge or self._recipe.edge
         return _intervals.Simulation(self.model, self.pattern.window, draw_seed(rng), edge, grid)
 
+    def _refitted(self) -> Callable[[Any, np.random.Generator], dict[str, float]]:
+        return functools.partial(_intervals.refitted_params, self._recipe)
+
+    def _profile_cost(self) -> tuple[Window, Callable[[dict[str, float]], float]]:
+        """The least cost with some parameters held."""
+        # With the intensity held at n/|W|, an interval could not pass that intensity's bound.
+        recipe, traits = self._recipe, self._recipe.family._traits(self.pattern.window)
+        levels = set(traits.levels) & set(traits.on_request) - set(recipe.fixed)
+        recipe = dataclasses.replace(recipe, free=tuple({*recipe.free, *levels}))
+        return (
+            self.pattern.window,
+            lambda held: recipe.fixing(**held).run(self.pattern).minimum.cost,
+        )
+
+    @property
+    def _data(self) -> str:
+        return f"{len(self.pattern)} points"
+
     def __eq__(self, other: object) -> bool:
         def state(fit: Fit) -> dict[str, Any]:
             errors = {name: x for name, x in fit.std_errors.items() if not math.isnan(x)}
@@ -135,8 +156,7 @@ class Fit(Printable):
 
     def _printout(self) -> Printout:
         recipe = self._recipe
-        family, count = recipe.family.__name__, len(self.pattern)
-        title = f"{family} fitted to {count} points by {_TITLES[self.method]}"
+        title = f"{recipe.family.__name__} fitted to {self._data} by {_TITLES[self.method]}"
         rows = [
             (name, value, "fixed" if name in recipe.fixed else self.std_errors[name])
             for name, value in self.params.items()
@@ -153,53 +173,6 @@ class Fit(Printable):
         return Printout(
             title, ["parameter", "estimate", "std. error"], rows, [summary, *self.notes]
         )
-
-
-def fit(
-    pattern: PointPattern,
-    family: type[Model],
-    method: str | None = None,
-    *,
-    fixed: Mapping[str, Any] | None = None,
-    free: Iterable[str] = (),
-    trend: Any = None,
-    edge: str | None = None,
-    statistic: str | None = None,
-    r_min: float | None = None,
-    r_max: float | None = None,
-    p: float | None = None,
-    q: float | None = None,
-    correction: str | None = None,
-    half_width: float | None = None,
-    threads: int | None = None,
-) -> Fit:
-    """Fit a family, such as `Gaussian`, to a pattern.
-
-    `method` is "likelihood" (the default, where there is one), "contrast", "composite" or "palm".
-    `fixed` holds parameters at values. The intensity is n/|W| and a cluster model's parents are
-    the most repulsive, unless `free` names "intensity", "mean_count" or "parent_alpha". `trend`
-    is a `Polynomial` or `Covariates`, for a log-linear intensity; with one, the default method is
-    the contrast, and "likelihood" estimates trend and interaction together. `edge` is as in
-    `log_likelihood`.
-
-    The contrast is ∫ |T̂^q − T^q|^p from `r_min` to `r_max`, with T the `statistic`, "K" or "pcf",
-    estimated with `correction` and `half_width`. The two pair likelihoods take `r_max` alone.
-    """
-    contrast = {"statistic": statistic, "r_min": r_min, "r_max": r_max, "p": p, "q": q}
-    recipe = make_recipe(
-        checked_pattern(pattern),
-        family,
-        method,
-        fixed,
-        free,
-        trend,
-        edge,
-        **contrast,
-        correction=correction,
-        half_width=half_width,
-    )
-    with using_threads(threads):
-        return fit_from(recipe.run(pattern))
 
 
 def fit_from(estimate: Estimate) -> Fit:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 import warnings
@@ -18,6 +17,7 @@ from dppstat.geometry._rounding import Grid
 from dppstat.geometry._windows import Window
 from dppstat.inference._recipe import Recipe
 from dppstat.models._base import Model
+from dppstat.models._protocol import Traits
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._replicates import replicate_rng, run_each
@@ -27,25 +27,26 @@ T = TypeVar("T")
 
 
 def profile_interval(
-    recipe: Recipe, pattern: PointPattern, name: str, estimate: float, error: float, level: float
+    cost: Callable[[dict[str, float]], float],
+    traits: Traits,
+    name: str,
+    estimate: float,
+    error: float,
+    level: float,
 ) -> tuple[float, float]:
     """Where the profile has fallen by half the χ²₁ quantile, or where the models end."""
-    # With the intensity held at n/|W|, the interval could not pass that intensity's bound.
-    traits = recipe.family._traits(pattern.window)
-    levels = set(traits.levels) & set(traits.on_request) - set(recipe.fixed)
-    recipe = dataclasses.replace(recipe, free=tuple({*recipe.free, *levels}))
     least, most, endless = traits.ranges.get(name, (0.0, math.inf, True))
     quantile = math.sqrt(scipy.special.chdtri(1, 1 - level))
     step = min(quantile * error, estimate / 2) if error > 0 else estimate / 10 or 0.1
     if name not in traits.parameters:  # a coefficient of the trend
         least, step = -math.inf, quantile * error if error > 0 else abs(estimate) / 10 or 0.1
-    best = recipe.run(pattern).minimum.cost
+    best = cost({})
 
     @functools.cache
     def excess(value: float) -> float:
         """In the root of the deviance, which is nearly linear."""
         try:
-            fall = recipe.fixing(**{name: value}).run(pattern).minimum.cost - best
+            fall = cost({name: value}) - best
         except MemoryError:
             raise
         except ValueError:
@@ -93,7 +94,7 @@ class Simulation:
         Patterns that it refuses, as for too few points, are left out with a warning. The data
         were not refused, so a test stays valid on that condition.
         """
-        self.model._plan_for(self.window, edge=self.edge)  # its errors are not a pattern's
+        self.draw(0, 0)  # a plan's errors are not a pattern's
         results = run_each(functools.partial(self._apply, function), count, **options)
         if refusals := [result for result in results if isinstance(result, ValueError)]:
             message = (
@@ -104,11 +105,16 @@ class Simulation:
             warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=3)
         return [result for result in results if not isinstance(result, ValueError)]
 
+    def draw(self, first: int, count: int) -> list[Any]:
+        plan = self.model._plan_for(self.window, edge=self.edge).recorded_on(self.grid)
+        return [
+            plan.marking.pattern(rows, self.window) for rows in plan.draw(self.seed, first, count)
+        ]
+
     def _apply(
         self, function: Callable[[PointPattern, np.random.Generator], T], index: int
     ) -> T | ValueError:
-        plan = self.model._plan_for(self.window, edge=self.edge).recorded_on(self.grid)
-        pattern = PointPattern._trusted(plan.draw(self.seed, index, 1)[0], self.window)
+        pattern = self.draw(index, 1)[0]
         try:
             return function(pattern, replicate_rng(self.seed, index, 1))
         except ValueError as error:

@@ -85,7 +85,7 @@ class Envelope(Printable, Exportable):
                 x[part] - offset for x in (self.observed, self.lower, self.upper, self.central)
             ]
             drawn.append(draw_envelope(panel, self.r[part], curves, label, band, title))
-            if name == "J":  # the band grows without bound as F nears 1
+            if name.partition("[")[0] == "J":  # the band grows without bound as F nears 1
                 panel.set_ylim(
                     max(panel.get_ylim()[0], -0.05),
                     min(panel.get_ylim()[1], max(2.5, 1.2 * curves[0].max())),

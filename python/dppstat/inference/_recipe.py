@@ -24,14 +24,16 @@ from dppstat.inference._criteria import (
 from dppstat.inference._objectives import Objective, WindowObjective
 from dppstat.inference._optimise import Cost, Minimum
 from dppstat.inference._poisson_regression import PoissonTrend, coefficient_names, fit_trend
+from dppstat.inference._smoothing import Smoothing
 from dppstat.inference._trend_objective import TrendObjective
 from dppstat.likelihood._periodic import wraps_well
 from dppstat.likelihood._poisson import poisson_log_likelihood, varying_log_likelihood
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
-from dppstat.models._protocol import Evidence, Request, Review, SearchSpace, resolve_edge
+from dppstat.models._protocol import Evidence, Request, Review, SearchSpace, Traits, resolve_edge
 from dppstat.models._trends import Trend, checked_trend
-from dppstat.summaries._estimators import intensity_weights
+from dppstat.summaries._intensity import KernelIntensity
+from dppstat.summaries._weights import intensity_weights
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -59,14 +61,7 @@ class Recipe:
 
     def run(self, pattern: PointPattern) -> Estimate:
         problem = Problem(self, pattern)
-        minimum = problem.objective.minimum()
-        if problem.refusal is not None and minimum.cost == math.inf:
-            raise problem.refusal
-        if minimum.cost == math.inf:
-            raise ValueError(
-                f"the pattern has likelihood zero under every {self.family.__name__} model tried"
-            )
-        return Estimate(problem, minimum)
+        return Estimate(problem, problem.solve())
 
 
 class Problem:
@@ -78,12 +73,15 @@ class Problem:
         self.trend: PoissonTrend | None = None
         self.weights: Array | None = None
         self.traits = traits = recipe.family._traits(pattern.window)
-        _require_points(pattern, recipe.family, 0)
+        _require_points(self._count(), recipe.family, traits, 0)
         peak, by_likelihood = pattern.intensity, recipe.method == "likelihood"
         wanted = set(recipe.free)
-        if recipe.trend is not None:
+        if isinstance(recipe.trend, Smoothing):
+            self.trend, self.weights = recipe.trend.fitted(pattern)
+        elif recipe.trend is not None:
             self.trend = fit_trend(pattern, recipe.trend, recipe.fixed)
             self.weights = intensity_weights(pattern, self.trend.intensity, renormalise=True)
+        if self.trend is not None:
             peak, wanted = self.trend.peak, wanted - set(traits.levels)
         free = tuple(name for name in traits.on_request if name in wanted)
         fixed = {name: recipe.fixed[name] for name in recipe.fixed if name in traits.parameters}
@@ -92,9 +90,21 @@ class Problem:
         self.space: SearchSpace = recipe.family._search_space(request)
         for name in wanted - set(self.estimated):
             raise ValueError(f"{name} cannot be estimated; give it in fixed=")
-        _require_points(pattern, recipe.family, len(self.estimated))
+        _require_points(self._count(), recipe.family, traits, len(self.estimated))
         self.contrast: Contrast | None = None
         self.objective = self._objective(joint)
+
+    def _count(self) -> int:
+        return len(self.pattern)
+
+    def solve(self) -> Minimum:
+        minimum = self.objective.minimum()
+        if self.refusal is not None and minimum.cost == math.inf:
+            raise self.refusal
+        if minimum.cost == math.inf:
+            name = self.recipe.family.__name__
+            raise ValueError(f"the pattern has likelihood zero under every {name} model tried")
+        return minimum
 
     @property
     def estimated(self) -> list[str]:
@@ -130,7 +140,7 @@ class Problem:
 
     @property
     def _rasters(self) -> tuple[Raster, ...]:
-        return tuple(self.recipe.trend._rasters()) if self.recipe.trend else ()
+        return tuple(self.trend.intensity.trend._rasters()) if self.trend else ()
 
     def build(self, x: Array) -> Model:
         """The stationary model of the first coordinates."""
@@ -185,12 +195,12 @@ class Estimate:
         return kept | dict(zip(terms, intensity.coefficients, strict=True))
 
 
-def _require_points(pattern: PointPattern, family: type[Model], parameters: int) -> None:
-    least = max(parameters, 1 if family._traits(pattern.window).independent else 2)
-    if len(pattern) < least:
+def _require_points(count: int, family: type[Model], traits: Traits, parameters: int) -> None:
+    least = max(parameters, 1 if traits.independent else 2)
+    if count < least:
         raise ValueError(
             f"too few points to fit: {family.__name__} needs at least {least}, and the pattern "
-            f"has {len(pattern)}"
+            f"has {count}"
         )
 
 
@@ -221,7 +231,7 @@ def make_recipe(
 ) -> Recipe:
     family = checked_family(family, pattern)
     traits = family._traits(pattern.window)
-    _require_points(pattern, family, 0)
+    _require_points(len(pattern), family, traits, 0)
     if method is None:
         method = default_method(family, pattern, trend)
     if _checks.choice("method", method, METHODS) == "likelihood":
@@ -232,6 +242,13 @@ def make_recipe(
     elif edge is not None:
         raise ValueError(
             f'edge={edge!r} has no effect with method={method!r}; use method="likelihood"'
+        )
+    if isinstance(trend, KernelIntensity):
+        trend = Smoothing(trend.bandwidth)
+    if isinstance(trend, Smoothing) and method == "likelihood" and not traits.independent:
+        raise ValueError(
+            "a kernel intensity has followed the points' chance crowding, which a likelihood "
+            'would take for repulsion; use method="contrast", or a Polynomial'
         )
     trend = None if trend is None else checked_trend(trend)
     terms = [] if trend is None else coefficient_names(trend, pattern.window)

@@ -16,15 +16,19 @@ from dppstat.geometry._projection import projection_of, with_projection
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._fit import Fit
+from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
 from dppstat.inference._recipe import make_recipe
+from dppstat.inference._smoothing import Smoothing
 from dppstat.io._decoding import decode, parse_json
 from dppstat.io._source import opened
 from dppstat.models._base import Model, checked_model
 from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
+from dppstat.summaries._pooling import replicates_of
+from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
 
 FORMAT_VERSION = 2
-_SINCE_VERSION_2 = ("projected", "categorical")
+_SINCE_VERSION_2 = ("projected", "categorical", "smoothing", "replicated_fit", "by_type")
 _SAVED = (Model, Fit, PointPattern, Window)
 # What a fit holds beside its model, its pattern and its recipe.
 _RESULTS: dict[str, type] = {
@@ -123,7 +127,7 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
                 name: getattr(item._recipe, name)
                 for name in ("family", "method", "fixed", "free", "trend", "settings")
             }
-            return "fit", recipe | {
+            return "replicated_fit" if isinstance(item, ReplicatedFit) else "fit", recipe | {
                 name: getattr(item, name) for name in ("model", *_RESULTS, "pattern")
             } | {"covariance": item._covariance}
         case PointPattern():
@@ -156,6 +160,8 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "categorical", {"values": item._values, "box": item._box, "levels": item.levels}
         case Raster():
             return "raster", {"values": item._values, "box": item._box}
+        case Smoothing():
+            return "smoothing", {"bandwidth": item.bandwidth}
         case Polynomial():
             return "polynomial", {"degree": item.degree}
         case Covariates():
@@ -191,7 +197,8 @@ def _encode(item: Any) -> Any:
         return item
     if isinstance(item, list | tuple):
         return [_encode(part) for part in item]
-    kind, fields = ("", item) if isinstance(item, dict) and "type" not in item else _fields(item)
+    named = isinstance(item, dict) and all(isinstance(key, str) and key != "type" for key in item)
+    kind, fields = ("", item) if named else _fields(item)
     return ({"type": kind} if kind else {}) | {name: _encode(part) for name, part in fields.items()}
 
 
@@ -214,12 +221,18 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
         isinstance(x, float) for x in numbers
     ):
         raise ValueError("the estimates and their errors do not match")
-    checked_model(model)._check_window(pattern.window)
+    replicates = replicates_of(pattern)
+    for key, member in (replicates or {None: pattern}).items():
+        checked_model(model[key] if replicates else model)._check_window(member.window)
     if (covariance := fields.pop("covariance", None)) is not None:
         size = sum(not math.isnan(x) for x in results["std_errors"].values())
         covariance = tuple(map(tuple, np.array(covariance, float).reshape(size, size).tolist()))
-    recipe = make_recipe(pattern, family, **fields, **settings)
-    return Fit(model, pattern, **results, _recipe=recipe, _covariance=covariance)
+    recipe = make_recipe(
+        typical_pattern(replicates) if replicates else pattern, family, **fields, **settings
+    )
+    return (ReplicatedFit if replicates else Fit)(
+        model, pattern, **results, _recipe=recipe, _covariance=covariance
+    )
 
 
 def _pattern(window: Any, points: Any, marks: Any, mark_type: Any) -> PointPattern:
@@ -247,6 +260,8 @@ _BUILDERS: dict[str, Any] = {
     "model": lambda family, parameters: _family(family)(**parameters),
     "family": _family,
     "fit": _fit,
+    "replicated_fit": _fit,
+    "smoothing": lambda bandwidth: Smoothing(_checks.positive("bandwidth", bandwidth)),
     "pattern": _pattern,
     "box": lambda bounds: Box(*bounds),
     "disc": Disc,

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,15 +27,28 @@ def plain(text: Any) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
-def panels(ax: Any, count: int) -> list[Axes]:
-    """The user's Axes, or as many new ones side by side."""
+def panels(ax: Any, count: int, columns: int | None = None, shared: bool = False) -> list[Axes]:
+    """The user's Axes, or as many new ones in rows."""
     if ax is None and count > 1:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(1, count, figsize=(4.2 * count, 3.6), layout="constrained")[1]
+        ax = panel_grid(plt.figure(layout="constrained"), count, columns, shared)
     given = [axes(None)] if ax is None else list(np.ravel(ax))
     if len(given) != count:
         raise ValueError(
             f"ax must hold {count} Axes, one for each curve; or pick one by statistic="
         )
     return given
+
+
+def panel_grid(
+    figure: Any, count: int, columns: int | None = None, shared: bool = False
+) -> list[Axes]:
+    """Sizes the figure, and fills it with Axes."""
+    columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
+    rows, width = math.ceil(count / columns), min(4.2, max(10 / columns, 2.2)) if count > 3 else 4.2
+    figure.set_size_inches(width * columns, width * 6 / 7 * rows)
+    grid = figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).ravel()
+    for spare in grid[count:]:
+        spare.remove()
+    return list(grid[:count])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dppstat import _core
 from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -41,6 +42,7 @@ class Plan:
     mean_count: float  # an upper estimate, for memory
     working_bytes: float = 0  # for each thread
     steps: tuple[Step, ...] = ()
+    marking: Marking = field(default_factory=Marking)  # of a last coordinate, if there is one
 
     def threads(self, count: int, threads: int | None = None) -> int:
         """No more than can each hold a draw of their own."""
@@ -110,7 +112,7 @@ def sample_plan(
         # Only a draw that may take a second is worth the making of a bar.
         shown = progress if progress or plan.mean_count > 2e5 else False
         with watching("simulating", shown) as watcher:
-            return PointPattern._trusted(
+            return plan.marking.pattern(
                 plan.draw(draw_seed(rng), 0, 1, threads, watcher)[0], window
             )
     size = _checks.integer("size", size)
@@ -118,4 +120,4 @@ def sample_plan(
     require_memory(output, f"size={size} patterns", "simulate them in batches")
     task = functools.partial(plan.draw, draw_seed(rng))
     chunks = run_chunks(task, size, label="simulating", threads=threads, progress=progress)
-    return [PointPattern._trusted(points, window) for chunk in chunks for points in chunk]
+    return [plan.marking.pattern(points, window) for chunk in chunks for points in chunk]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dppstat.plotting._axes import panels, plain
 from dppstat.plotting._curves import draw_curve
+from dppstat.summaries._pairing import pair_label
 from dppstat.support._checks import Array
 from dppstat.support._tables import Exportable, Printable, Printout
 
@@ -19,7 +22,8 @@ if TYPE_CHECKING:
 class Curve(Printable, Exportable):
     """A summary's `values` at the distances `r`, and its values for a `poisson` process.
 
-    A value is NaN where the estimator is undefined. `name` and `correction` say which it is.
+    A value is NaN where the estimator is undefined. `name` and `correction` say which it is, and
+    `between` holds the two types, if it is between types.
     """
 
     r: Array
@@ -27,11 +31,17 @@ class Curve(Printable, Exportable):
     poisson: Array
     name: str
     correction: str
+    between: tuple[Any, Any] | None = None
+    _title: str = ""  # how it was estimated, if not from one stationary pattern
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the estimate beside the Poisson curve; L as L(r) − r. `style` goes to `plot`."""
-        offset, label = plotted_form(self.name, self.r)
+        offset, label = plotted_form(self._label, self.r)
         return draw_curve(ax, self.r, self.values - offset, self.poisson - offset, label, style)
+
+    @property
+    def _label(self) -> str:
+        return self.name + (f"[{pair_label(self.between)}]" if self.between else "")
 
     def _columns(self) -> dict[str, Any]:
         return {"r": self.r, self.name: self.values, "poisson": self.poisson}
@@ -39,12 +49,60 @@ class Curve(Printable, Exportable):
     def _printout(self) -> Printout:
         shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(int))
         rows = np.column_stack([self.r, self.values, self.poisson])[shown].tolist()
-        title = f"{self.name} at {len(self.r)} radii, with the {self.correction} correction"
+        title = f"{self._label} at {len(self.r)} radii, with the {self.correction} correction"
+        title += self._title
         return Printout(title, list(self._columns()), rows)
 
 
-def plotted_form(name: str, r: Array) -> tuple[Array, str]:
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves(Printable, Exportable, Mapping[tuple[Any, Any], Curve]):
+    """A summary between all pairs of `types`, as a mapping: `curves["on", "off"]` is a `Curve`."""
+
+    types: tuple[Any, ...]
+    _curves: dict[tuple[Any, Any], Curve]
+
+    def __getitem__(self, between: tuple[Any, Any]) -> Curve:
+        return self._curves[between]
+
+    def __iter__(self) -> Iterator[tuple[Any, Any]]:
+        return iter(self._curves)
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw a grid with a row for each first type. `ax` may be such an array of Axes."""
+        count = len(self.types)
+        grid = np.reshape(
+            np.array(panels(ax, count**2, count, shared=True), object), (count, count)
+        )
+        for (first, second), panel in zip(self, grid.flat, strict=True):
+            curve = self[first, second]
+            curve.plot(panel, **style).set_title(plain(f"{first} to {second}"), fontsize="medium")
+            panel.set_ylabel(plotted_form(curve.name, curve.r)[1])
+            if panel is not grid[0, 0]:
+                panel.get_legend().remove()
+            if ax is None:
+                panel.label_outer()
+        return grid
+
+    def _columns(self) -> dict[str, Any]:
+        curves = list(self.values())
+        return {"r": curves[0].r} | {curve._label: curve.values for curve in curves}
+
+    def _printout(self) -> Printout:
+        first = next(iter(self.values()))
+        shown = np.unique(np.linspace(0, len(first.r) - 1, 5).astype(int))[-4:]
+        rows = [[*pair, *curve.values[shown].tolist()] for pair, curve in self.items()]
+        title = (
+            f"{first.name} between {len(self.types)} types, with the {first.correction} correction"
+        )
+        header = ["from", "to", *(f"r = {r:.4g}" for r in first.r[shown])]
+        return Printout(title + first._title, header, rows)
+
+
+def plotted_form(label: str, r: Array) -> tuple[Array, str]:
     """What a plot subtracts from a summary, and the label of the result."""
-    if name == "L":
-        return r, "L(r) − r"
-    return np.zeros_like(r), "g(r)" if name == "pcf" else f"{name}(r)"
+    name, bracket, rest = label.partition("[")
+    symbol = {"pcf": "g", "markcorr": "k"}.get(name, name) + bracket + rest
+    return (r, f"{symbol}(r) − r") if name == "L" else (np.zeros_like(r), f"{symbol}(r)")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass
@@ -12,10 +13,12 @@ import numpy as np
 from dppstat import _core
 from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
+from dppstat.summaries._pairing import Pairing, pair_label, pairing_of
 from dppstat.support import _checks
 from dppstat.support._checks import Array
-from dppstat.support._machine import thread_count
+from dppstat.support._machine import require_memory, thread_count
 
 _PAIR_CORRECTIONS = ("isotropic", "translation", "border")
 _DISTANCE_CORRECTIONS = ("km", "border")
@@ -23,6 +26,7 @@ CORRECTIONS = {
     "K": _PAIR_CORRECTIONS,
     "L": _PAIR_CORRECTIONS,
     "pcf": _PAIR_CORRECTIONS[:2],
+    "markcorr": _PAIR_CORRECTIONS[:2],
     "F": _DISTANCE_CORRECTIONS,
     "G": _DISTANCE_CORRECTIONS,
     "J": _DISTANCE_CORRECTIONS,
@@ -32,10 +36,6 @@ _MOST_RADII = 1_000_000
 _TEST_LOCATIONS = 128**2
 
 
-class TooFewPoints(ValueError):
-    pass
-
-
 @dataclass(frozen=True, eq=False)
 class Estimator:
     name: str
@@ -43,33 +43,56 @@ class Estimator:
     r: Array  # increasing
     correction: str
     half_width: float = 0.0  # of the pair correlation's kernel
+    pairing: Pairing = dataclasses.field(default_factory=Pairing)
+    inhomogeneous: bool = False
+    marks: tuple[float, ...] = ()  # for the mark correlation: the value of each mark's number
+
+    @property
+    def labels(self) -> list[str]:
+        """Of its curves."""
+        return [
+            self.name + (f"[{pair_label(pair)}]" if pair else "") for pair in self.pairing.between
+        ]
 
     def parts(self) -> list[_core.Summary]:
         """What the core computes. `finish` makes the summary from their values, side by side."""
-        arguments = _face.native(self.window), self.r, getattr(_core.Correction, self.correction)
+        window, pairing = self.window, self.pairing
+        correction = getattr(_core.Correction, self.correction)
+        design = _core.Design(
+            _face.native(window), self.r, correction, pairing.kind_of, pairing.pairs
+        )
         if self.name in ("K", "L"):
-            return [_core.k_function(*arguments)]
+            return [_core.k_function(design)]
         if self.name == "pcf":
-            return [_core.k_derivative(*arguments, self.half_width)]
-        parts = [_core.g_function(*arguments)] if self.name != "F" else []
-        if self.name != "G":
-            parts.append(_core.f_function(*arguments, _test_locations(self.window)))
-        return parts
+            return [_core.k_derivative(design, self.half_width)]
+        if self.name == "markcorr":
+            return [_core.mark_correlation(design, self.half_width, self.marks)]
+        names = ["G", "F"] if self.name == "J" else [self.name]
+        if self.inhomogeneous:
+            places = {
+                "G": np.empty((0, len(window.low))),
+                "F": _face.spread(window, _TEST_LOCATIONS // 4),
+            }
+            return [_core.void_product(design, places[name]) for name in names]
+        return [
+            _core.nearest(design, _test_locations(window) if name == "F" else None)
+            for name in names
+        ]
 
     def finish(self, raw: Array) -> Array:
-        """One curve to a row."""
+        """One pattern's curves to a row."""
         if self.name == "L":
             return _face.ball_radius(self.window, raw)
         if self.name == "pcf":
-            return _ratio(raw, _face.ball_surface(self.window, self.r))
+            return _ratio(raw, np.tile(_face.ball_surface(self.window, self.r), len(self.labels)))
         if self.name == "J":
-            return _ratio(1 - raw[:, : len(self.r)], 1 - raw[:, len(self.r) :])
+            return _ratio(*np.hsplit(1 - raw, 2))
         return raw
 
-    def evaluate(self, points: Array, weights: Array | None = None) -> Array:
+    def evaluate(self, rows: Array, weights: Array | None = None) -> Array:
         """`weights` are the reciprocals of the intensity at the points, if it varies."""
         given = [] if weights is None else [weights]
-        return self.finish(_core.summarise([points], given, self.parts(), thread_count()))[0]
+        return self.finish(_core.summarise([rows], given, self.parts(), thread_count()))[0]
 
     def poisson(self, intensity: float) -> Array:
         if self.name == "K":
@@ -98,8 +121,11 @@ def summary_name(argument: str, name: Any, options: tuple[str, ...] = tuple(CORR
     return _checks.choice(argument, by_lower.get(str(name).lower(), name), options)
 
 
-def default_reach(name: str, pattern: PointPattern) -> float:
-    """spatstat's rules: about 1000 neighbours for pairs, and F up to 1 − 1e-5 for distances."""
+def default_reach(name: str, pattern: PointPattern, targets: int | None = None) -> float:
+    """spatstat's rules: about 1000 neighbours for pairs, and F up to 1 − 1e-5 for distances.
+
+    `targets` is the number of points that count as neighbours, if not all do.
+    """
     window = pattern.window
     if name in ("F", "G", "J"):
         count, limit = math.log(1e5), math.hypot(*window.sides) / 2
@@ -107,7 +133,7 @@ def default_reach(name: str, pattern: PointPattern) -> float:
             limit = math.pi * window.radius
     else:
         count, limit = 1000.0, _face.shortest_side(window) / 4
-    volume = count * window.volume / max(len(pattern), 1)
+    volume = count * window.volume / max(len(pattern) if targets is None else targets, 1)
     return min(limit, float(_face.ball_radius(window, np.array(volume))))
 
 
@@ -125,13 +151,23 @@ def make_estimator(
     r: Any = None,
     correction: str | None = None,
     half_width: float | None = None,
+    *,
+    between: Any = None,
+    marking: Marking | None = None,
+    inhomogeneous: bool = False,
+    needs_points: bool = True,
 ) -> Estimator:
     """With the defaults that the pattern suggests, and the radii sorted and distinct."""
-    window = pattern.window
-    least = 1 if name == "F" else 2
-    if len(pattern) < least:
-        raise TooFewPoints(f"{name} needs at least {least} point(s), but there are {len(pattern)}")
+    window, marking = pattern.window, marking or Marking()
+    pairing = pairing_of(between, marking)
+    counts = pairing.counts(marking.rows(pattern))
+    if needs_points:
+        pairing.require_points(counts, name)
+    targets = counts[[second for _, second in pairing.pairs]]
     options = CORRECTIONS[name]
+    if inhomogeneous and "km" in options:
+        options = ("border",)
+        correction = None if correction == "km" else correction  # the stationary default
     if window.dim > 3 and not isinstance(window, Sphere) and "isotropic" in options:
         if correction == "isotropic":
             raise ValueError('correction="isotropic" needs 1 to 3 dimensions; use "translation"')
@@ -140,20 +176,28 @@ def make_estimator(
         "correction", options[0] if correction is None else correction, options
     )
     if r is None:
-        radii = np.linspace(0, default_reach(name, pattern), RADII)
+        count = int(np.median(targets) if name in ("F", "G", "J") else targets.max())
+        radii = np.linspace(0, default_reach(name, pattern, count), RADII)
     else:
         radii = np.unique(checked_radii(r))
     if half_width is None:  # Stoyan's rule
-        half_width = 0.15 * pattern.intensity ** (-1 / window.dim)
+        half_width = 0.15 * (max(float(np.median(targets)), 1) / window.volume) ** (-1 / window.dim)
     half_width = _checks.real("half_width", half_width, 1e-9 * _face.shortest_side(window), 1e30)
-    return Estimator(name, window, radii, correction, half_width)
+    marks = _numeric_marks(marking, between) if name == "markcorr" else ()
+    size = 100.0 * len(counts) ** 2 * len(radii) * (6 if name == "pcf" else 1)
+    require_memory(size, f"{len(pairing.pairs)} curves", "use fewer radii or types")
+    return Estimator(name, window, radii, correction, half_width, pairing, inhomogeneous, marks)
 
 
-def intensity_weights(pattern: PointPattern, intensity: Any, renormalise: bool) -> Array:
-    """1/ρ at the points. Renormalised, √(|W| / Σ 1/ρ) times that, as in spatstat."""
-    function = intensity if callable(intensity) else lambda _: intensity
-    values = _checks.values_at("intensity", function, pattern.points)
-    if len(rows := np.flatnonzero(values < 1e-100)):
-        raise ValueError(f"intensity must be positive, but is not in {_checks.name_rows(rows)}")
-    weights = 1 / values
-    return weights * math.sqrt(pattern.window.volume / weights.sum()) if renormalise else weights
+def _numeric_marks(marking: Marking, between: Any) -> tuple[float, ...]:
+    if between is not None:
+        raise ValueError("the mark correlation is for numeric marks, and takes no between=")
+    if not all(isinstance(mark, int | float) for mark in marking.labels):
+        raise ValueError("the mark correlation needs numeric marks; for types, use between=")
+    values = np.array(marking.labels, dtype=float)
+    if not (np.isfinite(values).all() and values.min() >= 0 < values.max()):
+        raise ValueError(
+            f"the mark correlation needs marks from 0 up, such as sizes, but they run from "
+            f"{values.min():g} to {values.max():g}; shift them"
+        )
+    return tuple((values / values.max()).tolist())

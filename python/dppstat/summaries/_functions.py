@@ -2,119 +2,195 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.summaries._curve import Curve
-from dppstat.summaries._estimators import checked_radii, intensity_weights, make_estimator
+from dppstat.geometry._rows import Marking
+from dppstat.summaries._curve import Curve, Curves
+from dppstat.summaries._estimators import checked_radii
+from dppstat.summaries._pooling import estimators_for, pooled_values, replicates_of
+from dppstat.summaries._weights import typed_weights
 from dppstat.support._machine import using_threads
+
+Patterns = PointPattern | Sequence[PointPattern] | Mapping[Any, PointPattern]
 
 
 def k_function(
-    pattern: PointPattern,
+    pattern: Patterns,
     r: ArrayLike | None = None,
     correction: str | None = None,
     *,
     intensity: Any = None,
     renormalise: bool = True,
+    between: Any = None,
     threads: int | None = None,
-) -> Curve:
+) -> Any:
     """Ripley's K: the mean number of other points within r of a point, over the intensity.
 
     `correction` is "isotropic" (the default, up to three dimensions), "translation" or "border".
     With `intensity`, a function of (n, d) points or its values at the pattern's, this is the
     inhomogeneous K, and `renormalise` rescales it by |W| / Σ 1/ρ as spatstat does.
+
+    `between` is two types, as in `("on", "off")`, where None stands for all other types; or "all",
+    which gives `Curves` for every pair. `intensity` may then be a dict by type. A list or dict of
+    patterns is pooled, and `intensity` may then be a list with an entry for each.
     """
-    return _curve("K", pattern, r, correction, threads, intensity, renormalise)
+    return _curve("K", pattern, r, correction, threads, between, intensity, renormalise)
 
 
 def l_function(
-    pattern: PointPattern,
+    pattern: Patterns,
     r: ArrayLike | None = None,
     correction: str | None = None,
     *,
     intensity: Any = None,
     renormalise: bool = True,
+    between: Any = None,
     threads: int | None = None,
-) -> Curve:
+) -> Any:
     """The radius of the ball of volume K(r): √(K/π) in the plane. Options are `k_function`'s."""
-    return _curve("L", pattern, r, correction, threads, intensity, renormalise)
+    return _curve("L", pattern, r, correction, threads, between, intensity, renormalise)
 
 
 def pair_correlation(
-    pattern: PointPattern,
+    pattern: Patterns,
     r: ArrayLike | None = None,
     correction: str | None = None,
     *,
     half_width: float | None = None,
     intensity: Any = None,
     renormalise: bool = True,
+    between: Any = None,
     threads: int | None = None,
-) -> Curve:
+) -> Any:
     """The pair correlation g, smoothed by an Epanechnikov kernel.
 
     `half_width` defaults to 0.15 mean spacings. `correction` is "isotropic" (the default, up to
-    three dimensions) or "translation". `intensity` and `renormalise` are as in `k_function`.
+    three dimensions) or "translation". The other options are `k_function`'s.
     """
-    return _curve("pcf", pattern, r, correction, threads, intensity, renormalise, half_width)
+    return _curve(
+        "pcf", pattern, r, correction, threads, between, intensity, renormalise, half_width
+    )
 
 
 def g_function(
-    pattern: PointPattern,
+    pattern: Patterns,
     r: ArrayLike | None = None,
     correction: str = "km",
     *,
+    intensity: Any = None,
+    between: Any = None,
     threads: int | None = None,
-) -> Curve:
+) -> Any:
     """The distribution function of the distance from a point to its nearest neighbour.
 
-    `correction` is "km" (Kaplan-Meier) or "border".
+    `correction` is "km" (Kaplan-Meier) or "border". With `intensity`, this is the inhomogeneous G
+    of van Lieshout (2011), always with the border correction. `between` is as in `k_function`.
     """
-    return _curve("G", pattern, r, correction, threads)
+    return _curve("G", pattern, r, correction, threads, between, intensity, False)
 
 
 def f_function(
-    pattern: PointPattern,
+    pattern: Patterns,
     r: ArrayLike | None = None,
     correction: str = "km",
     *,
+    intensity: Any = None,
+    between: Any = None,
     threads: int | None = None,
-) -> Curve:
+) -> Any:
     """The empty-space function, from about 16,000 evenly spread locations.
 
-    `correction` is "km" (Kaplan-Meier) or "border".
+    The options are `g_function`'s. Between two types, it is that of the second.
     """
-    return _curve("F", pattern, r, correction, threads)
+    return _curve("F", pattern, r, correction, threads, between, intensity, False)
 
 
 def j_function(
-    pattern: PointPattern,
+    pattern: Patterns,
     r: ArrayLike | None = None,
     correction: str = "km",
     *,
+    intensity: Any = None,
+    between: Any = None,
+    threads: int | None = None,
+) -> Any:
+    """J = (1 − G)/(1 − F): above 1 for regular patterns, and below 1 for clustered ones."""
+    return _curve("J", pattern, r, correction, threads, between, intensity, False)
+
+
+def mark_correlation(
+    pattern: Patterns,
+    r: ArrayLike | None = None,
+    correction: str | None = None,
+    *,
+    half_width: float | None = None,
     threads: int | None = None,
 ) -> Curve:
-    """J = (1 − G)/(1 − F): above 1 for regular patterns, and below 1 for clustered ones."""
-    return _curve("J", pattern, r, correction, threads)
+    """The mean product of the numeric marks of two points r apart, over the squared mean mark.
+
+    It is 1 if the marks are independent of position, and below 1 where neighbours are small. The
+    options are `pair_correlation`'s.
+    """
+    return _curve("markcorr", pattern, r, correction, threads, half_width=half_width)
 
 
 def _curve(
     name: str,
-    pattern: PointPattern,
+    data: Patterns,
     r: ArrayLike | None,
     correction: str | None,
     threads: int | None,
+    between: Any = None,
     intensity: Any = None,
     renormalise: bool = True,
     half_width: float | None = None,
-) -> Curve:
-    estimator = make_estimator(name, checked_pattern(pattern), r, correction, half_width)
-    weights = None if intensity is None else intensity_weights(pattern, intensity, renormalise)
+) -> Any:
+    replicates, varies = replicates_of(data), intensity is not None
+    patterns = [checked_pattern(data)] if replicates is None else list(replicates.values())
+    marking = Marking.of(*patterns) if between is not None or name == "markcorr" else Marking()
+    estimators = estimators_for(name, patterns, marking, r, correction, half_width, between, varies)
+    estimator, rows = estimators[0], [marking.rows(pattern) for pattern in patterns]
+    pairing, weights = estimator.pairing, []
+    if varies:
+        entries = [intensity] if replicates is None else _for_each(intensity, replicates)
+        for pattern, entry in zip(patterns, entries, strict=True):
+            weights.append(typed_weights(pattern, marking, pairing, entry, renormalise))
     with using_threads(threads):
-        values = estimator.evaluate(pattern.points, weights)
+        values = pooled_values(estimators, rows, weights)
+
     places = slice(None) if r is None else np.searchsorted(estimator.r, checked_radii(r))
-    poisson = estimator.poisson(pattern.intensity)
-    return Curve(estimator.r[places], values[places], poisson[places], name, estimator.correction)
+    title = "; inhomogeneous" * varies + f"; pooled over {len(patterns)} patterns" * (
+        len(patterns) > 1
+    )
+    volume, curves = sum(pattern.window.volume for pattern in patterns), {}
+    kinds = np.concatenate([pairing.kinds(part) for part in rows])
+    blocks = values.reshape(len(pairing.pairs), -1)
+    for (_, target), pair, block in zip(pairing.pairs, pairing.between, blocks, strict=True):
+        # The inhomogeneous F and G are those of the process thinned to its least intensity.
+        level = (
+            1 / np.concatenate(weights)[kinds == target].max()
+            if varies
+            else np.sum(kinds == target) / volume
+        )
+        poisson = estimator.poisson(float(level))[places]
+        curves[pair] = Curve(
+            estimator.r[places], block[places], poisson, name, estimator.correction, pair, title
+        )
+    if isinstance(between, str) and between == "all":
+        return Curves(pairing.names, curves)  # type: ignore[arg-type]
+    return curves.popitem()[1]
+
+
+def _for_each(intensity: Any, replicates: Mapping[Any, PointPattern]) -> list[Any]:
+    if isinstance(intensity, Mapping) and intensity.keys() == replicates.keys():
+        return [intensity[key] for key in replicates]
+    if not isinstance(intensity, list | tuple):
+        return [intensity] * len(replicates)
+    if len(intensity) != len(replicates):
+        raise ValueError(f"intensity has {len(intensity)} entries, for {len(replicates)} patterns")
+    return list(intensity)

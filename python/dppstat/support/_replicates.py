@@ -39,6 +39,11 @@ def replicate_rng(seed: int, *path: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=path))
 
 
+def site_seed(seed: int, site: int) -> int:
+    """The key for one of several patterns that are simulated together. The first keeps the seed."""
+    return draw_seed(replicate_rng(seed, site, 0, 0)) if site else seed
+
+
 def run_chunks(
     task: Callable[[int, int], T],
     count: int,

@@ -1,0 +1,73 @@
+"""`fit`, for one pattern, for replicates and by type."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.inference._fit import Fit, fit_from
+from dppstat.inference._pooled_fit import pooled_fit, typical_pattern
+from dppstat.inference._recipe import Recipe, make_recipe
+from dppstat.models._base import Model
+from dppstat.summaries._functions import Patterns
+from dppstat.summaries._pooling import replicates_of
+from dppstat.support._machine import using_threads
+
+
+def fit(
+    pattern: Patterns,
+    family: type[Model],
+    method: str | None = None,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    free: Iterable[str] = (),
+    trend: Any = None,
+    edge: str | None = None,
+    statistic: str | None = None,
+    r_min: float | None = None,
+    r_max: float | None = None,
+    p: float | None = None,
+    q: float | None = None,
+    correction: str | None = None,
+    half_width: float | None = None,
+    threads: int | None = None,
+) -> Fit:
+    """Fit a family, such as `Gaussian`, to a pattern.
+
+    `method` is "likelihood" (the default, where there is one), "contrast", "composite" or "palm".
+    `fixed` holds parameters at values. The intensity is n/|W| and a cluster model's parents are
+    the most repulsive, unless `free` names "intensity", "mean_count" or "parent_alpha". `trend`
+    is a `Polynomial` or `Covariates`, for a log-linear intensity; with one, the default method is
+    the contrast, and "likelihood" estimates trend and interaction together. `edge` is as in
+    `log_likelihood`.
+
+    The contrast is ∫ |T̂^q − T^q|^p from `r_min` to `r_max`, with T the `statistic`, "K" or "pcf",
+    estimated with `correction` and `half_width`. The two pair likelihoods take `r_max` alone.
+
+    A list or dict of patterns gives a `ReplicatedFit`: they share the interaction, and each has
+    its own intensity.
+    """
+    contrast = {"statistic": statistic, "r_min": r_min, "r_max": r_max, "p": p, "q": q}
+    replicates = replicates_of(pattern)
+    typical = typical_pattern(replicates) if replicates else checked_pattern(pattern)
+    recipe = make_recipe(
+        typical,
+        family,
+        method,
+        fixed,
+        free,
+        trend,
+        edge,
+        **contrast,
+        correction=correction,
+        half_width=half_width,
+    )
+    with using_threads(threads):
+        return fit_to(recipe, typical, replicates)
+
+
+def fit_to(
+    recipe: Recipe, pattern: PointPattern, replicates: Mapping[Any, PointPattern] | None
+) -> Fit:
+    return fit_from(recipe.run(pattern)) if replicates is None else pooled_fit(recipe, replicates)
