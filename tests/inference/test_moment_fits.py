@@ -6,7 +6,7 @@ from scipy import optimize
 
 import dppstat as dpp
 from dppstat.geometry import _face
-from oracles import UNIT, letter_r, reference
+from oracles import UNIT, Z_LIMIT, letter_r, reference, z_score
 
 FITS = reference("spatstat")["fits"]
 
@@ -159,3 +159,15 @@ def test_trends_without_an_estimate(hamster):
             dpp.Gaussian,
             trend={"east": dpp.Raster([[0, 1]], UNIT)},
         )
+
+
+def test_clusters_with_a_trend_are_fitted_on_k():
+    truth = dpp.Thinned(dpp.Thomas(40, 30, 0.03), lambda x: np.exp(-x[:, 0]))
+    trend = dpp.Polynomial(1)
+    fits = [dpp.fit(pattern, dpp.Thomas, trend=trend) for pattern in truth.sample(UNIT, 12, rng=0)]
+    assert z_score([fit.params["cluster_scale"] for fit in fits], 0.03) < Z_LIMIT
+    pattern = fits[0].pattern
+    assert fits[0] == dpp.fit(pattern, dpp.Thomas, trend=trend, statistic="K")
+    assert dpp.fit(pattern, dpp.Gaussian, trend=trend).settings["statistic"] == "pcf"
+    both = dpp.compare(pattern, [dpp.Gaussian, dpp.Thomas], trend=trend)
+    assert [fit.settings["statistic"] for fit in both] == ["K", "K"]

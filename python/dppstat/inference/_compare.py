@@ -142,8 +142,11 @@ def compare(
         )  # "border"
     if _checks.choice("by", by, ("objective", "aic")) == "aic" and method != "likelihood":
         raise ValueError(f'by="aic" needs likelihood fits, and these are by {method}')
-    if method == "contrast":  # contrasts compare only under the same exponent
-        options.setdefault("q", min(f._traits(pattern.window).contrast_power for f, *_ in entries))
+    if method == "contrast":  # contrasts compare only under the same exponent and statistic
+        traits = [entry.family._traits(pattern.window) for entry in entries]
+        options.setdefault("q", min(own.contrast_power for own in traits))
+        if any(own.clusters for own in traits):
+            options["statistic"] = options.get("statistic") or "K"
     shared = options.pop("fixed", None) or {}
     recipes = [
         make_recipe(pattern, family, method, {**shared, **(fixed or {})}, trend=own, **options)

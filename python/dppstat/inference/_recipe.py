@@ -266,7 +266,9 @@ def make_recipe(
         raise ValueError(f'free={list(free)} needs method="likelihood"')
     if trend is not None and {*traits.levels, *traits.follow_trend} & set(fixed):
         raise ValueError("the trend sets the intensity, so that cannot be fixed too")
-    resolved = resolve_settings(method, pattern, traits.contrast_power, trend is not None, settings)
+    # On g, clusters narrower than r_min can fit its first values alone. K counts all their pairs.
+    on_g = trend is not None and not traits.clusters
+    resolved = resolve_settings(method, pattern, traits.contrast_power, on_g, settings)
     if method == "likelihood":
         edge = resolve_edge(edge, pattern, [traits], trend is not None)
         # It is recorded where there is a choice, unless it is the plain default.

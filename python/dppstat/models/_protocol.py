@@ -41,6 +41,11 @@ class Traits:
     no_trend: str | None = 'with a trend, use method="contrast", "composite" or "palm"'
     prefers_moments: bool = False  # the likelihood is not its default method
 
+    @property
+    def clusters(self) -> bool:
+        """Whether a trend sets the size of its clusters."""
+        return bool(self.follow_trend and self.no_likelihood)
+
 
 @dataclass(frozen=True)
 class Request:
