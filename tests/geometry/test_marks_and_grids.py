@@ -79,6 +79,6 @@ def test_a_categorical_raster_is_never_a_number():
     assert raster([(0.1, 0.5), (0.5, 0.5), (0.9, 0.5)]).tolist() == ["20", "10", None]
     assert pickle.loads(pickle.dumps(raster)) == raster != dpp.Raster([[1, 0, np.nan]], UNIT)
     with pytest.raises(ValueError, match="categorical"):
-        dpp.Covariates({"soil": raster})
+        dpp.Thinned(dpp.Poisson(1), raster)
     with pytest.raises(ValueError, match="from 0 to 1"):
         dpp.Raster([[2]], UNIT, levels=["a", "b"])

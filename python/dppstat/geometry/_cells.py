@@ -52,21 +52,35 @@ def clipped_cells(
     return np.vstack([centres[whole], nodes]), np.append(areas[whole], shapely.area(pieces))
 
 
-@functools.lru_cache(maxsize=4)
-def window_quadrature(window: Window, rasters: tuple[Raster, ...] = ()) -> tuple[Array, Array]:
-    """Nodes and weights for smooth functions. No cell straddles an edge of the rasters' cells."""
-    if rasters and len(window.low) != 2:
-        raise ValueError(f"a Raster is planar, and {window} is not")
-    if isinstance(window, Sphere):
-        nodes = _face.spread(window, _NODES)
-        return nodes, np.full(len(nodes), window.volume / len(nodes))
-    order = 2 if isinstance(window, Box) else 1
-    panels = max(1, round(_NODES ** (1 / window.dim) / order))
+def _order(window: Window, stepped: bool) -> int:
+    return 2 if isinstance(window, Box) and not stepped else 1
+
+
+def quadrature_edges(window: Window, rasters: tuple[Raster, ...], stepped: bool) -> list[Array]:
+    """For each axis, those of `window_quadrature`'s cells."""
+    panels = 1 if stepped else max(1, round(_NODES ** (1 / window.dim) / _order(window, stepped)))
     edges = [np.linspace(a, b, panels + 1) for a, b in zip(window.low, window.high, strict=True)]
     for axis in range(2 if rasters else 0):
         joined = np.concatenate([edges[axis], *(raster._edges(axis) for raster in rasters)])
         joined = np.unique(np.clip(joined, window.low[axis], window.high[axis]))
         edges[axis] = joined[np.diff(joined, prepend=-np.inf) > 100 * window._slack]
+    return edges
+
+
+@functools.lru_cache(maxsize=8)
+def window_quadrature(
+    window: Window, rasters: tuple[Raster, ...] = (), stepped: bool = False
+) -> tuple[Array, Array]:
+    """Nodes and weights for smooth functions. No cell straddles an edge of the rasters' cells.
+
+    A `stepped` function is constant on those cells, and needs just one node in each.
+    """
+    if rasters and len(window.low) != 2:
+        raise ValueError(f"a Raster is planar, and {window} is not")
+    if isinstance(window, Sphere):
+        nodes = _face.spread(window, _NODES)
+        return nodes, np.full(len(nodes), window.volume / len(nodes))
+    order, edges = _order(window, stepped), quadrature_edges(window, rasters, stepped)
     size = 200.0 * order**window.dim * math.prod(map(len, edges))
     require_memory(size, "integrating the trend", "use coarser rasters")
     if not isinstance(window, Box):

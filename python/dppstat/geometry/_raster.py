@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from dppstat.geometry._windows import Box
@@ -45,6 +46,14 @@ class Raster:
         names = np.array([*self.levels, None], dtype=object)
         return names[np.nan_to_num(values, nan=-1).astype(int)]
 
+    def filled(self) -> Raster:
+        """A copy in which each NaN cell takes the value of the nearest cell that has one."""
+        if np.isnan(self._values).all():
+            raise ValueError(f"{self} has no value to fill its cells with")
+        cell = self._box.sides / self._values.shape[::-1]
+        values = nearest_values(self._values, cell / cell.max())[0]
+        return Raster(values, self._box, levels=self.levels)
+
     def _lookup(self, points: ArrayLike) -> Array:
         """The cells' numbers, which for a categorical raster are places among the levels."""
         array = self._box._as_rows(_checks.finite("points", points))
@@ -58,6 +67,8 @@ class Raster:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Raster):
             return NotImplemented
+        if self is other:
+            return True
         alike = self._box == other._box and self.levels == other.levels
         return alike and np.array_equal(self._values, other._values, True)
 
@@ -70,6 +81,14 @@ class Raster:
 
     def _edges(self, axis: int) -> Array:
         return np.linspace(*self._box.bounds[axis], self._values.shape[1 - axis] + 1)
+
+
+def nearest_values(values: Array, cell: Array) -> tuple[Array, Array]:
+    """For each cell, whose sides are `cell`: the nearest value that is not NaN, and how far."""
+    distances, places = scipy.ndimage.distance_transform_edt(
+        np.isnan(values), cell[::-1].tolist(), return_indices=True
+    )
+    return values[tuple(places)], distances
 
 
 def grid_values(name: str, values: ArrayLike, box: Box, origin: str) -> Array:

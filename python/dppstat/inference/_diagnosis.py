@@ -10,7 +10,10 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid, joined_pairs, rounding_grid
 from dppstat.inference._poisson_regression import coefficient_names
 from dppstat.inference._recipe import Estimate
+from dppstat.inference._sandwich import excess_pairs, trend_covariance
+from dppstat.inference._smoothing import Smoothing
 from dppstat.inference._trend_objective import TrendObjective
+from dppstat.summaries._estimators import RADII
 from dppstat.support._checks import Array
 from dppstat.support._search_axes import ON_BOUND, POISSON_LIMIT
 
@@ -45,7 +48,62 @@ def doubts_about(estimate: Estimate) -> list[str]:
     doubts += estimate.review.doubts
     if problem.recipe.method != "likelihood" and problem.space.axes:
         doubts += duplicate_doubts(problem.pattern, rounding_grid(problem.pattern))
+        doubts += _unresolved(estimate)
+    for name in problem.trend.empty if problem.trend else ():
+        doubts.append(
+            f"No point lies where {name}, so that coefficient is −∞ and has no standard error. "
+            "It is held at a value that makes the intensity there all but 0."
+        )
     return doubts
+
+
+def _unresolved(estimate: Estimate) -> list[str]:
+    """A doubt if most of the fitted g − 1 lies at distances that the method did not look at."""
+    problem, settings = estimate.problem, estimate.problem.recipe.settings
+    if estimate.review.all_but_poisson or "r_max" not in settings:
+        return []
+    edges, excess = excess_pairs(estimate.stationary, problem.pattern.window)
+    totals, reach = np.append(0, np.cumsum(np.abs(excess))), settings["r_max"]
+    if totals[-1] == 0:
+        return []
+    limits = {
+        "r_min": settings.get("r_min", 0.0),
+        "half_width": settings.get("half_width", 0.0),
+        "r_max": reach / (RADII - 1),  # the step between radii
+    }
+    remedy = max(limits, key=limits.__getitem__)
+    below, within = np.interp([limits[remedy], reach], edges, totals / totals[-1])
+    # Repulsion starts from g(0) = 0, so a part of it tells the rest. Clusters have no such anchor:
+    # a fifth of their pairs are closer than their scale.
+    most_below, most_beyond = (0.2, 0.5) if excess[0] > 0 else (0.9, 0.9)
+    if below > most_below:
+        other = ', or use statistic="K"' if settings.get("statistic") == "pcf" else ""
+        return [
+            f"The radii cannot resolve this estimate: {below:.0%} of the fitted interaction lies "
+            f"below {limits[remedy]:.3g}, the least distance that the fit sees. Lower "
+            f"{remedy}{other}."
+        ]
+    if 1 - within > most_beyond:
+        return [
+            f"The radii cannot resolve this estimate: {1 - within:.0%} of the fitted interaction "
+            f"lies beyond r_max={reach:.3g}. An uneven density looks like that: give a trend that "
+            "describes it, or raise r_max."
+        ]
+    return []
+
+
+def trend_notes(estimate: Estimate) -> list[str]:
+    """Which rasters were completed."""
+    if (trend := estimate.problem.trend) is None:
+        return []
+    items = trend.intensity.trend._covariates(trend.intensity.window)
+    filled = [f"{item.name} ({100 * item.filled:.2g}%)" for item in items if item.filled > 1e-9]
+    if not filled:
+        return []
+    return [
+        "Along the window's edge, cells with no value take the nearest one. By share of the "
+        f"window: {', '.join(filled)}."
+    ]
 
 
 def duplicate_doubts(pattern: PointPattern, grid: Grid | None) -> list[str]:
@@ -93,13 +151,23 @@ def shapes_left_open(estimate: Estimate) -> dict[str, tuple[bool, str]]:
 
 
 def covariance(estimate: Estimate, bounded: set[str], unknown: set[str]) -> tuple[list[str], Array]:
-    """From the observed information: the estimates inside their range, and their covariance.
+    """The estimates that have a standard error, in the order of `params`, and their covariance."""
+    problem, names, matrix = estimate.problem, list[str](), np.empty((0, 0))
+    if isinstance(problem.recipe.trend, Smoothing):
+        return names, matrix
+    if problem.recipe.method == "likelihood":
+        names, matrix = _from_information(estimate, bounded, unknown)
+    if names or (trend := problem.trend) is None:
+        return names, matrix
+    labels = coefficient_names(trend.intensity.trend, trend.intensity.window)
+    return [labels[place] for place in trend.free], trend_covariance(trend, estimate.stationary)
 
-    Those that are `unknown` add to the errors of the others, and have none of their own.
-    """
+
+def _from_information(
+    estimate: Estimate, bounded: set[str], unknown: set[str]
+) -> tuple[list[str], Array]:
+    """Estimates that are `unknown` add to the errors of the others, and have none of their own."""
     problem, model = estimate.problem, estimate.stationary
-    if problem.recipe.method != "likelihood":
-        return [], np.empty((0, 0))
     counted = problem.space.counted if problem.trend is None else ()
     errors = [getattr(model, name) * estimate.review.counted_error() for name in counted]
     axes = problem.space.axes

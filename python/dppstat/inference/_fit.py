@@ -11,14 +11,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid
 from dppstat.geometry._windows import Window
 from dppstat.inference import _intervals
-from dppstat.inference._diagnosis import bounds_reached, covariance, doubts_about, shapes_left_open
+from dppstat.inference._diagnosis import (
+    bounds_reached,
+    covariance,
+    doubts_about,
+    shapes_left_open,
+    trend_notes,
+)
 from dppstat.inference._objectives import WindowObjective
 from dppstat.inference._recipe import SEARCH_TOLERANCE, Estimate, Recipe
+from dppstat.inference._smoothing import Smoothing
+from dppstat.inference._wald import Covariance, WaldTest, wald_test
 from dppstat.likelihood._periodic import DENSE_LIMIT
 from dppstat.models._base import Model
 from dppstat.support import _checks
@@ -76,6 +85,49 @@ class Fit(Printable):
         """Akaike's criterion, or None if the fit was not by likelihood."""
         return 2 * (self.objective + self.n_params) if self.method == "likelihood" else None
 
+    @property
+    def covariance(self) -> Covariance:
+        """Of the estimates that have a standard error, in the order of `params`.
+
+        For a trend's coefficients, it allows for the fitted repulsion or clustering.
+        """
+        names = tuple(name for name, error in self.std_errors.items() if not math.isnan(error))
+        if self._covariance is None and len(names) > 1:
+            raise ValueError("this fit was saved without its covariance; fit the pattern again")
+        rows = self._covariance or [self.std_errors[name] ** 2 for name in names]
+        return Covariance(names, _checks.frozen(np.reshape(rows, (len(names), len(names)))))
+
+    def wald_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The estimate, less and plus a normal quantile times its standard error."""
+        if math.isnan(error := self.std_errors[_checks.choice("name", name, self.params)]):
+            raise ValueError(
+                f"{name} has no standard error: it is fixed or on a bound, or the method gives "
+                "none. Use bootstrap()"
+            )
+        quantile = math.sqrt(scipy.special.chdtri(1, 1 - _checks.probability("level", level)))
+        return self.params[name] - quantile * error, self.params[name] + quantile * error
+
+    def wald_test(self, *terms: str) -> WaldTest:
+        """Test that these terms of the trend, or by default all but the constant, have no effect.
+
+        A term is a name such as "slope" or "trend[slope]". That of a categorical covariate stands
+        for all its levels.
+        """
+        covariance, trend = self.covariance, self._recipe.trend
+        tested = [name for name in covariance.names if name.startswith("trend[")]
+        if trend is None or not (terms or set(tested) - {"trend[1]"}) or not tested:
+            raise ValueError(
+                "a Wald test needs a trend whose coefficients have standard errors; fit with "
+                "trend=Polynomial(1), or with covariates"
+            )
+        groups = {name: [name] for name in tested} | {name[6:-1]: [name] for name in tested}
+        for item in trend._covariates(self.pattern.window):
+            if members := [f"trend[{x}]" for x in item.names if f"trend[{x}]" in tested]:
+                groups[item.name] = groups[f"trend[{item.name}]"] = members
+        chosen = [name for term in terms for name in groups[_checks.choice("term", term, groups)]]
+        names = [name for name in tested if (name in chosen if terms else name != "trend[1]")]
+        return wald_test(self.params, covariance, names)
+
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The profile-likelihood interval of a parameter, with the others fitted again.
 
@@ -84,7 +136,7 @@ class Fit(Printable):
         """
         if self.method != "likelihood":
             raise ValueError("a profile needs a likelihood fit; use bootstrap()")
-        _checks.choice("name", name, [key for key in self.params if key not in self._recipe.fixed])
+        _checks.choice("name", name, [key for key in self.params if key not in self._held])
         value, error = self.params[name], self.std_errors[name]
         level = _checks.probability("level", level)
         window, cost = self._profile_cost()
@@ -112,7 +164,7 @@ class Fit(Printable):
             progress=progress,
             executor=executor,
         )
-        names = [name for name in self.params if name not in self._recipe.fixed]
+        names = [name for name in self.params if name not in self._held]
         estimates = {name: np.array([params[name] for params in fits]) for name in names}
         return _intervals.Bootstrap(self.params, estimates, level)
 
@@ -141,6 +193,12 @@ class Fit(Printable):
         )
 
     @property
+    def _held(self) -> set[str]:
+        """The parameters that were not estimated."""
+        offsets = self._recipe.trend._offsets() if self._recipe.trend else []
+        return {*self._recipe.fixed, *(f"trend[{name}]" for name in offsets)}
+
+    @property
     def _data(self) -> str:
         return f"{len(self.pattern)} points"
 
@@ -157,10 +215,20 @@ class Fit(Printable):
     def _printout(self) -> Printout:
         recipe = self._recipe
         title = f"{recipe.family.__name__} fitted to {self._data} by {_TITLES[self.method]}"
-        rows = [
-            (name, value, "fixed" if name in recipe.fixed else self.std_errors[name])
+        header = ["parameter", "estimate", "std. error"]
+        rows: list[list[Any]] = [
+            [name, value, "fixed" if name in self._held else self.std_errors[name]]
             for name, value in self.params.items()
         ]
+        if isinstance(recipe.trend, Smoothing):
+            title += f", with {recipe.trend._label()}"
+            rows = [row for row in rows if not row[0].startswith("trend[")]
+        tested = [row[0] for row in rows if row[0].startswith("trend[") and row[2] != "fixed"]
+        if tested := [name for name in tested if not math.isnan(self.std_errors[name])]:
+            header += ["95% interval", "p-value"]
+            rows = [
+                row + (self._wald_cells(row[0]) if row[0] in tested else ["", ""]) for row in rows
+            ]
         if self.method == "likelihood":
             summary = f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}"
             summary += f" (edge={recipe.edge!r})" if "edge" in recipe.settings else ""
@@ -169,10 +237,30 @@ class Fit(Printable):
                 f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}"
                 for k, v in self.settings.items()
             )
-            summary = f"{', '.join(shown)}; for standard errors, use bootstrap()"
-        return Printout(
-            title, ["parameter", "estimate", "std. error"], rows, [summary, *self.notes]
-        )
+            others = "the other " if tested else ""
+            summary = f"{', '.join(shown)}; for {others}standard errors, use bootstrap()"
+        return Printout(title, header, rows, [summary, *self._trend_remarks(tested), *self.notes])
+
+    def _wald_cells(self, name: str) -> list[str]:
+        p_value = math.erfc(abs(self.params[name]) / self.std_errors[name] / math.sqrt(2))
+        shown = "" if name == "trend[1]" else "< 0.0001" if p_value < 1e-4 else f"{p_value:.2g}"
+        return ["{:.4g} to {:.4g}".format(*self.wald_interval(name)), shown]
+
+    def _trend_remarks(self, tested: list[str]) -> list[str]:
+        if not tested or (trend := self._recipe.trend) is None:
+            return []
+        window = self.pattern.window
+        remarks = [
+            f"The levels of {item.name} are compared to {item.levels[0]}."
+            for item in trend._covariates(window)
+            if item.levels
+        ]
+        if self._recipe.family._traits(window).independent:
+            return [
+                *remarks,
+                "The errors take the points as independent; clusters would widen them.",
+            ]
+        return [*remarks, "The trend's errors allow for the fitted interaction."]
 
 
 def fit_from(estimate: Estimate) -> Fit:
@@ -190,7 +278,8 @@ def fit_from(estimate: Estimate) -> Fit:
     unknown = {name for name, (undetermined, _) in open_shapes.items() if undetermined}
     names, matrix = covariance(estimate, set(bounded), unknown)
     errors = dict(zip(names, np.sqrt(np.diag(matrix)).tolist(), strict=True))
-    terms = 0 if problem.trend is None else len(problem.trend.free) - 1
+    terms = 0 if problem.trend is None else len(problem.trend.free) + len(problem.trend.empty) - 1
+    notes = [*(note for _, note in open_shapes.values()), *trend_notes(estimate)]
     return Fit(
         estimate.model,
         problem.pattern,
@@ -200,7 +289,7 @@ def fit_from(estimate: Estimate) -> Fit:
         len(problem.estimated) + terms,
         estimate.minimum.converged,
         bool(bounded),
-        (*doubts, *dict.fromkeys(bounded.values()), *(note for _, note in open_shapes.values())),
+        (*doubts, *dict.fromkeys(bounded.values()), *notes),
         problem.recipe,
         tuple(map(tuple, matrix.tolist())),
     )

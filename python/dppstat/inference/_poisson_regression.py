@@ -7,12 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from dppstat.geometry._cells import window_quadrature
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
 from dppstat.models._trends import LogLinear, Trend
 from dppstat.support._checks import Array
+
+_EMPTY = -25.0  # stands for −∞, the coefficient of a level that holds no point
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,47 @@ class PoissonTrend:
     peak: float  # an upper bound of it in the window
     free: list[int]  # the places of the coefficients that were estimated
     root: Array  # (free, free): root @ root.T is their covariance, if the process is Poisson
+    empty: tuple[str, ...] = ()  # the terms of levels that hold no point
 
 
 def coefficient_names(trend: Trend, window: Window) -> list[str]:
     return [f"trend[{name}]" for name in trend._names(window)]
+
+
+def held_coefficients(
+    pattern: PointPattern, trend: Trend, fixed: Mapping[str, float]
+) -> tuple[dict[str, float], list[str]]:
+    """Those that are not estimated: fixed, offsets' and empty levels'. Then the last by name."""
+    held, empty = {f"trend[{name}]": 1.0 for name in trend._offsets()}, []
+    for label in held.keys() & fixed.keys():
+        raise ValueError(f"{label} is 1; make it a covariate to give it another value")
+    for item in trend._covariates(pattern.window):
+        if item.floor is not None and (lost := item.values(pattern.points) <= item.floor).any():
+            raise ValueError(
+                f"the offset rules out the point at {pattern.points[lost][0].tolist()}: there it "
+                "is −∞ or far below its peak. An offset is the logarithm of an intensity"
+            )
+        if item.levels is None:
+            continue
+        counts = np.bincount(item.values(pattern.points).astype(int), minlength=len(item.levels))
+        if counts[0] == 0 and "trend[1]" not in fixed:
+            raise ValueError(
+                f"no point lies where {item.name} is {item.levels[0]!r}, the level to which the "
+                "others are compared. Choose another, as in Covariates(..., "
+                f"reference={ {item.name: item.levels[counts.argmax()]} })"
+            )
+        empty += [name for name, count in zip(item.names, counts[1:], strict=True) if count == 0]
+    empty = [name for name in empty if f"trend[{name}]" not in fixed]
+    return held | {f"trend[{name}]": _EMPTY for name in empty} | dict(fixed), empty
+
+
+def free_places(pattern: PointPattern, trend: Trend, fixed: Mapping[str, float]) -> list[int]:
+    """Those of the coefficients that are estimated."""
+    held, labels = (
+        held_coefficients(pattern, trend, fixed)[0],
+        coefficient_names(trend, pattern.window),
+    )
+    return [place for place, label in enumerate(labels) if label not in held]
 
 
 def fit_trend(pattern: PointPattern, trend: Trend, fixed: Mapping[str, float]) -> PoissonTrend:
@@ -32,7 +72,8 @@ def fit_trend(pattern: PointPattern, trend: Trend, fixed: Mapping[str, float]) -
     names, labels = trend._names(window), coefficient_names(trend, window)
     if count <= len(names):
         raise ValueError(f"too few points to fit: {count}, for a trend with {len(names)} terms")
-    nodes, weights = window_quadrature(window, tuple(trend._rasters()))
+    fixed, empty = held_coefficients(pattern, trend, fixed)
+    nodes, weights = window_quadrature(window, tuple(trend._rasters()), trend._stepped(window))
     weights = weights / weights.sum()
     terms = trend._terms(nodes, window)
     free = [place for place, label in enumerate(labels) if label not in fixed]
@@ -48,11 +89,10 @@ def fit_trend(pattern: PointPattern, trend: Trend, fixed: Mapping[str, float]) -
     to_terms = np.linalg.inv(triangle) / sizes[:, None]
     basis = terms[:, free] @ to_terms
     target = trend._terms(pattern.points, window).mean(axis=0)[free] @ to_terms
-    # It starts from the intensity nearest to a constant one.
     offsets = terms @ coefficients - math.log(pattern.intensity)
-    start = -(weights * offsets) @ basis
+    start = _start(offsets, basis, weights, target, 0 in free)
     offsets += basis @ start
-    if np.abs(offsets).max() > 100:
+    if abs(offsets.max()) > 100:
         raise ValueError("the fixed coefficients take the intensity far from the pattern's")
     weights = weights * np.exp(offsets)
 
@@ -80,6 +120,17 @@ def fit_trend(pattern: PointPattern, trend: Trend, fixed: Mapping[str, float]) -
     if bound > math.log(1e4 * pattern.intensity):
         raise ValueError("the fitted trend peaks at over 10,000 times its mean; use fewer terms")
     root = to_terms @ np.linalg.inv(np.linalg.cholesky(count * information)).T
-    return PoissonTrend(
-        LogLinear(trend, window, tuple(coefficients.tolist())), math.exp(bound), free, root
-    )
+    intensity = LogLinear(trend, window, tuple(coefficients.tolist()))
+    return PoissonTrend(intensity, math.exp(bound), free, root, tuple(empty))
+
+
+def _start(offsets: Array, basis: Array, weights: Array, target: Array, scalable: bool) -> Array:
+    """The intensity nearest to a constant one or, if that is better, the held terms scaled."""
+    flattened = -(weights * offsets) @ basis
+    if not scalable or np.ptp(offsets) == 0:
+        return flattened
+
+    def scaled(theta: Array) -> Array:
+        return theta - scipy.special.logsumexp(offsets + basis @ theta, b=weights) * weights @ basis
+
+    return max(scaled(flattened), scaled(0 * flattened), key=lambda theta: target @ theta)

@@ -10,6 +10,7 @@ import numpy as np
 from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.inference._fit import Fit
+from dppstat.inference._poisson_regression import free_places
 from dppstat.inference._smoothing import Smoothing
 from dppstat.models._derived import Inhomogeneous
 from dppstat.models._trends import LogLinear
@@ -102,8 +103,5 @@ def reweighting_for(choice: Any, model: Any, pattern: PointPattern) -> Reweighti
         intensity = model.model.intensity
         if isinstance(model._recipe.trend, Smoothing):
             return Smoothed(model._recipe.trend.bandwidth)
-        names = enumerate(intensity.trend._names(intensity.window))
-        return Refitted(
-            intensity, [i for i, name in names if f"trend[{name}]" not in model._recipe.fixed]
-        )
+        return Refitted(intensity, free_places(model.pattern, intensity.trend, model._recipe.fixed))
     return Smoothed(kernel_intensity(pattern).bandwidth)

@@ -31,6 +31,9 @@ class Smoothing(Trend):
     def _names(self, window: Window) -> list[str]:
         return ["1", "smoothed"]
 
+    def _offsets(self) -> list[str]:
+        return ["smoothed"]
+
     def _label(self) -> str:
         return f"a kernel intensity of bandwidth {self.bandwidth:.3g}"
 

@@ -17,11 +17,11 @@ from dppstat.geometry import _face
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
+from dppstat.models._covariates import MOST_TERMS, Covariate, covariate_in
 from dppstat.sampling._thinning import LogField, constant_field
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
-_MOST_TERMS = 100
 _MOST_CELLS = 40_000
 _SLACK = 1e-3  # in the log intensity
 
@@ -38,6 +38,17 @@ class Trend:
         return repr(self)
 
     def _rasters(self) -> list[Raster]:
+        return []
+
+    def _covariates(self, window: Window) -> list[Covariate]:
+        return []
+
+    def _stepped(self, window: Window) -> bool:
+        """Whether it is made of rasters alone."""
+        return 0 < len(self._rasters()) == len(self._covariates(window))
+
+    def _offsets(self) -> list[str]:
+        """The names of the terms whose coefficient is 1."""
         return []
 
     def _log_field(self, coefficients: Array, window: Window) -> LogField | None:
@@ -67,8 +78,8 @@ class Polynomial(Trend):
         count = math.comb(self.degree + width, width)
         if isinstance(window, Sphere) and self.degree > 1:
             count -= math.comb(self.degree - 2 + width, width)
-        if count > _MOST_TERMS:
-            raise ValueError(f"{self} has over {_MOST_TERMS} terms in {window}; lower the degree")
+        if count > MOST_TERMS:
+            raise ValueError(f"{self} has over {MOST_TERMS} terms in {window}; lower the degree")
         powers = _all_powers(self.degree, width)
         return powers[powers[:, -1] < 2] if isinstance(window, Sphere) else powers
 
@@ -139,44 +150,84 @@ def _monomials(points: Array, powers: np.ndarray) -> Array:
 class Covariates(Trend):
     """A log intensity that is linear in covariates, as in `Covariates({"slope": raster})`.
 
-    Each is a `Raster`, or a function from (n, d) points to n values. `items` holds the pairs.
+    Each is a `Raster`, or a function from (n, d) points to n values. `items` holds the pairs. One
+    that gives names is categorical: it has a coefficient such as "trend[soil=clay]" for each level
+    in the window but the first, or but the one in `reference={"soil": "sand"}`. The `offset` is
+    added to the log intensity as it is. Along the window's edge, a raster's gaps take the nearest
+    value.
     """
 
     items: tuple[tuple[str, Any], ...]
+    offset: Any = None
+    reference: tuple[tuple[str, str], ...] = ()
 
-    def __init__(self, covariates: Mapping[str, Any]) -> None:
-        if not isinstance(covariates, Mapping) or not 0 < len(covariates) < _MOST_TERMS:
+    def __init__(
+        self,
+        covariates: Mapping[str, Any],
+        *,
+        offset: Any = None,
+        reference: Mapping[str, str] | None = None,
+    ) -> None:
+        least = 1 if offset is None else 0
+        if not isinstance(covariates, Mapping) or not least <= len(covariates) < MOST_TERMS:
             raise TypeError("covariates must map names to functions or rasters, as in {'z': z}")
-        items = [
-            (str(name), checked_function(f"covariate {name}", f)) for name, f in covariates.items()
-        ]
-        if "1" in dict(items):
+        items = {
+            str(name): f if isinstance(f, Raster) else checked_function(f"covariate {name}", f)
+            for name, f in covariates.items()
+        }
+        if "1" in items:
             raise ValueError('"1" names the constant term; give the covariate another name')
-        vars(self)["items"] = tuple(items)
+        if offset is not None:
+            checked_function("offset", offset)
+            if "offset" in items:
+                raise ValueError('"offset" names the offset; give the covariate another name')
+        if not isinstance(reference, Mapping | None):
+            raise TypeError(f"reference={reference!r} must be a dict, as in {{'soil': 'sand'}}")
+        levels = [
+            (_checks.choice("reference", k, items), str(x)) for k, x in (reference or {}).items()
+        ]
+        vars(self).update(items=tuple(items.items()), offset=offset, reference=tuple(levels))
+
+    def __repr__(self) -> str:
+        return f"Covariates({self._label()})"
+
+    def _sources(self) -> list[tuple[str, Any]]:
+        return [*self.items, *((name, self.offset) for name in self._offsets())]
+
+    def _offsets(self) -> list[str]:
+        return [] if self.offset is None else ["offset"]
+
+    def _covariates(self, window: Window) -> list[Covariate]:
+        return _covariates_in(self, window)
 
     def _names(self, window: Window) -> list[str]:
-        return ["1", *(name for name, _ in self.items)]
+        names = ["1", *(name for item in self._covariates(window) for name in item.names)]
+        if len(set(names)) < len(names):
+            raise ValueError(f"two of the trend's terms {names} share a name; rename a covariate")
+        return names
 
     def _terms(self, points: Array, window: Window) -> Array:
-        columns = [_checks.values_at(f"covariate {name}", f, points) for name, f in self.items]
+        columns = [item.columns(points) for item in self._covariates(window)]
         return np.column_stack([np.ones(len(points)), *columns])
 
     def _label(self) -> str:
-        return " + ".join(name for name, _ in self.items)
+        return " + ".join(name for name, _ in self._sources())
 
     def _rasters(self) -> list[Raster]:
-        return [item for _, item in self.items if isinstance(item, Raster)]
+        return [item for _, item in self._sources() if isinstance(item, Raster)]
 
     def _log_field(self, coefficients: Array, window: Window) -> LogField | None:
-        if len(rasters := self._rasters()) < len(self.items):
+        if not self._stepped(window):
             return None
-        pairs = zip(rasters, coefficients[1:], strict=True)
-        return constant_field(window, coefficients[0], *((r._box, c * r._values) for r, c in pairs))
+        items = self._covariates(window)
+        parts = np.split(coefficients[1:], np.cumsum([len(item.names) for item in items])[:-1])
+        layers = [(item.source._box, item.layer(c)) for item, c in zip(items, parts, strict=True)]
+        return constant_field(window, coefficients[0], *layers)
 
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
         """Exact for rasters, of whose cells `places` has one each. Functions are searched."""
         values = self._terms(places, window) @ coefficients
-        if len(self._rasters()) == len(self.items):
+        if self._stepped(window):
             return float(values.max()) + 1e-9
         rng = np.random.default_rng(0)
         best = places[np.argsort(values)[-32:]]
@@ -191,6 +242,15 @@ class Covariates(Trend):
             values = self._terms(tried, window) @ coefficients
             best = tried[np.argsort(values)[-32:]]
         return float(values.max()) + _SLACK
+
+
+@functools.lru_cache(maxsize=8)
+def _covariates_in(trend: Covariates, window: Window) -> list[Covariate]:
+    levels = dict(trend.reference)
+    return [
+        covariate_in(window, name, source, levels.get(name), name in trend._offsets())
+        for name, source in trend._sources()
+    ]
 
 
 def checked_trend(trend: Any) -> Trend:

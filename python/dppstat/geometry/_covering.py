@@ -1,0 +1,54 @@
+"""Completes a raster along a window's edge, where a mask or a rounded extent leaves it short."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dppstat.geometry import _face
+from dppstat.geometry._cells import clipped_cells
+from dppstat.geometry._raster import Raster, nearest_values
+from dppstat.geometry._windows import Window
+
+_REACH = 3  # in cells: how far a value may be carried
+
+
+def covering(name: str, raster: Raster, window: Window) -> tuple[Raster, float]:
+    """A raster with a value throughout the window, and the share of that which was filled in."""
+    if len(window.low) != 2 or window.dim != 2:
+        raise ValueError(f"a Raster is planar, and {window} is not")
+    box, corners = raster._box, np.array([window.low, window.high])
+    covered = box.contains(corners).all()
+    if covered and not np.isnan(raster._values).any():
+        return raster, 0.0
+    counts = np.array(raster._values.shape[::-1])
+    cell = box.sides / counts
+    low, high = (corners - box.low) / cell
+    if (short := max(-low.min(), (high - counts).max())) > 1 + 1e-6:
+        raise ValueError(
+            f"{name} is a raster on {box}, which stops {short:.3g} cells short of the window, "
+            f"within {_face.box_between(*corners)}. Check that they share their coordinates, or "
+            "crop the pattern"
+        )
+    # The cells around the window, with a rim of empty ones.
+    first = np.maximum(np.floor(low).astype(int) - _REACH, -2)
+    last = np.minimum(np.ceil(high).astype(int) + _REACH, counts + 2)
+    values = np.pad(raster._values, 2, constant_values=np.nan)
+    values = values[first[1] + 2 : last[1] + 2, first[0] + 2 : last[0] + 2]
+    frame = _face.box_between(box.low + first * cell, box.low + last * cell)
+    if np.isnan(values).all():
+        raise ValueError(f"{name} has no value in the window")
+    nearest, distances = nearest_values(values, cell / cell.max())
+    gaps = Raster(distances, frame)
+    nodes, areas = clipped_cells(window, [gaps._edges(0), gaps._edges(1)])
+    nodes, areas = nodes[gaps._lookup(nodes) > 0], areas[gaps._lookup(nodes) > 0]
+    inner = _face.native(window).depth(nodes) > math.hypot(*cell)
+    if (lost := inner | (gaps._lookup(nodes) > _REACH)).any():
+        raise ValueError(
+            f"{name} has no value in {lost.sum()} cells inside the window, as at "
+            f"{nodes[lost][0].tolist()}. Leave those out of the window, or take the nearest values "
+            "with raster.filled()"
+        )
+    filled = Raster(np.where(distances <= _REACH, nearest, np.nan), frame, levels=raster.levels)
+    return filled, float(areas.sum() / window.volume)
