@@ -187,11 +187,8 @@ def case(seed, area=(25, 70)):
     """A model, a pattern and its log-likelihood."""
     model, pattern, region, narrow = drawn_case(seed, area)
     sides = tuple(region.window.sides) if narrow else False
-    return (
-        model,
-        pattern,
-        nystrom(model, pattern.points, *region.rule(6 if narrow else 5), rough=sides),
-    )
+    density = 6 if narrow else 5 if model.alpha > 0.7 * model.alpha_max else 7
+    return model, pattern, nystrom(model, pattern.points, *region.rule(density), rough=sides)
 
 
 def large_case(seed, counts=(300, 3000)):

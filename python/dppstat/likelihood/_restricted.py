@@ -161,6 +161,8 @@ class WindowLikelihood:
         tight = self._count <= _LARGE / 5 and not kernel.shape.is_steep
         fine = 0.5 if large else 0.39 if tight else 0.44
         spacings, waves = (0.68, 0.52) if level == DRAFT else (fine, 0.42)
+        if kernel.shape.is_steep:  # its aliases would give a draft ripples of its own
+            waves = 0.42
         frequency = kernel.shape.frequency_above(0.2 / kernel.gain) / kernel.alpha
         cell = min(spacings * spacing * min(dim / 2, 1), waves / max(frequency, 1e-300))
         unit = volume ** (1 / dim)
