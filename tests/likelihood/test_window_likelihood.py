@@ -223,3 +223,22 @@ def test_the_search_of_a_large_box_does_not_overrate_the_bound(share, monkeypatc
     searched = _periodic.TorusLikelihood(pattern, 1e-4, searching=True)(model._radial)
     monkeypatch.setattr(_periodic, "DENSE_LIMIT", 10**6)
     assert searched == pytest.approx(model.log_likelihood(pattern), abs=0.05)
+
+
+@pytest.mark.parametrize("peak", [1.9e-3, 3e-4])
+@pytest.mark.parametrize(
+    ("family", "shape"), [(dpp.Bessel, {"sigma": 0}), (dpp.PowerExponential, {"nu": 30})]
+)
+def test_the_first_order_of_a_faint_model_against_its_lattice(family, shape, peak):
+    pattern = dpp.Poisson(200).sample(UNIT, rng=0)
+    model = exact.at_share(family, peak**0.5, 200, **shape)
+    searched = _periodic.TorusLikelihood(pattern, 1e-4, searching=True)(model._radial)
+    error = abs(searched - model.log_likelihood(pattern, tolerance=1e-6))
+    assert 0 < error < 3 * 200 * peak**2 + 1e-4
+
+
+@pytest.mark.parametrize("edge", ["periodic", "border"])
+def test_bessel_reaches_the_poisson_limit(edge):
+    pattern = dpp.Thomas(10, 10, 0.003).sample(UNIT, rng=0)
+    fit = dpp.fit(pattern, dpp.Bessel, edge=edge)
+    assert fit.log_likelihood > dpp.fit(pattern, dpp.Poisson).log_likelihood - 0.01

@@ -9,6 +9,7 @@ from dppstat import _core
 from dppstat.geometry import _face
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
+from dppstat.likelihood._faint import faint_density, is_faint
 from dppstat.spectral._ewald import torus_density
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._strong_modes import STRONG_ODDS
@@ -24,7 +25,11 @@ def conditional_intensity(model: RadialKernel, points: Array, pattern: PointPatt
     closest = closest_pair(pattern.points, _face.shortest_side(window))
     require_memory(24.0 * count**2, f"conditioning on {count} points", "use a smaller pattern")
     values = np.zeros(len(points))
-    density = torus_density(model, window.sides, 1e-6 * min(closest, model.alpha), 1e-11)
+    closest = 1e-6 * min(closest, model.alpha)
+    if is_faint(model, window.sides, 1e-3):
+        density = faint_density(model, window.sides, closest, count)
+    else:
+        density = torus_density(model, window.sides, closest, 1e-11)
     given = pattern.points - window.low
     given_modes, strong = density.strong_modes(given)
     excess = strong / np.maximum(1 - strong, 1e-9) - STRONG_ODDS

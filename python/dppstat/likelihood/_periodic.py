@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import warnings
 
@@ -14,9 +13,10 @@ from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box
 from dppstat.likelihood._determinants import dense_log_det
+from dppstat.likelihood._faint import faint_density, is_faint
 from dppstat.spectral._ewald import TorusDensity, torus_density
 from dppstat.spectral._radial import RadialKernel
-from dppstat.spectral._strong_modes import capped_odds, is_strong
+from dppstat.spectral._strong_modes import STRONG_ODDS, capped_odds, is_strong
 from dppstat.support._checks import Array, DoubtfulResultWarning
 from dppstat.support._machine import fits_in_memory, require_memory, thread_count
 from dppstat.support._quadrature import ball_volume
@@ -84,7 +84,12 @@ class TorusLikelihood:
 
     def __call__(self, model: RadialKernel) -> float:
         error = float(np.clip(self._tolerance / (30 * max(self._count, 30)), 1e-13, 1e-7))
-        tables = functools.partial(torus_density, model, self._sides, self._closest, error, True)
+
+        def tables(cap: float = STRONG_ODDS) -> TorusDensity:
+            if is_faint(model, self._sides, math.inf if self._searching else self._tolerance):
+                return faint_density(model, self._sides, self._closest, self._count)
+            return torus_density(model, self._sides, self._closest, error, True, cap)
+
         constant, density = self._count * math.log(model.intensity), None
         if self._count > DENSE_LIMIT:
             # A constant far above the other modes would spoil the neighbours' predictions. So it

@@ -50,6 +50,7 @@ from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
 
 _FORMULAS = ("kernel", "spectral_density")
 _RIPPLE_SHARES = (0, 0.15, 0.35, 0.96, 1)  # of a shape's axis
+_LEAST_PEAK = 1e-6  # of the spectral density, in a fit
 _MOST_PEAK_FALL = 16.0  # from the peak of a trend as fitted to a Poisson process
 
 
@@ -71,7 +72,6 @@ class StationaryDPP(PerfectlySampled):
 
     shape_bounds: ClassVar[dict[str, tuple[float, float]]] = {}
     _limit: ClassVar[str | None] = None  # the family that a large shape parameter leads to
-    _least_peak: ClassVar[float] = 1e-6  # of the spectral density, in a fit
 
     def __init_subclass__(cls) -> None:
         defined = [name for name in _FORMULAS if name in vars(cls)]
@@ -268,7 +268,7 @@ class StationaryDPP(PerfectlySampled):
     def _search_space(cls, request: Request) -> SearchSpace:
         dim = request.pattern.window.dim
         known = {"intensity": request.intensity, **request.fixed, "dim": dim}
-        axes = [scale_axis("alpha", cls._least_peak ** (1 / dim))] if "alpha" not in known else []
+        axes = [scale_axis("alpha", _LEAST_PEAK ** (1 / dim))] if "alpha" not in known else []
         if axes and request.moving_peak:
             axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
         for name in cls._shape_names():
