@@ -168,3 +168,12 @@ def test_estimates_that_the_radii_cannot_resolve():
     uneven = dpp.Inhomogeneous(dpp.Poisson(3000), lambda x: 3000 * x[:, 0] ** 2).sample(UNIT, rng=0)
     with pytest.warns(dpp.DoubtfulResultWarning, match="beyond r_max=0.1"):
         dpp.fit(uneven, dpp.Thomas, r_max=0.1)
+
+
+def test_a_contrast_on_g_starts_at_the_half_width(towns):
+    for options in ({}, {"half_width": 1.2}):
+        fit = dpp.fit(towns, dpp.Gaussian, "contrast", statistic="pcf", **options)
+        assert fit.settings["r_min"] == fit.settings["half_width"]
+        assert not [note for note in fit.notes if "half_width" in note]
+    with pytest.warns(dpp.DoubtfulResultWarning, match="r_min=0.1 is below half_width"):
+        dpp.fit(towns, dpp.Gaussian, "contrast", statistic="pcf", r_min=0.1)

@@ -46,9 +46,11 @@ def resolve_settings(
         given["statistic"] = statistic = summary_name("statistic", statistic, ("K", "pcf"))
         estimator = make_estimator(statistic, pattern, [0], given.get("correction"))
         reach = _checks.positive("r_max", given.get("r_max", defaults["r_max"]))
+        # Below the kernel's half-width, the estimate of g is far too high.
+        width = _checks.positive("half_width", given.get("half_width", estimator.half_width))
         defaults |= {
             "statistic": statistic,
-            "r_min": min(reach / 25, estimator.half_width) if statistic == "pcf" else 0.0,
+            "r_min": min(width, reach / 2) if statistic == "pcf" else 0.0,
             "p": 2.0,
             "q": power,
             "correction": estimator.correction,

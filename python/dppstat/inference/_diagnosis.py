@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import scipy
 
@@ -48,13 +51,23 @@ def doubts_about(estimate: Estimate) -> list[str]:
     doubts += estimate.review.doubts
     if problem.recipe.method != "likelihood" and problem.space.axes:
         doubts += duplicate_doubts(problem.pattern, rounding_grid(problem.pattern))
-        doubts += _unresolved(estimate)
+        doubts += [*_below_half_width(problem.recipe.settings), *_unresolved(estimate)]
     for name in problem.trend.empty if problem.trend else ():
         doubts.append(
             f"No point lies where {name}, so that coefficient is −∞ and has no standard error. "
             "It is held at a value that makes the intensity there all but 0."
         )
     return doubts
+
+
+def _below_half_width(settings: Mapping[str, Any]) -> list[str]:
+    if settings.get("r_min", 0) >= 0.9 * settings.get("half_width", 0):
+        return []
+    return [
+        f"r_min={settings['r_min']:.3g} is below half_width={settings['half_width']:.3g}, where "
+        "the estimate of g is too high, so the fitted scale is too small. Raise r_min, or lower "
+        "half_width."
+    ]
 
 
 def _unresolved(estimate: Estimate) -> list[str]:
