@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -17,6 +17,7 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid
 from dppstat.geometry._windows import Window
 from dppstat.inference import _intervals
+from dppstat.inference._covariate_residuals import covariate_residuals
 from dppstat.inference._diagnosis import (
     bounds_reached,
     covariance,
@@ -24,8 +25,11 @@ from dppstat.inference._diagnosis import (
     shapes_left_open,
     trend_notes,
 )
+from dppstat.inference._fit_plot import plot_fit
+from dppstat.inference._fitted_intensity import FittedIntensity
 from dppstat.inference._objectives import WindowObjective
 from dppstat.inference._recipe import SEARCH_TOLERANCE, Estimate, Recipe
+from dppstat.inference._residuals import smoothed_residuals
 from dppstat.inference._smoothing import Smoothing
 from dppstat.inference._wald import Covariance, WaldTest, wald_test
 from dppstat.likelihood._periodic import DENSE_LIMIT
@@ -33,6 +37,9 @@ from dppstat.models._base import Model
 from dppstat.support import _checks
 from dppstat.support._replicates import Seed, draw_seed
 from dppstat.support._tables import Printable, Printout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TITLES = {
     "likelihood": "maximum likelihood",
@@ -127,6 +134,49 @@ class Fit(Printable):
         chosen = [name for term in terms for name in groups[_checks.choice("term", term, groups)]]
         names = [name for name in tested if (name in chosen if terms else name != "trend[1]")]
         return wald_test(self.params, covariance, names)
+
+    def plot(self, ax: Any = None, **style: Any) -> list[Axes]:
+        """Draw the fitted intensity under the points, and the fitted g beside its estimate.
+
+        `ax` holds two Axes, or one for g where there is no map: for replicates, and beyond two
+        dimensions. `style` goes to the map. Returns the list of Axes.
+        """
+        return plot_fit(self.model, self.pattern, self._recipe, ax, style)
+
+    def residuals(
+        self,
+        covariate: Any = None,
+        *,
+        bandwidth: float | None = None,
+        n_sim: int | None = None,
+        level: float = 0.95,
+        rng: Seed = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """The points less the fitted intensity: `SmoothedResiduals`, with `kernel_intensity`'s
+        `bandwidth`.
+
+        With a `covariate`, `CovariateResiduals`: summed up to each of its values, or over each of
+        its levels, with a global band from `n_sim` simulations of the fit (499 by default). It is
+        a coordinate such as "x", the name of one of the trend's, a `Raster` or a function.
+        """
+        if not isinstance(self.pattern, PointPattern):
+            raise ValueError(
+                "residuals are of one pattern, and these replicates each have a constant "
+                "intensity; fit one of them alone"
+            )
+        fitted = FittedIntensity(self.model, self.pattern, self._recipe)
+        if covariate is None:
+            if n_sim is not None:
+                raise ValueError('n_sim has no effect without a covariate, as in residuals("x")')
+            return smoothed_residuals(fitted, bandwidth)
+        if bandwidth is not None:
+            raise ValueError("bandwidth has no effect with a covariate; leave one of them out")
+        simulation, count = self._simulation(rng, "border"), 499 if n_sim is None else n_sim
+        return covariate_residuals(
+            fitted, covariate, simulation, count, level, threads=threads, progress=progress
+        )
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The profile-likelihood interval of a parameter, with the others fitted again.

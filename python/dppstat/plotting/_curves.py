@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dppstat.plotting._axes import ALERT, BAND, INK, REFERENCE, axes, plain
 from dppstat.support._checks import Array
 
@@ -42,4 +44,53 @@ def draw_envelope(
         ax.plot(r[outside], observed[outside], ".", color=ALERT, markersize=4, label="outside")
     ax.set(xlabel="r", ylabel=plain(name), title=title)
     ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def draw_fitted_curve(
+    ax: Axes, r: Array, observed: Array, fitted: Array, label: str, title: str
+) -> Axes:
+    """A pair correlation. The estimate's spike near 0 does not set the scale."""
+    ax.axhline(1, color=REFERENCE, linestyle="--", linewidth=1, label="Poisson")
+    ax.plot(r, observed, color=INK, linewidth=1.2, label="observed")
+    ax.plot(r, fitted, color=ALERT, linewidth=1.5, label=plain(label))
+    shown = observed[np.isfinite(observed)].max(initial=1)
+    top = min(max(shown, fitted[np.isfinite(fitted)].max(initial=1)), 2 * shown)
+    ax.set(xlabel="r", ylabel="g(r)", xlim=(0, r[-1]), ylim=(0, 1.08 * top), title=plain(title))
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def draw_residuals(
+    ax: Axes | None, values: Any, curves: Sequence[Array], name: str, band: str, title: str
+) -> Axes:
+    """Against numbers, or against the names of levels."""
+    observed, lower, upper = curves
+    ax, levels = axes(ax), values.dtype.kind == "U"
+    x = np.arange(len(values)) if levels else values
+    if levels:
+        ax.bar(x, upper - lower, 0.6, lower, color=BAND, label=band)
+        ax.set_xticks(
+            x, [plain(v) for v in values], rotation=30, ha="right", rotation_mode="anchor"
+        )
+        ax.use_sticky_edges = False
+    else:
+        ax.fill_between(x, lower, upper, color=BAND, linewidth=0, label=band)
+    ax.axhline(0, color=REFERENCE, linestyle="--", linewidth=1)
+    ax.plot(x, observed, "o" if levels else "-", color=INK, linewidth=1.3, label="observed")
+    if (outside := (observed < lower) | (observed > upper)).any():
+        marker = "o" if levels else "."
+        ax.plot(
+            x[outside],
+            observed[outside],
+            marker,
+            color=ALERT,
+            markersize=4 + 2 * levels,
+            label="outside",
+        )
+    label = "points less expected" + ("" if levels else ", cumulative")
+    ax.set(xlabel=plain(name), ylabel=label, title=title)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.03 * (high - low), high + 0.1 * (high - low))  # room for the legend
+    ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=3, columnspacing=1)
     return ax

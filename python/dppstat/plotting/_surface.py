@@ -13,7 +13,7 @@ from dppstat.support._checks import Array, Function
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PIXELS = 300
+_PIXELS = 500
 
 
 def draw_surface(
@@ -27,12 +27,16 @@ def draw_surface(
     """With no `corners`, the function is of unit vectors, and is drawn in Hammer's projection."""
     ax = axes(ax)
     low, high = corners or (np.array([-2.0, -1.0]), np.array([2.0, 1.0]))
-    centres = low + (np.arange(_PIXELS)[:, None] + 0.5) / _PIXELS * (high - low)
     if len(low) == 1:
-        ax.plot(centres[:, 0], function(centres), **{"color": INK, **style})
-        ax.set(xlabel="x", ylabel=plain(label), ylim=(0, None))
+        places = np.linspace(low, high, _PIXELS)
+        ax.plot(places[:, 0], values := function(places), **{"color": INK, **style})
+        ax.set(xlabel="x", ylabel=plain(label), ylim=(0 if values.min() >= 0 else None, None))
         return ax
-    x, y = (grid.ravel() for grid in np.meshgrid(*centres.T))
+    shape = np.ceil(_PIXELS * ((high - low) / (high - low).max()).clip(0.25)).astype(int)
+    centres = (
+        a + (np.arange(n) + 0.5) / n * (b - a) for a, b, n in zip(low, high, shape, strict=True)
+    )
+    x, y = (grid.ravel() for grid in np.meshgrid(*centres))
     if corners:
         values = function(np.column_stack([x, y]))
     else:
@@ -40,11 +44,14 @@ def draw_surface(
         values[seen] = function(_from_hammer(x[seen], y[seen]))
         ax.set_axis_off()
     extent = (low[0], high[0], low[1], high[1])
-    image = ax.imshow(values.reshape(_PIXELS, -1), origin="lower", extent=extent, **style)
+    image = ax.imshow(values.reshape(shape[::-1]), **{"origin": "lower", "extent": extent, **style})
     for ring in outline:
         ax.plot(*ring.T, color=REFERENCE, linewidth=0.9)
     # An inset keeps the bar as tall as the map, whatever the map's shape.
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=plain(label))
+    width = 0.04 * np.clip((high - low)[1] / (high - low)[0], 0.5, 4)
+    bar = ax.inset_axes((1 + 0.75 * width, 0, width, 1))
+    ax.figure.colorbar(image, cax=bar, label=plain(label))
+    ax.locator_params(nbins=5)
     return ax
 
 

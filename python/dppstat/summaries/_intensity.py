@@ -20,7 +20,7 @@ from dppstat.geometry import _face
 from dppstat.geometry._cells import clipped_cells, even_edges
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Sphere, Window
-from dppstat.plotting._surface import draw_surface
+from dppstat.summaries._maps import draw_map
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
 from dppstat.support._machine import TooLargeError
@@ -34,7 +34,7 @@ _TRUNCATION = 5.5  # in σ
 _LEAST_SHARE = 0.1  # of its own kernel's peak, that an isolated point counts as its intensity
 
 
-class _Smoother:
+class Smoother:
     """The grid and the filter for one window and bandwidth."""
 
     def __init__(self, window: Window, sigma: float) -> None:
@@ -81,6 +81,14 @@ class _Smoother:
     def at(self, grid: Array, points: Array) -> Array:
         return np.sum([grid[nodes] * weights for nodes, weights in self._corners(points)], axis=0)
 
+    def integrals(self, nodes: Array, volumes: Array, regions: np.ndarray, count: int) -> Any:
+        """The sparse matrix that takes a grid to the intensity's integral over each region."""
+        volumes, shape = volumes / self.mass(nodes), (count, int(self.shape.prod()))
+        return sum(
+            scipy.sparse.csr_array((volumes * shares, (regions, corners)), shape)
+            for corners, shares in self._corners(nodes)
+        )
+
     def own(self, points: Array) -> Array:
         """What each point adds at its own place, just as the grid has it."""
         shares, product = self._cells(points)[1], np.ones(len(points))
@@ -106,7 +114,7 @@ class _Smoother:
         return self.smooth(*clipped_cells(self.window, even_edges(self.window, side)))
 
 
-_smoother = functools.lru_cache(maxsize=4)(_Smoother)
+_smoother = functools.lru_cache(maxsize=4)(Smoother)
 
 
 class KernelIntensity:
@@ -124,12 +132,15 @@ class KernelIntensity:
         self._grid = self._smoother.smooth(pattern.points)
 
     def __call__(self, points: ArrayLike) -> Array:
+        return self._read(self._grid, points)
+
+    def _read(self, grid: Array, points: ArrayLike) -> Array:
         window = self.pattern.window
         array = _face.as_rows(window, _checks.finite("points", points))
         # Quadrature nodes may lie just outside a polygon, so the bounding box is the limit.
         if len(outside := array[~_face.box_between(window.low, window.high).contains(array)]):
             raise ValueError(f"the intensity is known in {window}, not at {outside[0].tolist()}")
-        return self._corrected(self._smoother.at(self._grid, array), array)
+        return self._corrected(self._smoother.at(grid, array), array)
 
     def _corrected(self, sums: Array, points: Array) -> Array:
         masses = self._smoother.mass(points)  # 0 only far outside a polygon
@@ -147,17 +158,7 @@ class KernelIntensity:
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw it as a map, or on the line as a curve. `style` goes to Matplotlib."""
-        window = self.pattern.window
-        if window.dim > 2 or (isinstance(window, Sphere) and window.dim != 2):
-            raise ValueError(f"an intensity is drawn on the line, the plane or S², not in {window}")
-        label = "intensity"
-        if isinstance(window, Sphere):
-            return draw_surface(ax, lambda x: self(x * window.radius), None, [], label, style)
-
-        def inside(points: Array) -> Array:
-            return np.where(window.contains(points), self(points), np.nan)
-
-        return draw_surface(ax, inside, (window.low, window.high), window.outline(), label, style)
+        return draw_map(ax, self, self.pattern.window, "intensity", style)
 
     def _at_points_of(self, pattern: PointPattern) -> Array:
         """As a weight needs it: a point that was smoothed does not count itself."""

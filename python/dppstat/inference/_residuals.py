@@ -1,0 +1,85 @@
+"""Smoothed residuals (Baddeley, Turner, Møller and Hazelton 2005)."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat.geometry import _face
+from dppstat.geometry._cells import window_quadrature
+from dppstat.geometry._pattern import PointPattern
+from dppstat.inference._fitted_intensity import FittedIntensity
+from dppstat.models._trends import LogLinear
+from dppstat.summaries._intensity import KernelIntensity, kernel_intensity
+from dppstat.summaries._maps import draw_map
+from dppstat.support._checks import Array
+from dppstat.support._tables import Printable, Printout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SmoothedResiduals(Printable):
+    """The kernel intensity of a `pattern` less the fitted one, smoothed alike with the `bandwidth`.
+
+    Call it on (n, d) points. It is positive where the fit expects too few. `total` is the number
+    of points less the expected number.
+    """
+
+    pattern: PointPattern
+    bandwidth: float
+    total: float
+    _intensity: LogLinear
+
+    def __call__(self, points: ArrayLike) -> Array:
+        return self._smoothed(points) - self._smoothed._read(self._expected, points)
+
+    @functools.cached_property
+    def _smoothed(self) -> KernelIntensity:
+        return KernelIntensity(self.pattern, self.bandwidth)
+
+    @functools.cached_property
+    def _expected(self) -> Array:
+        """The fitted intensity, smoothed on the same grid."""
+        window = self.pattern.window
+        nodes, weights = window_quadrature(window, tuple(self._intensity.trend._rasters()))
+        if (needed := window.volume / (0.8 * self.bandwidth) ** window.dim) > len(nodes):
+            nodes = _face.spread(window, int(needed))
+            weights = np.ones(len(nodes))
+        masses = self._intensity(nodes) * weights * (window.volume / weights.sum())
+        return self._smoothed._smoother.smooth(nodes, masses)
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw them under the points; red is too many points. `style` goes to Matplotlib."""
+        window = self.pattern.window
+        if window.dim == 2 and not {"norm", "vmin", "vmax"} & set(style):
+            from matplotlib.colors import CenteredNorm
+
+            style = {"norm": CenteredNorm(), **style}
+        style = {"cmap": "RdBu_r", **style} if window.dim == 2 else style
+        ax = draw_map(ax, self, window, "observed less fitted intensity", style, self.pattern)
+        if window.dim == 1:
+            ax.axhline(0, color="grey", linestyle="--", linewidth=1)
+        ax.set_title("smoothed residuals")
+        return ax
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.pattern, self.bandwidth, self.total, self._intensity)
+
+    def _printout(self) -> Printout:
+        values = self(_face.spread(self.pattern.window, 16384))
+        row = (float(values.min()), float(values.max()), self.pattern.intensity)
+        title = f"Residual intensity, smoothed with the bandwidth {self.bandwidth:.3g}"
+        return Printout(title, ["least", "greatest", "mean intensity"], [row])
+
+
+def smoothed_residuals(fitted: FittedIntensity, bandwidth: float | None) -> SmoothedResiduals:
+    pattern = fitted.pattern
+    width = kernel_intensity(pattern, bandwidth).bandwidth
+    total = len(pattern) - float(fitted.masses()[1].sum())
+    return SmoothedResiduals(pattern, width, round(total, 6) + 0.0, fitted.intensity)
