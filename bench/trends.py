@@ -108,7 +108,31 @@ def bands(count: int) -> None:
         row(label, *cells)
 
 
+def envelopes(count: int) -> None:
+    heading(
+        f"Inhomogeneous envelopes of L and J: rejections at 5%, in per cent of {count} patterns",
+        *("truth", "Poisson with covariates", "Poisson with a kernel intensity"),
+    )
+    for label, model in {
+        "Poisson": dpp.Poisson(600),
+        "Gaussian DPP": MODELS["Gaussian DPP"],
+    }.items():
+        rejected = []
+        for i, pattern in enumerate(uneven(model).sample(UNIT, count, edge="border", rng=2)):
+            fits = (
+                dpp.fit(pattern, dpp.Poisson, trend=t)
+                for t in (COVARIATES, dpp.kernel_intensity(pattern))
+            )
+            tests = (
+                dpp.envelope(pattern, fit, ["L", "J"], 39, inhomogeneous=True, rng=i)
+                for fit in fits
+            )
+            rejected.append([test.p_value <= 0.05 for test in tests])
+        row(label, *(f"{100 * share:.0f}" for share in np.mean(rejected, axis=0)))
+
+
 STUDIES = {
+    "envelopes": (envelopes, 100),
     "speed": (speed, 0),
     "coverage": (coverage, 500),
     "joint": (joint, 200),

@@ -79,6 +79,16 @@ def test_an_isolated_point_has_no_intensity_but_a_finite_weight():
     assert np.isfinite(dpp.k_function(pattern, intensity=smoothed).values).all()
 
 
+def test_weights_that_a_few_points_carry_are_flagged():
+    crowd = np.random.default_rng(0).uniform(0, 0.2, (300, 2))
+    pattern = dpp.PointPattern([*crowd, (0.9, 0.9), (0.1, 0.9)], UNIT)
+    smoothed = dpp.kernel_intensity(pattern)
+    with pytest.warns(dpp.DoubtfulResultWarning, match="the 302 points count as"):
+        dpp.k_function(pattern, intensity=smoothed)
+    with pytest.warns(dpp.DoubtfulResultWarning, match="isolated points"):
+        dpp.fit(pattern, dpp.Gaussian, trend=smoothed)
+
+
 def slope(points):
     return 300 * np.exp(-2 * points[:, 0])
 

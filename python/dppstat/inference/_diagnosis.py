@@ -17,6 +17,7 @@ from dppstat.inference._sandwich import excess_pairs, trend_covariance
 from dppstat.inference._smoothing import Smoothing
 from dppstat.inference._trend_objective import TrendObjective
 from dppstat.summaries._estimators import RADII
+from dppstat.summaries._weights import lopsided
 from dppstat.support._checks import Array
 from dppstat.support._search_axes import ON_BOUND, POISSON_LIMIT
 
@@ -52,6 +53,8 @@ def doubts_about(estimate: Estimate) -> list[str]:
     if problem.recipe.method != "likelihood" and problem.space.axes:
         doubts += duplicate_doubts(problem.pattern, rounding_grid(problem.pattern))
         doubts += [*_below_half_width(problem.recipe.settings), *_unresolved(estimate)]
+        if isinstance(problem.recipe.trend, Smoothing) and problem.weights is not None:
+            doubts += lopsided(problem.weights)
     for name in problem.trend.empty if problem.trend else ():
         doubts.append(
             f"No point lies where {name}, so that coefficient is −∞ and has no standard error. "

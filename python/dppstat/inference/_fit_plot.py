@@ -17,7 +17,7 @@ from dppstat.plotting._curves import draw_fitted_curve
 from dppstat.summaries._estimators import RADII, make_estimator
 from dppstat.summaries._functions import pair_correlation
 from dppstat.summaries._intensity import kernel_intensity
-from dppstat.summaries._maps import draw_map, has_map
+from dppstat.summaries._maps import draw_map, from_zero, has_map
 from dppstat.support._checks import Array
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def _draw_intensity(ax: Axes, model: Model, pattern: PointPattern, style: dict[s
         ax.set_title("constant intensity")
         return
     if window.dim == 2:
-        style = {"cmap": "YlGn", "alpha": 0.8, **style}
+        style = {"cmap": "YlGn", **from_zero(style)}
     label = f"points per unit {'area' if window.dim == 2 else 'length'}"
     draw_map(ax, model.intensity, window, label, style, pattern)
     ax.set_title("fitted intensity")

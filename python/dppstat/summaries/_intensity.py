@@ -20,7 +20,7 @@ from dppstat.geometry import _face
 from dppstat.geometry._cells import clipped_cells, even_edges
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Sphere, Window
-from dppstat.summaries._maps import draw_map
+from dppstat.summaries._maps import draw_map, from_zero
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
 from dppstat.support._machine import TooLargeError
@@ -158,7 +158,10 @@ class KernelIntensity:
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw it as a map, or on the line as a curve. `style` goes to Matplotlib."""
-        return draw_map(ax, self, self.pattern.window, "intensity", style)
+        window = self.pattern.window
+        return draw_map(
+            ax, self, window, "intensity", from_zero(style) if window.dim == 2 else style
+        )
 
     def _at_points_of(self, pattern: PointPattern) -> Array:
         """As a weight needs it: a point that was smoothed does not count itself."""

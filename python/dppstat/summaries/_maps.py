@@ -9,6 +9,7 @@ import numpy as np
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.plotting._axes import INK
+from dppstat.plotting._points import draw_sphere
 from dppstat.plotting._surface import draw_surface
 from dppstat.support._checks import Array, Function
 
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
 
 def has_map(window: Window) -> bool:
     return window.dim <= 2
+
+
+def from_zero(style: dict[str, Any]) -> dict[str, Any]:
+    """Colours that start at 0, so that an even intensity looks even."""
+    return style if "norm" in style else {"vmin": 0, **style}
 
 
 def draw_map(
@@ -37,6 +43,8 @@ def draw_map(
         return _draw_profile(ax, function, window, label, style, pattern)
     if isinstance(window, Sphere):
         ax = draw_surface(ax, lambda x: function(x * window.radius), None, [], label, style)
+        if pattern is None:  # the graticule alone
+            draw_sphere(ax, np.empty((0, 3)), "equal_area", None, {})
     else:
 
         def inside(points: Array) -> Array:

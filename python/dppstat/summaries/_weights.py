@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,10 +38,27 @@ def intensity_weights(pattern: PointPattern, intensity: Any, renormalise: bool) 
     return renormalised(weights, pattern.window.volume) if renormalise else weights
 
 
+def lopsided(weights: Array) -> list[str]:
+    """A doubt if a few points carry the weights of a kernel intensity, by Kish's effective size."""
+    if len(weights) == 0:
+        return []
+    shares = weights / weights.sum()
+    if (effective := 1 / float(shares @ shares)) >= min(len(weights) / 3, 50):
+        return []
+    return [
+        f"A few isolated points carry most of the weight: the {len(weights)} points count as "
+        f"{effective:.0f}, and the others will look too regular. Widen the bandwidth, or crop the "
+        "window to where the points are."
+    ]
+
+
 def typed_weights(
     pattern: PointPattern, marking: Marking, pairing: Pairing, intensity: Any, renormalise: bool
 ) -> Array:
     """Each point's own kind's intensity. One function of position is shared out by the counts."""
+    if isinstance(intensity, KernelIntensity):
+        for doubt in lopsided(intensity_weights(pattern, intensity, False)):
+            warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=4)
     if not pairing.names:
         return intensity_weights(pattern, intensity, renormalise)
     rows = marking.rows(pattern)
