@@ -97,8 +97,8 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("model", "words"),
     [
-        (dpp.Gaussian.most_repulsive(200), ["regularly spaced", "Matern"]),
-        (dpp.Thomas(12, 10, 0.03), ["are clustered", "GinibreDPPThomas"]),
+        (dpp.Gaussian.most_repulsive(200), ["regularly spaced", "Matérn"]),
+        (dpp.Thomas(12, 10, 0.03), ["are clustered", "Ginibre centres"]),
     ],
     ids=["regular", "clustered"],
 )
@@ -108,7 +108,7 @@ def test_report_is_self_contained_and_keeps_text_as_text(run, tmp_path, model, w
     run(["report", name, "--window", "0,1,0,1", "--n-sim", "99", "--seed", "0", "-o", "r.html"])
     page = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert "script" not in page.tags
-    assert [source[:15] for source in page.sources] == ["data:image/png;"] * 4
+    assert {source[:15] for source in page.sources} == {"data:image/png;"}
     assert all(word in page.text for word in [name, *words])
 
 
@@ -123,7 +123,7 @@ def test_help_from_a_process():
     ("name", "side", "words"),
     [
         ("one_duplicate", 1, ["regularly spaced", "duplicates an earlier one", "each place once"]),
-        ("rounded", 100, ["cannot tell the points from a completely random", "rounded to 1."]),
+        ("rounded", 100, ["look randomly placed", "rounded to 1."]),
     ],
 )
 def test_report_notes_duplicates_and_goes_on(run, tmp_path, name, side, words):

@@ -1,4 +1,4 @@
-"""The four commands. Their docstrings are their help."""
+"""The commands. Their docstrings are their help."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import argparse
 import json
 import math
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,15 @@ import numpy as np
 
 import dppstat as dpp
 from dppstat.cli import _values
-from dppstat.cli._report import envelope_figure, report_page
+from dppstat.cli._inputs import data_from, input_paths, trend_from
+from dppstat.cli.report._analysis import analyse
+from dppstat.cli.report._effort import Effort, largest_window, listed
+from dppstat.cli.report._figures import new_figure
+from dppstat.cli.report._groups import grouped
+from dppstat.cli.report._page import page
 from dppstat.geometry._projection import projected_window, projection_of
 from dppstat.geometry._systems import DEGREES
+from dppstat.plotting._axes import panel_grid
 from dppstat.support._files import atomic_write, check_writable
 from dppstat.support._tables import write_csv
 
@@ -41,7 +48,7 @@ def simulate(arguments: argparse.Namespace) -> None:
         if (value := getattr(arguments, name)) is not None
     }
     saved, window = _values.saved_model(arguments.model) if arguments.model else (None, None)
-    window = _values.window_from(arguments) or window
+    window = _values.window_from(arguments, arguments.window) or window
     if not isinstance(window, dpp.Window):
         raise ValueError(f"simulate needs --window: {_values.WINDOW_HELP}")
     if arguments.project and projection_of(window) is None:
@@ -50,6 +57,11 @@ def simulate(arguments: argparse.Namespace) -> None:
         model = _model(_values.family_named(arguments.family, window), given, window)
     elif given:
         raise ValueError("--model has its own parameters; give them only with --family")
+    elif isinstance(saved, dpp.ReplicatedFit):
+        raise ValueError(
+            f"{arguments.model} is a fit to replicates, with an intensity for each; give its "
+            "estimates with --family"
+        )
     else:
         model = saved.model if isinstance(saved, dpp.Fit) else saved
     _check_outputs([arguments.model, arguments.window], arguments.output)
@@ -83,12 +95,14 @@ def _model(family: type[dpp.Model], given: dict[str, Any], window: dpp.Window) -
 
 def fit(arguments: argparse.Namespace) -> None:
     """Fit a family to a file of points, or compare several."""
-    _check_outputs([arguments.file, arguments.window], arguments.output)
-    pattern = _values.pattern_from(arguments)
-    default = "multiquadric" if isinstance(pattern.window, dpp.Sphere) else "gaussian"
+    _check_outputs(input_paths(arguments), arguments.output)
+    data, _ = data_from(arguments)
+    window = largest_window(data)
+    default = "multiquadric" if isinstance(window, dpp.Sphere) else "gaussian"
     names = ",".join(arguments.family or [default]).split(",")
-    families = [_values.family_named(name, pattern.window) for name in names]
-    fits = dpp.compare(pattern, families, **_values.fit_options(arguments))
+    families = [_values.family_named(name, window) for name in names]
+    options = _values.fit_options(arguments)
+    fits = dpp.compare(data, families, trend=trend_from(arguments, data), **options)
     if arguments.output:
         dpp.save(fits.best, arguments.output)
     if not arguments.json:
@@ -111,36 +125,40 @@ def _fit_record(result: dpp.Fit) -> dict[str, Any]:
         "notes",
     )
     errors = {name: None if math.isnan(x) else x for name, x in result.std_errors.items()}
-    record = {"family": result._recipe.family.__name__, "n_points": len(result.pattern)}
+    count = sum(map(len, listed(result.pattern)))
+    record = {"family": result._recipe.family.__name__, "n_points": count}
     return record | {name: getattr(result, name) for name in names} | {"std_errors": errors}
 
 
 def envelope(arguments: argparse.Namespace) -> None:
-    """Test a family or a saved model against a file of points, by a global envelope."""
-    _check_outputs(
-        [arguments.file, arguments.window, arguments.model], arguments.output, arguments.plot
-    )
+    """Test a family, a saved model or a null for the marks, by a global envelope."""
+    _check_outputs(input_paths(arguments), arguments.output, arguments.plot)
     model, window = _values.saved_model(arguments.model) if arguments.model else (None, None)
-    pattern = _values.pattern_from(arguments, window)
-    if model is None:
-        family = _values.family_named(arguments.family, pattern.window)
-        model = dpp.fit(pattern, family, **_values.fit_options(arguments))
-    elif arguments.trend is not None or any(
-        _values.fit_options(arguments)[name] for name in ("method", "fixed", "edge", "r_max")
-    ):
-        raise ValueError("--model is not fitted again; the fitting options go with --family")
-    options = {
-        name: getattr(arguments, name) for name in ("n_sim", "kind", "level", "refit", "threads")
-    }
-    test = dpp.envelope(
-        pattern, model, arguments.statistic.split(","), rng=arguments.seed, **options
-    )
+    data, _ = data_from(arguments, window)
+    fitting, trend = _values.fit_options(arguments), trend_from(arguments, data)
+    if arguments.family:
+        family = _values.family_named(arguments.family, largest_window(data))
+        model = dpp.fit(data, family, trend=trend, **fitting)
+    elif trend is not None or any(x for name, x in fitting.items() if name != "threads"):
+        reason = "--model is not fitted again" if arguments.model else "--null fits nothing"
+        raise ValueError(f"{reason}; the fitting options go with --family")
+    statistics = arguments.statistic.split(",")
+    between = _values.between_from(arguments.between)
+    if arguments.null and between is None and statistics != ["markcorr"]:
+        between = "all"  # the summaries of all the points together cannot see the marks
+    names = ("n_sim", "kind", "level", "refit", "threads", "inhomogeneous")
+    options = {name: getattr(arguments, name) for name in names}
+    source: Any = arguments.null or model
+    test = dpp.envelope(data, source, statistics, between=between, rng=arguments.seed, **options)
     if arguments.output:
         test.to_csv(arguments.output)
     if arguments.plot:
-        envelope_figure(test).savefig(arguments.plot, dpi=150)
+        figure = new_figure()
+        test.plot(panel_grid(figure, len(set(test.statistic))))  # type: ignore[arg-type]
+        figure.savefig(arguments.plot, dpi=150)
     if not arguments.json:
-        print(f"{model}\n\n{test}".replace("refit=True", "--refit"))
+        printed = f"{test}" if model is None else f"{model}\n\n{test}"
+        print(printed.replace("refit=True", "--refit"))
         return
     record = {
         name: getattr(test, name)
@@ -150,20 +168,43 @@ def envelope(arguments: argparse.Namespace) -> None:
     print(json.dumps({"statistic": arguments.statistic, **record, "fit": fitted}, indent=2))
 
 
+def groups(arguments: argparse.Namespace) -> None:
+    """Test whether groups of replicated patterns differ, by permutation."""
+    patterns, labels = data_from(arguments)
+    if labels is None:
+        raise ValueError("say which group each pattern is in, with --group COLUMN or --groups")
+    members = grouped(patterns, labels)
+    test = dpp.group_test(
+        members,
+        arguments.statistic,
+        arguments.n_sim,
+        between=_values.between_from(arguments.between),
+        rng=arguments.seed,
+    )
+    if not arguments.json:
+        print(test)
+        return
+    record = {"statistic": arguments.statistic, "p_value": test.p_value, "n_sim": arguments.n_sim}
+    print(json.dumps(record | {"groups": {x: list(members[x]) for x in members}}, indent=2))
+
+
 def report(arguments: argparse.Namespace) -> None:
     """Analyse a file of points, into one self-contained HTML page."""
-    output = arguments.output or str(Path(arguments.file).with_suffix(".html"))
-    _check_outputs([arguments.file, arguments.window], output)
-    pattern = _values.pattern_from(arguments)
-    page = report_page(
-        pattern, Path(arguments.file).name, arguments.n_sim, arguments.seed, arguments.threads
-    )
+    first, *others = map(Path, arguments.files)
+    output = arguments.output or str(first.with_suffix(".html"))
+    _check_outputs(input_paths(arguments), output)
+    data, labels = data_from(arguments)
+    count = sum(map(len, listed(data)))
+    effort = Effort.for_points(count, arguments.n_sim, arguments.seed, arguments.threads)
+    analysis = analyse(data, effort, trend_from(arguments, data), arguments.marks_are, labels)
+    title = first.name + f" and {len(others)} more" * bool(others)
+    text = page(analysis, title, arguments.seed)
     with atomic_write(output) as file:
-        file.write(page)
+        file.write(text)
     print(f"Wrote {output.encode(errors='replace').decode()}")
 
 
-def _check_outputs(inputs: list[str | None], *outputs: str | None) -> None:
+def _check_outputs(inputs: Iterable[str | None], *outputs: str | None) -> None:
     """Before the work, so that none is lost, and no input either."""
     sources = [Path(name) for name in inputs if name and Path(name).is_file()]
     for path in (Path(name) for name in outputs if name):

@@ -1,4 +1,4 @@
-"""Windows, families and patterns from the text of the command line."""
+"""Windows, families and options from the text of the command line."""
 
 from __future__ import annotations
 
@@ -59,9 +59,9 @@ def family_named(name: str, window: dpp.Window) -> type[dpp.Model]:
     return families[_checks.choice("family", spellings.get(bare, name), families)]
 
 
-def window_from(arguments: argparse.Namespace) -> Any:
+def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
     """A window, the name of a rule that estimates one, or None."""
-    if (text := arguments.window) is None:
+    if text is None:
         return None
     if (rule := text.replace("-", "_")) in ESTIMATES:
         return rule
@@ -83,40 +83,6 @@ def window_from(arguments: argparse.Namespace) -> Any:
     raise ValueError(f"--window {text!r} is none of: {WINDOW_HELP}; {', '.join(ESTIMATES)}")
 
 
-def pattern_from(
-    arguments: argparse.Namespace, window: dpp.Window | None = None
-) -> dpp.PointPattern:
-    def column(text: str) -> str | int:
-        return int(text) - 1 if text.strip().isdecimal() else text
-
-    where: dict[str | int, list[str]] = {}
-    for item in arguments.where:
-        name, equals, value = item.partition("=")
-        if not equals:
-            raise ValueError(f"--where {item!r} must be COLUMN=VALUE, such as species=oak")
-        where.setdefault(column(name), []).append(value.strip())
-    same = (
-        "missing",
-        "outside",
-        "centroids",
-        "project",
-        "planar",
-        "layer",
-        "decimal",
-        "encoding",
-        "sheet",
-    )
-    return dpp.read_pattern(
-        arguments.file,
-        window_from(arguments) or window,
-        columns=arguments.columns and [column(text) for text in arguments.columns.split(",")],
-        marks=arguments.marks and column(arguments.marks),
-        delimiter="\t" if arguments.delimiter in ("tab", r"\t") else arguments.delimiter,
-        where=where,
-        **{name: getattr(arguments, name) for name in same},
-    )
-
-
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     fixed = {}
     for item in arguments.fix:
@@ -125,9 +91,8 @@ def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
             fixed[name.strip().replace("-", "_")] = float(value)
         except ValueError:
             raise ValueError(f"--fix {item!r} must be NAME=VALUE, such as nu=2") from None
-    trend = None if arguments.trend is None else dpp.Polynomial(arguments.trend)
     options = {"method": arguments.method, "r_max": arguments.r_max, "threads": arguments.threads}
-    return {"fixed": fixed, "trend": trend, "edge": arguments.edge, **options}
+    return {"fixed": fixed, "edge": arguments.edge, **options}
 
 
 def saved_model(path: str) -> tuple[Any, dpp.Window | None]:
@@ -135,4 +100,16 @@ def saved_model(path: str) -> tuple[Any, dpp.Window | None]:
     item = dpp.load(path)
     if not isinstance(item, dpp.Model | dpp.Fit):
         raise ValueError(f"{path} holds a {type(item).__name__}, and no model")
+    if isinstance(item, dpp.ReplicatedFit):
+        windows = {pattern.window for pattern in item.pattern.values()}
+        return item, windows.pop() if len(windows) == 1 else None
     return item, item.pattern.window if isinstance(item, dpp.Fit) else None
+
+
+def between_from(text: str | None) -> Any:
+    """Two types, one type against all others, or "all"."""
+    if text is None or text == "all":
+        return text
+    if len(types := [name.strip() or None for name in text.split(",")]) > 2:
+        raise ValueError(f"--between {text!r} must be two types, one type, or all")
+    return (*types, None)[:2]
