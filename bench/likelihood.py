@@ -1,4 +1,4 @@
-"""The likelihood in windows: its speed, its error, its maxima and its intervals, as Markdown."""
+"""The likelihood in windows, as Markdown: its speed, and by name its error, maxima or coverage."""
 
 import argparse
 import functools
@@ -163,6 +163,6 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", help=", ".join(STUDIES))
     parser.add_argument("--cases", type=int)
     run = parser.parse_args()
-    for name in run.studies or STUDIES:
+    for name in run.studies or ("speed", "families"):
         study, count = STUDIES[name]
         study(run.cases or count)

@@ -9,7 +9,7 @@ run = options(__doc__)
 towns = dpp.datasets.towns()
 as_published = {"rounding": None, "rng": 0}  # the towns lie on a grid, which the paper ignores
 ratio = dpp.likelihood_ratio_test(
-    towns, dpp.Gaussian, dpp.Matern, 2 if run.quick else 399, **as_published
+    towns, dpp.Gaussian, dpp.Matern, 2 if run.quick else 3999, **as_published
 )
 print(*ratio.fits, ratio, sep="\n\n")
 

@@ -27,6 +27,9 @@ void bind_estimators(py::module_ &module) {
         return Design{window, to_reals(r), correction, {kind_of, pairs}};
       }));
   module.def("k_function", &make_k_function);
+  module.def("sector_k_function", [](const Design &design, double angle, double half_angle) {
+    return make_sector_k_function(design, {angle, half_angle});
+  });
   module.def("k_derivative", &make_k_derivative);
   module.def("mark_correlation", &make_mark_correlation);
   py::class_<Locations, std::shared_ptr<Locations>>(module, "Locations")

@@ -1,5 +1,7 @@
 // Summaries that add up edge-corrected pairs.
 #include <numeric>
+#include <optional>
+#include <stdexcept>
 #include <utility>
 
 #include "geometry/vicinity.hpp"
@@ -17,10 +19,10 @@ constexpr Index most_parts = 64;
 
 class PairSummary : public Summary {
 public:
-  PairSummary(const Design &design, double reach)
+  PairSummary(const Design &design, double reach, std::optional<Sector> sector = {})
       : Summary(length(design.radii) * length(design.pairing.pairs)), window_(design.window),
         correction_(design.correction), count_(length(design.radii)), pairing_(design.pairing),
-        kinds_(pairing_.kinds()), wanted_(kinds_), reach_(reach + window_->slack) {
+        kinds_(pairing_.kinds()), wanted_(kinds_), reach_(reach + window_->slack), sector_(sector) {
     for (const auto &[from, to] : pairing_.pairs) wanted_[from] = true;
   }
 
@@ -54,6 +56,7 @@ public:
           gather(vicinity, tree.points()[i], i, mass, weights.empty() && kinds_ == 1, near);
           for (Index k = 0; k < (kinds_ > 1 ? near.count : 0); ++k)
             near.blocks[k] = static_cast<int>(block) * kinds[near.places[k]];
+          if (sector_) keep_sector(tree.points(), i, near);
           correct(tree.points(), i, depth, near, control);
           accumulate(near, depth, mass[i], &sums[part][block * kinds_ * kinds[i]]);
         }
@@ -99,13 +102,35 @@ private:
       for (auto *list : {&near.distances, &near.weights, &near.shares})
         list->resize(vicinity.size());
     }
-    const bool named = !even || correction_ == Correction::translation;
+    const bool named = !even || correction_ == Correction::translation || sector_;
     double *distances = near.distances.data(), *weights = near.weights.data();
     const Index count = near.count =
         vicinity.near(x, i, distances, named ? near.places.data() : nullptr);
     for (Index k = 0; k < count; ++k) distances[k] = std::sqrt(distances[k]);
     if (even) std::fill_n(weights, count, square(mass[i]));
     for (Index k = 0; k < (even ? 0 : count); ++k) weights[k] = mass[i] * mass[near.places[k]];
+  }
+
+  // A lag on the sector's edge counts half, and one of length 0 counts in every direction.
+  void keep_sector(const Points &points, Index i, Neighbours &near) const {
+    const auto [angle, half_angle] = sector_.value_or(Sector{});
+    const double cosine = std::cos(angle), sine = std::sin(angle), gain = pi / 2 / half_angle;
+    const double edge_x = std::cos(half_angle), edge_y = std::sin(half_angle);
+    const double slack = 4 * window_->slack;
+    Index kept = 0;
+    for (Index k = 0; k < near.count; ++k) {
+      const double *other = points[near.places[k]];
+      const double dx = other[0] - points[i][0], dy = other[1] - points[i][1];
+      const double depth =
+          edge_y * std::abs(cosine * dx + sine * dy) - edge_x * std::abs(cosine * dy - sine * dx);
+      if (depth < -slack) continue;
+      const double share = depth > slack ? gain : gain / 2;
+      near.weights[kept] = near.weights[k] * (near.distances[k] <= slack || gain <= 1 ? 1 : share);
+      near.distances[kept] = near.distances[k];
+      near.blocks[kept] = near.blocks[k];
+      near.places[kept++] = near.places[k];
+    }
+    near.count = kept;
   }
 
   // Multiplies the weights by the edge correction; on a sphere, makes the distances geodesic.
@@ -138,14 +163,15 @@ private:
   int kinds_;
   std::vector<bool> wanted_; // the kinds that some pair starts from
   double reach_;
+  std::optional<Sector> sector_;
 };
 
 // The first half of the bins holds the jumps of the pair sum at each radius; the second, those of
 // the mass of the points that are at least that far from the boundary.
 class KFunction final : public PairSummary {
 public:
-  explicit KFunction(const Design &design)
-      : PairSummary(design, design.radii.back()), radii_(design.radii) {}
+  explicit KFunction(const Design &design, std::optional<Sector> sector = {})
+      : PairSummary(design, design.radii.back(), sector), radii_(design.radii) {}
 
 private:
   [[nodiscard]] Index bins() const override { return 2 * (count_ + 1); }
@@ -262,6 +288,11 @@ private:
 } // namespace
 
 SummaryPtr make_k_function(const Design &design) { return std::make_shared<KFunction>(design); }
+
+SummaryPtr make_sector_k_function(const Design &design, Sector sector) {
+  if (design.window->dim != 2) throw std::invalid_argument("a sector needs a planar window");
+  return std::make_shared<KFunction>(design, sector);
+}
 
 SummaryPtr make_k_derivative(const Design &design, double half_width) {
   return std::make_shared<KDerivative>(design, half_width);

@@ -34,6 +34,11 @@ struct Sample {
   std::vector<Index> counts; // by kind
 };
 
+// The planar directions within `half_angle` of `angle`, and their opposites.
+struct Sector {
+  double angle = 0, half_angle = 0;
+};
+
 // What all summaries are made from.
 struct Design {
   WindowPtr window;
@@ -59,6 +64,10 @@ using SummaryPtr = std::shared_ptr<Summary>;
 
 // Ripley's K.
 SummaryPtr make_k_function(const Design &design);
+
+// K from the pairs whose lag lies in the sector, scaled so that it is K if the process is
+// isotropic.
+SummaryPtr make_sector_k_function(const Design &design, Sector sector);
 
 // The derivative of K under an Epanechnikov kernel: the pair correlation times the surface of the
 // sphere of radius r.

@@ -22,7 +22,8 @@ from dppstat.inference._simulation_tests import (
 from dppstat.io._reader import read_pattern, read_patterns, read_raster, read_window
 from dppstat.io._saving import load, save
 from dppstat.models._base import Model
-from dppstat.models._derived import Inhomogeneous, Thinned, Transformed
+from dppstat.models._derived import Inhomogeneous, Thinned
+from dppstat.models._transformed import Transformed
 from dppstat.models._trends import Covariates, Polynomial
 from dppstat.models.cluster._families import (
     GaussianDPPThomas,
@@ -45,6 +46,7 @@ from dppstat.models.euclidean._stationary import StationaryDPP
 from dppstat.models.euclidean._strauss import StraussHardCore
 from dppstat.sampling._perfect_sample import PerfectSample
 from dppstat.summaries._curve import Curve, Curves
+from dppstat.summaries._directional import DirectionalK, directional_k
 from dppstat.summaries._functions import (
     f_function,
     g_function,
@@ -69,6 +71,7 @@ __all__ = [
     "Covariates",
     "Curve",
     "Curves",
+    "DirectionalK",
     "Disc",
     "DoubtfulResultWarning",
     "Envelope",
@@ -104,6 +107,7 @@ __all__ = [
     "build_info",
     "compare",
     "datasets",
+    "directional_k",
     "envelope",
     "f_function",
     "fit",

@@ -62,7 +62,8 @@ def test_fits_of_version_1(towns):
     plain, trended = (dpp.load(DATA / "format_1" / f"{name}.json") for name in ("fit", "trend_fit"))
     assert plain.pattern == trended.pattern == towns
     assert plain.model.log_likelihood(towns) == pytest.approx(plain.log_likelihood, abs=1e-3)
-    again = dpp.fit(towns, dpp.Gaussian, trend=dpp.Polynomial(2))
+    with pytest.warns(dpp.DoubtfulResultWarning, match="below half_width"):
+        again = dpp.fit(towns, dpp.Gaussian, trend=dpp.Polynomial(2), r_min=0.4)
     assert (trended.params, trended.settings) == (
         pytest.approx(again.params, rel=1e-3),
         pytest.approx(again.settings),
@@ -114,3 +115,11 @@ def test_any_damage_is_a_value_error(tmp_path_factory, data, junk):
     (path := tmp_path_factory.getbasetemp() / "damaged.json").write_text(json.dumps(document))
     with contextlib.suppress(ValueError):
         assert "fitted to 69 points" in repr(dpp.load(path))
+
+
+def test_a_trend_keeps_its_offset(tmp_path):
+    pattern = dpp.Poisson(80).sample(dpp.Box((0, 1), (0, 1)), rng=0)
+    slope, effort = (dpp.Raster(x, pattern.window) for x in ([[0, 1]], [[0.1], [0.4]]))
+    fit = dpp.fit(pattern, dpp.Poisson, trend=dpp.Covariates({"slope": slope}, offset=effort))
+    dpp.save(fit, tmp_path / "fit.json")
+    assert dpp.load(tmp_path / "fit.json") == fit

@@ -85,3 +85,16 @@ def test_thinning_on_the_sphere():
         np.histogram(p.points[:, 2], [-1, 0, 1])[0] for p in model.sample(dpp.Sphere(), 500, rng=4)
     ]
     assert z_score(halves, [8, 24]) < Z_LIMIT
+
+
+def test_the_intensity_of_a_thinning():
+    places = np.array([(0.25, 0.5), (0.5, 0.1)])
+    assert dpp.Thinned(dpp.Thinned(MODEL, 0.5), 0.5).intensity == 20
+    sloped = dpp.Thinned(MODEL, lambda points: points[:, 0])
+    assert dpp.Thinned(sloped, 0.5).intensity(places) == pytest.approx([10, 20])
+    assert dpp.Thinned(dpp.Thomas(10, 4, 0.1), 0.5).intensity == 20
+    on_sphere = dpp.Thinned(dpp.sphere.MostRepulsive(64), 0.5).intensity([0, 0, 2])
+    assert on_sphere == pytest.approx([32 / (16 * np.pi)])
+    assert not hasattr(dpp.Thinned(dpp.StraussHardCore(20, 0.5, 0.05), 0.5), "intensity")
+    with pytest.raises(ValueError, match=r"must be \(n, 2\)"):
+        sloped.intensity([1, 2, 3])

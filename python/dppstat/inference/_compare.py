@@ -80,12 +80,14 @@ class Entry(NamedTuple):
     trend: Any
 
 
-def checked_entry(entry: Any, pattern: PointPattern, trend: Any = None) -> Entry:
+def checked_entry(
+    entry: Any, pattern: PointPattern, trend: Any = None, anisotropic: bool = False
+) -> Entry:
     """From a family, or a tuple of one with its fixed parameters, a trend of its own, or both."""
     family, *rest = entry if isinstance(entry, tuple) and len(entry) in (2, 3) else (entry,)
     if len(rest) == 2 or (rest and isinstance(rest[0], Trend)):
         trend = rest.pop()
-    return Entry(checked_family(family, pattern), rest[0] if rest else None, trend)
+    return Entry(checked_family(family, pattern, anisotropic), rest[0] if rest else None, trend)
 
 
 def shared_edge(edge: str | None, pattern: PointPattern, entries: Sequence[Entry]) -> str:
@@ -96,10 +98,17 @@ def shared_edge(edge: str | None, pattern: PointPattern, entries: Sequence[Entry
 
 
 def label(recipe: Recipe, among: Iterable[Recipe]) -> str:
-    """The family's name, and the trend too if the recipes differ in it."""
-    if recipe.trend is None or all(other.trend == recipe.trend for other in among):
-        return recipe.family.__name__
-    return f"{recipe.family.__name__} with {recipe.trend._label()}"
+    """The family's name, and its trend or fixed values where the recipes differ in them."""
+    name, among = recipe.family.__name__, list(among)
+    if recipe.trend is not None and any(other.trend != recipe.trend for other in among):
+        return f"{name} with {recipe.trend._label()}"
+    twins = [other.fixed for other in among if other.family == recipe.family]
+    held = [
+        f"{key}={value:g}"
+        for key, value in recipe.fixed.items()
+        if isinstance(value, int | float) and any(fixed.get(key) != value for fixed in twins)
+    ]
+    return f"{name} with {', '.join(held)}" if held else name
 
 
 def compare(
@@ -117,11 +126,11 @@ def compare(
     of its own may come last, as in `(Gaussian, Polynomial(2))`. The ranking is by the "objective"
     (the likelihood or the contrast) or by "aic". All likelihoods share one `edge` treatment.
     """
-    trend = options.pop("trend", None)
+    trend, anisotropic = options.pop("trend", None), options.pop("anisotropic", False)
     replicates = replicates_of(pattern)
     pattern = typical_pattern(replicates) if replicates else checked_pattern(pattern)
     if not isinstance(families, Iterable) or not (
-        entries := [checked_entry(entry, pattern, trend) for entry in families]
+        entries := [checked_entry(entry, pattern, trend, anisotropic) for entry in families]
     ):
         raise ValueError(
             "families must list one or more, such as [dppstat.Gaussian, dppstat.Matern]"

@@ -216,6 +216,10 @@ class Fit(Printable):
         )
         names = [name for name in self.params if name not in self._held]
         estimates = {name: np.array([params[name] for params in fits]) for name in names}
+        periods = self._recipe.family._traits(self._profile_cost()[0]).periods
+        for name in periods.keys() & estimates:  # angles go to the turn nearest the estimate
+            turns = np.round((estimates[name] - self.params[name]) / periods[name])
+            estimates[name] -= periods[name] * turns
         return _intervals.Bootstrap(self.params, estimates, level)
 
     def _simulation(

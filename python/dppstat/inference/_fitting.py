@@ -7,8 +7,9 @@ from typing import Any
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.inference._fit import Fit, fit_from
+from dppstat.inference._gibbs_fit import GibbsRecipe, gibbs_recipe, is_gibbs
 from dppstat.inference._pooled_fit import pooled_fit, typical_pattern
-from dppstat.inference._recipe import Recipe, make_recipe
+from dppstat.inference._recipe import Recipe, checked_family, make_recipe
 from dppstat.models._base import Model
 from dppstat.summaries._functions import Patterns
 from dppstat.summaries._pooling import replicates_of
@@ -24,6 +25,7 @@ def fit(
     free: Iterable[str] = (),
     trend: Any = None,
     edge: str | None = None,
+    anisotropic: bool = False,
     statistic: str | None = None,
     r_min: float | None = None,
     r_max: float | None = None,
@@ -45,15 +47,21 @@ def fit(
     The contrast is ∫ |T̂^q − T^q|^p from `r_min` to `r_max`, with T the `statistic`, "K" or "pcf",
     estimated with `correction` and `half_width`. The two pair likelihoods take `r_max` alone.
 
+    `StraussHardCore` has the methods "pseudolikelihood" and "huang-ogata". Its `correction` is
+    "translation", "border" or "periodic", and its radius is searched up to `r_max`.
+
+    `anisotropic=True` stretches a planar DPP, by likelihood: the parameters gain the "ratio" of its
+    longest range to its shortest, and the "angle" of the longest, in radians.
+
     A list or dict of patterns gives a `ReplicatedFit`: they share the interaction, and each has
     its own intensity.
     """
     contrast = {"statistic": statistic, "r_min": r_min, "r_max": r_max, "p": p, "q": q}
     replicates = replicates_of(pattern)
     typical = typical_pattern(replicates) if replicates else checked_pattern(pattern)
-    recipe = make_recipe(
+    recipe = plain_recipe(
         typical,
-        family,
+        checked_family(family, typical, anisotropic) if anisotropic else family,
         method,
         fixed,
         free,
@@ -67,7 +75,16 @@ def fit(
         return fit_to(recipe, typical, replicates)
 
 
+def plain_recipe(pattern: PointPattern, family: Any, *arguments: Any, **options: Any) -> Recipe:
+    make = gibbs_recipe if is_gibbs(family) else make_recipe
+    return make(pattern, family, *arguments, **options)
+
+
 def fit_to(
     recipe: Recipe, pattern: PointPattern, replicates: Mapping[Any, PointPattern] | None
 ) -> Fit:
+    if isinstance(recipe, GibbsRecipe):
+        if replicates is not None:
+            raise ValueError(f"{recipe.family.__name__} is fitted to one pattern; fit each alone")
+        return recipe.fit(pattern)
     return fit_from(recipe.run(pattern)) if replicates is None else pooled_fit(recipe, replicates)

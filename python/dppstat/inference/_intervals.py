@@ -40,6 +40,9 @@ def profile_interval(
     step = min(quantile * error, estimate / 2) if error > 0 else estimate / 10 or 0.1
     if name not in traits.parameters:  # a coefficient of the trend
         least, step = -math.inf, quantile * error if error > 0 else abs(estimate) / 10 or 0.1
+    if period := traits.periods.get(name):
+        least, most, endless = estimate - period / 2, estimate + period / 2, False
+        step = min(quantile * error, period / 8) if error > 0 else period / 8
     best = cost({})
 
     @functools.cache

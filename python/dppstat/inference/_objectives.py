@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 
@@ -12,11 +13,13 @@ from dppstat.likelihood._restricted import WindowLikelihood
 from dppstat.models._base import Model
 from dppstat.models._protocol import SearchSpace
 from dppstat.support._checks import Array
+from dppstat.support._search_axes import POISSON_LIMIT, Axis
 
 GIVE_UP = 1.5  # a fall in the log-likelihood after which starts further on are not tried
 _ROUNDS = 8
 _SETTLED = 0.01  # after a step that gains this little, a tenth of it or less is left
 _STEP = 1e-4
+_STRONG = (0.45, 0.8)  # shares of the bound
 
 
 class Objective:
@@ -66,7 +69,7 @@ class WindowObjective(Objective):
     ) -> None:
         super().__init__(space, guarded(self._draft))
         self.likelihood, self.build, self.guarded = likelihood, build, guarded
-        self._poisson = baseline
+        self._poisson, self._variants = baseline, space.variants or ((),)
 
     def _draft(self, model: Model) -> float:
         return -self.likelihood.near(model, None, draft=True)(model, None, False)[0]
@@ -77,7 +80,37 @@ class WindowObjective(Objective):
         return self.guarded(lambda model: -smooth(model, None, False)[0])
 
     def _start(self) -> Minimum:
-        return minimise(self._cost, self.axes, GIVE_UP, self._poisson, True, self._rippled)
+        variants, axes = self._variants, self._leading
+
+        def plain(y: Array) -> float:
+            return self._cost(np.append(y, variants[0]))
+
+        found = minimise(plain, axes, GIVE_UP, self._poisson, True, self._rippled)
+        # A model that seems weak in the first variant may be strong in another.
+        scaled = axes and axes[0].at_low == POISSON_LIMIT
+        firsts = [x for x in _STRONG if scaled and x > found.x[0] + 0.15]
+        leads = [found.x, *(np.append(x, found.x[1:]) for x in firsts)]
+        tried = [np.append(lead, variant) for variant in variants[1:] for lead in leads]
+        options = [Minimum(np.append(found.x, variants[0]), found.cost, found.converged)]
+        options += [Minimum(x, self._cost(x), True) for x in tried]
+        return min(options, key=lambda option: option.cost)
+
+    @property
+    def _leading(self) -> Sequence[Axis]:
+        return self.axes[: len(self.axes) - len(self._variants[0])]
+
+    def comes_within(self, minimum: Minimum, place: int, value: float, rise: float) -> bool:
+        """The axes that have variants stay at their estimates."""
+        axes, x = self._leading, minimum.x
+        space, rest = SearchSpace(tuple(axes), dict), x[len(axes) : len(self.axes)]
+        leading = Objective(space, lambda y: self._cost(np.append(y, rest)))
+        return place < len(axes) and leading.comes_within(minimum, place, value, rise)
+
+    def _within_strides(self, x: Array) -> list[Axis]:
+        return [
+            dataclasses.replace(a, low=max(a.low, at - a.stride), high=min(a.high, at + a.stride))
+            for a, at in zip(self.axes, x, strict=False)
+        ]
 
     def _gradient(self, cost: Cost, x: Array, value: float) -> Array:
         """By forward differences in the axes, of which two costs' errors cancel in a tilt."""
@@ -91,7 +124,7 @@ class WindowObjective(Objective):
         return gradient
 
     def _descend(self, draft: Cost, tilt: Array, x: Array) -> Minimum:
-        return descend(lambda y: draft(y) + float(tilt @ (y - x)), self.axes, x)
+        return descend(lambda y: draft(y) + float(tilt @ (y - x)), self._within_strides(x), x)
 
     def minimum(self) -> Minimum:
         start = self._start()

@@ -266,7 +266,9 @@ def curvature(cost: Cost, x: Array, axes: Sequence[Axis], places: Sequence[int])
     moves = []
     for place in places:
         room = min(x[place] - axes[place].low, axes[place].high - x[place])
-        moves.append(units[place] * min(0.005, max(room / 2, _STEP)))
+        # Along an axis with a stride, the window's terms are interpolated, and have slight kinks.
+        step = 0.005 if axes[place].stride == math.inf else axes[place].stride / 5
+        moves.append(units[place] * min(step, max(room / 2, _STEP)))
     centre = x.copy()
     for place, move in zip(places, moves, strict=True):
         centre[place] = np.clip(

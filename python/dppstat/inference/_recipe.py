@@ -8,7 +8,7 @@ import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from dppstat.inference._smoothing import Smoothing
 from dppstat.inference._trend_objective import TrendObjective
 from dppstat.likelihood._periodic import wraps_well
 from dppstat.likelihood._poisson import poisson_log_likelihood, varying_log_likelihood
+from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
 from dppstat.models._protocol import Evidence, Request, Review, SearchSpace, Traits, resolve_edge
@@ -188,6 +189,8 @@ class Estimate:
         names = dict.fromkeys([*self.problem.traits.parameters, *self.problem.estimated])
         values = {name: getattr(model, name) for name in names}
         params = {name: value for name, value in values.items() if isinstance(value, float)}
+        for name in self.problem.traits.periods:  # held as the user gave it, on any turn
+            params[name] = float(self.problem.recipe.fixed.get(name, params[name]))
         if intensity is None:
             return params
         terms = coefficient_names(intensity.trend, intensity.window)
@@ -204,19 +207,26 @@ def _require_points(count: int, family: type[Model], traits: Traits, parameters:
         )
 
 
-def checked_family(family: Any, pattern: PointPattern) -> type[Model]:
+def checked_family(family: Any, pattern: PointPattern, anisotropic: Any = False) -> type[Model]:
+    if not isinstance(anisotropic, bool | np.bool_):
+        raise TypeError(f"anisotropic={reprlib.repr(anisotropic)} must be True or False")
+    if anisotropic:
+        family = Anisotropic(checked_family(family, pattern))
     if isinstance(family, Model):
         raise TypeError(f"family must be a class: write {type(family).__name__} without arguments")
-    if not (isinstance(family, type) and issubclass(family, Model)):
+    if not (
+        isinstance(family, Anisotropic) or (isinstance(family, type) and issubclass(family, Model))
+    ):
         raise TypeError(f"family={reprlib.repr(family)} must be a class, such as dppstat.Gaussian")
     family._traits(pattern.window)
-    return family
+    return cast(type[Model], family)
 
 
 def default_method(family: type[Model], pattern: PointPattern, trend: Any) -> str:
     traits = family._traits(pattern.window)
     tractable = traits.no_likelihood is None and (trend is None or traits.independent)
-    return "likelihood" if tractable and not traits.prefers_moments else "contrast"
+    by_likelihood = traits.no_moments or (tractable and not traits.prefers_moments)
+    return "likelihood" if by_likelihood else "contrast"
 
 
 def make_recipe(
@@ -232,6 +242,8 @@ def make_recipe(
     family = checked_family(family, pattern)
     traits = family._traits(pattern.window)
     _require_points(len(pattern), family, traits, 0)
+    if traits.no_likelihood and traits.no_moments:
+        raise ValueError(traits.no_likelihood)
     if method is None:
         method = default_method(family, pattern, trend)
     if _checks.choice("method", method, METHODS) == "likelihood":
@@ -239,6 +251,8 @@ def make_recipe(
             raise ValueError(traits.no_likelihood)
         if trend is not None and not traits.independent and traits.no_trend:
             raise ValueError(traits.no_trend)
+    elif traits.no_moments:
+        raise ValueError(f"method={method!r} will not do: {traits.no_moments}")
     elif edge is not None:
         raise ValueError(
             f'edge={edge!r} has no effect with method={method!r}; use method="likelihood"'

@@ -75,6 +75,7 @@ def likelihood_ratio_test(
     *,
     trend: Any = None,
     edge: str | None = None,
+    anisotropic: bool = False,
     rounding: Any = "auto",
     rng: Seed = None,
     threads: int | None = None,
@@ -87,9 +88,13 @@ def likelihood_ratio_test(
     `(Gaussian, Polynomial(2))`. `trend` serves those without their own, and both share one `edge`.
     Both are fitted again to `n_sim` simulations of the fitted null, so they need not be nested, nor
     the null be inside its range. `rounding` is as in `envelope`.
+
+    With `anisotropic=True`, the null `(Gaussian, {"ratio": 1})` against `Gaussian` tests isotropy.
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
-    entries = [checked_entry(x, checked_pattern(pattern), trend) for x in (null, alternative)]
+    entries = [
+        checked_entry(x, checked_pattern(pattern), trend, anisotropic) for x in (null, alternative)
+    ]
     edge = shared_edge(edge, pattern, entries)
     recipes = [
         make_recipe(pattern, family, "likelihood", fixed, trend=own, edge=edge)

@@ -141,7 +141,8 @@ class TrendObjective(WindowObjective):
         units = np.ones(len(x))
         units[:count] = np.nan_to_num(np.abs(bends), nan=100, posinf=100).clip(4) ** -0.5
         low, high = np.array(
-            [(a.low, a.high) for a in self.axes] + [(-np.inf, np.inf)] * (len(x) - count)
+            [(a.low, a.high) for a in self._within_strides(x)]
+            + [(-np.inf, np.inf)] * (len(x) - count)
         ).T
         # The peak lies a little above the highest place.
         margin = self._trend(x)[1] - math.log(self.intensity(x).max())

@@ -16,11 +16,13 @@ from dppstat.geometry._projection import projection_of, with_projection
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._fit import Fit
+from dppstat.inference._fitting import plain_recipe
+from dppstat.inference._gibbs_fit import GibbsFit, is_gibbs
 from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
-from dppstat.inference._recipe import make_recipe
 from dppstat.inference._smoothing import Smoothing
 from dppstat.io._decoding import decode, parse_json
 from dppstat.io._source import opened
+from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model, checked_model
 from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
 from dppstat.summaries._pooling import replicates_of
@@ -28,7 +30,16 @@ from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
 
 FORMAT_VERSION = 2
-_SINCE_VERSION_2 = ("projected", "categorical", "smoothing", "replicated_fit", "by_type")
+_SINCE_VERSION_2 = (
+    "projected",
+    "categorical",
+    "smoothing",
+    "replicated_fit",
+    "by_type",
+    "covariates_with_options",
+    "anisotropic",
+    "gibbs_fit",
+)
 _SAVED = (Model, Fit, PointPattern, Window)
 # What a fit holds beside its model, its pattern and its recipe.
 _RESULTS: dict[str, type] = {
@@ -127,7 +138,8 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
                 name: getattr(item._recipe, name)
                 for name in ("family", "method", "fixed", "free", "trend", "settings")
             }
-            return "replicated_fit" if isinstance(item, ReplicatedFit) else "fit", recipe | {
+            kinds = {ReplicatedFit: "replicated_fit", GibbsFit: "gibbs_fit"}
+            return kinds.get(type(item), "fit"), recipe | {
                 name: getattr(item, name) for name in ("model", *_RESULTS, "pattern")
             } | {"covariance": item._covariance}
         case PointPattern():
@@ -160,11 +172,16 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "categorical", {"values": item._values, "box": item._box, "levels": item.levels}
         case Raster():
             return "raster", {"values": item._values, "box": item._box}
+        case Anisotropic():
+            return "anisotropic", {"family": item.family}
         case Smoothing():
             return "smoothing", {"bandwidth": item.bandwidth}
         case Polynomial():
             return "polynomial", {"degree": item.degree}
         case Covariates():
+            if item.offset is not None or item.reference:
+                options = {"offset": item.offset, "reference": item.reference}
+                return "covariates_with_options", {"items": item.items, **options}
             return "covariates", {"items": item.items}
         case LogLinear():
             return "log_linear", {
@@ -227,10 +244,10 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
     if (covariance := fields.pop("covariance", None)) is not None:
         size = sum(not math.isnan(x) for x in results["std_errors"].values())
         covariance = tuple(map(tuple, np.array(covariance, float).reshape(size, size).tolist()))
-    recipe = make_recipe(
+    recipe = plain_recipe(
         typical_pattern(replicates) if replicates else pattern, family, **fields, **settings
     )
-    return (ReplicatedFit if replicates else Fit)(
+    return (ReplicatedFit if replicates else GibbsFit if is_gibbs(family) else Fit)(
         model, pattern, **results, _recipe=recipe, _covariance=covariance
     )
 
@@ -261,6 +278,7 @@ _BUILDERS: dict[str, Any] = {
     "family": _family,
     "fit": _fit,
     "replicated_fit": _fit,
+    "gibbs_fit": _fit,
     "smoothing": lambda bandwidth: Smoothing(_checks.positive("bandwidth", bandwidth)),
     "pattern": _pattern,
     "box": lambda bounds: Box(*bounds),
@@ -272,6 +290,10 @@ _BUILDERS: dict[str, Any] = {
     "categorical": Raster,
     "polynomial": Polynomial,
     "covariates": lambda items: Covariates(dict(items)),
+    "covariates_with_options": lambda items, offset, reference: Covariates(
+        dict(items), offset=offset, reference=dict(reference)
+    ),
+    "anisotropic": Anisotropic,
     "log_linear": _log_linear,
     "mapping": lambda items: dict(items),
     "number": lambda text: float(text),

@@ -52,13 +52,16 @@ class Discretised:
         self._taken = np.zeros(len(self._sites))
         self._taken[self.cover.own] = self.cover.scale
         self._filter = samples.filter_for(rule) if samples else None
-        self._parts = functools.lru_cache(maxsize=4)(self._make_parts)
+        self._split_and_losses = functools.lru_cache(maxsize=4)(self._make_split_and_losses)
         self.stationary = functools.lru_cache(maxsize=16)(lambda kernel: self(kernel)[0])
 
-    def _make_parts(self, kernel: RadialKernel) -> tuple[Split, Losses]:
-        cell = self._resolution.cell
-        split = split_kernel(kernel, cell, self._closest, self._reach, bool(self._samples))
+    def _make_split_and_losses(self, kernel: RadialKernel) -> tuple[Split, Losses]:
+        split = self._split(kernel)
         return split, self._edges.losses(split, kernel.intensity)
+
+    def _split(self, kernel: RadialKernel) -> Split:
+        cell = self._resolution.cell
+        return split_kernel(kernel, cell, self._closest, self._reach, bool(self._samples))
 
     def _at_nodes(self, retention: Array | None) -> Array:
         if retention is None or self._filter is None:
@@ -74,7 +77,7 @@ class Discretised:
         threads = thread_count() if self.cover.cost > 1e8 else 1  # waking others would cost more
         size = (12.0 if with_slopes else 4.5) * self.cover.largest**2
         require_memory(size, "the likelihood in this window", 'use method="contrast"')
-        split, losses = self._parts(kernel)
+        split, losses = self._split_and_losses(kernel)
         at_points = np.ones(count) if retention is None else retention[:count]
         at_nodes = self._at_nodes(retention)
         weights = intensity * self._rule.weights * at_nodes
@@ -117,7 +120,7 @@ class Discretised:
         density: its Schur complement in the bordered matrix of the sites around it.
         """
         count, extra, halo = self._count, len(places), self.cover.halo
-        split, losses = self._parts(kernel)
+        split, losses = self._split_and_losses(kernel)
         weights = kernel.intensity * self._rule.weights * self._at_nodes(retention)
         at_points = np.ones(count) if retention is None else retention[:count]
         scales = np.sqrt(np.concatenate([kept, at_points, weights]))

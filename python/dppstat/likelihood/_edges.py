@@ -8,6 +8,7 @@ the place of C.
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from dataclasses import dataclass
@@ -57,10 +58,25 @@ class EdgeTerms:
         # Shares of spheres are linear between these radii.
         self._radii = _graded(cell / 10, reach)
         self._hats = np.array([np.interp(self._r, self._radii, unit) for unit in np.eye(_RADII)])
-        # The lattice's double sum of L² exceeds the integral by L²'s transform at its own waves.
-        waves = sum(2 * plane_wave(dim, 2 * np.pi * self._r / step) for step in rule.steps)
         regular = float(rule.weights @ depth.clip(0, 1)) / window.volume
-        self._aliases = regular * waves * self._shared * scipy.special.ndtr(5 - 8 * self._r / reach)
+        self._aliasing = regular * self._shared * scipy.special.ndtr(5 - 8 * self._r / reach)
+        self._steps, self._aliases = rule.steps, self._aliases_of(rule.steps)
+
+    def _aliases_of(self, steps: Array) -> Array:
+        """The lattice's double sum of L² exceeds the integral by L²'s transform at its waves."""
+        waves = (plane_wave(self._window.dim, 2 * np.pi * self._r / step) for step in steps)
+        return 2 * sum(waves) * self._aliasing
+
+    def carried(self, window: Window, matrix: Array) -> EdgeTerms:
+        """For the `window` and the lattice into which x @ matrix takes these, keeping areas."""
+        other, (radii, shares) = copy.copy(self), _outside_by_direction(self._window)
+        gains = np.linalg.norm(_directions(2, _DIRECTIONS // len(shares)) @ matrix, axis=1)
+        along = [np.interp(self._r / x, radii, row) for x, row in zip(gains, shares, strict=True)]
+        other._window, other._outside = window, np.average(along, axis=0, weights=gains**-2)
+        other._aliases = self._aliases_of(
+            self._steps / np.linalg.norm(np.linalg.inv(matrix), axis=0)
+        )
+        return other
 
     def outside(self, points: Array) -> tuple[np.ndarray, Array]:
         """The rows of the points near the edge, and the share of each sphere that lies outside."""
@@ -104,27 +120,34 @@ def _graded(step: float, reach: float, count: int = _RADII) -> Array:
     return step * np.sinh(np.linspace(0, math.asinh(reach / step), count))
 
 
-@functools.lru_cache(maxsize=8)
 def _mean_outside(window: Window) -> tuple[Array, Array]:
     """Radii, and the mean share of a sphere of each that is outside, over centres inside."""
+    radii, shares = _outside_by_direction(window)
+    return radii, shares.mean(axis=0)
+
+
+@functools.lru_cache(maxsize=32)
+def _outside_by_direction(window: Window) -> tuple[Array, Array]:
+    """The same for each planar direction, one to a row. Other dimensions have one row."""
     width, diameter = window.sides.min() / 4, float(np.linalg.norm(window.sides))
     if isinstance(window, Polygon):  # wiggles far smaller than its width cost much, and add nothing
         width = window.volume / window.to_shapely().length
         window = Polygon.from_shapely(window.to_shapely().simplify(width / 50))
     radii, directions = _graded(width / 3, diameter), _directions(window.dim)
     if isinstance(window, Polygon) and sum(map(len, window.outline())) > _MANY_VERTICES:
-        radii, directions = radii[::3], directions[::2]
+        radii, directions = radii[::3], _directions(2, 2)
     lags = radii[1:, None, None] * directions
     overlaps = _core.overlaps(_face.native(window), lags.reshape(-1, window.dim))
-    outside = np.append(0, 1 - overlaps.reshape(-1, len(directions)).mean(axis=1))
+    outside = np.pad(1 - overlaps.reshape(-1, len(directions)), ((1, 0), (0, 0)))
+    outside = outside if window.dim == 2 else outside.mean(axis=1, keepdims=True)
     finer = _graded(width / 30, radii[-1], 600)
-    return finer, scipy.interpolate.PchipInterpolator(radii, outside)(finer)
+    return finer, scipy.interpolate.PchipInterpolator(radii, outside)(finer).T
 
 
-def _directions(dim: int) -> Array:
+def _directions(dim: int, step: int = 1) -> Array:
     """Unit vectors, evenly spread up to their signs."""
     if dim == 2:
-        angles = np.pi * (np.arange(_DIRECTIONS) + 0.29) / _DIRECTIONS
+        angles = np.pi * (np.arange(0, _DIRECTIONS, step) + 0.29) / _DIRECTIONS
         return np.column_stack([np.cos(angles), np.sin(angles)])
     vectors = np.random.default_rng(0).standard_normal((1 if dim == 1 else 1000, dim))
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -50,7 +50,7 @@ def lattice_steps(window: Window, cell: float) -> Array:
     return window.sides / np.ceil(window.sides / cell - 1e-6)
 
 
-@functools.lru_cache(maxsize=12)
+@functools.lru_cache(maxsize=48)
 def window_rule(window: Window, cell: float) -> Rule:
     steps = lattice_steps(window, cell)
     counts = np.rint(window.sides / steps).astype(int)

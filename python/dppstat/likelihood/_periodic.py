@@ -105,7 +105,7 @@ class TorusLikelihood:
                     form /= model.intensity * self._volume
                     log_det += math.log(1 - level + (level - cap * (1 - level)) * form)
                 log_det -= copies[int(apart) :].sum() * math.log1p(cap)
-                return constant + log_det - density.normaliser
+                return float(constant + log_det - density.normaliser)
         if density is None or len(density.strong_eigenvalues) or is_strong(np.array(model.peak)):
             density = tables()
         modes = density.strong_modes(self._points)

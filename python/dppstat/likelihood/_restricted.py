@@ -198,7 +198,7 @@ def _at_peak(kernel: RadialKernel, intensity: Array | None) -> RadialKernel:
     if intensity is None:
         return kernel
     most = 1 / (kernel.alpha**kernel.shape.dim * kernel.shape.peak)
-    return RadialKernel(kernel.shape, min(float(intensity.max()), most), kernel.alpha)
+    return dataclasses.replace(kernel, intensity=min(float(intensity.max()), most))
 
 
 def _screening(kernel: RadialKernel, level: float) -> float:

@@ -1,8 +1,7 @@
-"""Models made from another by independent thinning or by a smooth map. Each keeps a DPP a DPP."""
+"""Models made from another by independent thinning, which keeps a DPP a DPP."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any, cast
 
@@ -12,33 +11,21 @@ from numpy.typing import ArrayLike
 from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.geometry._windows import Window
 from dppstat.likelihood._poisson import varying_log_likelihood
-from dppstat.models._base import Model, checked_function, checked_model
+from dppstat.models._anisotropic import Anisotropic
+from dppstat.models._base import Model, checked_function
 from dppstat.models._protocol import resolve_edge
+from dppstat.models._transformed import Transformed
 from dppstat.models._trends import LogLinear, log_field
+from dppstat.models._wrapper import _Derived, checked_rows, intensity_at, known_intensity
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._thinning import thinned_plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 
-_MARGIN = 0.03  # around the preimage of a window's sampled points, as a share of its extent
-
-
-class _Derived(Model):
-    model: Model
-
-    def __post_init__(self) -> None:
-        checked_model(self.model)
-
-    @property
-    def dim(self) -> int:
-        """That of `model`."""
-        return self.model.dim
-
-    def _check_window(self, window: Window) -> None:
-        self.model._check_window(window)
+__all__ = ["Inhomogeneous", "Thinned", "Transformed", "_Derived"]
 
 
 class _Thinning(_Derived):
@@ -60,19 +47,20 @@ class _Thinning(_Derived):
         self._check_window(checked_pattern(pattern).window)
         places = points_in(points, pattern.window)
         base, intensity, rasters = self._as_thinning(pattern, edge)
-        if base._traits(pattern.window).independent:
+        if _family_of(base)._traits(pattern.window).independent:
             return intensity(places)
         if rasters is None:
             return base.papangelou(places, pattern, edge=edge)  # type: ignore[attr-defined]
-        return base._restricted(pattern, rasters).conditional_intensity(base, intensity, places)
+        restricted = _family_of(base)._restricted(pattern, rasters)
+        return restricted.conditional_intensity(base, intensity, places)
 
     def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
         base, intensity, rasters = self._as_thinning(pattern, edge)
         if rasters is None:
             return base._log_likelihood(pattern, edge, tolerance)
-        if base._traits(pattern.window).independent:
+        if _family_of(base)._traits(pattern.window).independent:
             return varying_log_likelihood(intensity, pattern, rasters)
-        return base._restricted(pattern, rasters).verified(base, intensity)
+        return _family_of(base)._restricted(pattern, rasters).verified(base, intensity)
 
     def _as_thinning(
         self, pattern: PointPattern, edge: str | None
@@ -85,7 +73,7 @@ class _Thinning(_Derived):
         while isinstance(base, _Thinning):
             layers.append(base)
             base = base.model
-        traits = base._traits(window)
+        traits = _family_of(base)._traits(window)
         if not (traits.restricts or traits.independent):
             raise ValueError(
                 f"a thinned {type(base).__name__} has no tractable likelihood; that needs a "
@@ -129,6 +117,11 @@ class _Thinning(_Derived):
         return plan.followed_by(thin)
 
 
+def _family_of(model: Model) -> Any:
+    stretched = isinstance(model, Transformed) and model._is_stretched
+    return Anisotropic(type(cast(Transformed, model).model)) if stretched else type(model)
+
+
 def _within(name: str, values: Array, points: Array, high: float, remedy: str) -> Array:
     wrong = np.flatnonzero((values < 0) | (values > high * (1 + 1e-12)))
     if len(wrong):
@@ -154,10 +147,24 @@ class Thinned(_Thinning):
         else:
             self._set(retention=_checks.real("retention", self.retention, 0, 1))
 
+    @property
+    def intensity(self) -> Any:
+        """A number if it is constant, and otherwise a function of (n, d) points."""
+        whole = known_intensity(self.model)
+        varies = callable(whole) or callable(self.retention)
+        return self._intensity_at if varies else whole * self.retention
+
+    def _intensity_at(self, points: ArrayLike) -> Array:
+        x = checked_rows(self.model, points)
+        return intensity_at(self.model, x) * self._kept(x)
+
     def _ratio(self, window: Window) -> tuple[Any, float]:
         return self.retention, 1.0
 
     def _retention(self, points: Array, window: Window) -> Array:
+        return self._kept(points)
+
+    def _kept(self, points: Array) -> Array:
         if not callable(self.retention):
             return np.full(len(points), self.retention)
         values = _checks.values_at("retention", self.retention, points)
@@ -180,8 +187,12 @@ class Inhomogeneous(_Thinning):
             raise ValueError(f"model={self.model} has no known constant intensity; use Thinned")
 
     def __getattr__(self, name: str) -> Any:
-        if "model" in vars(self) and name != "mean_count" and name in self.model._parameter_names():
-            return getattr(self.model, name)
+        if "model" in vars(self) and name != "mean_count":
+            names = self.model._parameter_names()
+            if isinstance(self.model, Transformed):
+                names += [*self.model.model._parameter_names(), "ratio", "angle"]
+            if name in names:
+                return getattr(self.model, name)
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
     def _level_name(self) -> str:
@@ -196,76 +207,3 @@ class Inhomogeneous(_Thinning):
         values = _checks.values_at("intensity", self.intensity, points)
         remedy = "the stationary model's intensity must bound it throughout the window"
         return _within("the intensity", values, points, bound, remedy) / bound
-
-
-class Transformed(_Derived):
-    """The image of `model` under a smooth one-to-one map.
-
-    `forward` is a (d, d) matrix, for geometric anisotropy, or a function of (n, d) points, whose
-    `inverse` must be given too. On a sphere it must map the sphere onto itself.
-    """
-
-    forward: Any
-    inverse: Any = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if callable(self.forward):
-            checked_function("forward", self.forward)
-            checked_function("inverse", self.inverse)
-            return
-        matrix = _checks.finite("forward", self.forward)
-        size = self.dim + self.model._spherical
-        if matrix.shape != (size, size) or np.linalg.matrix_rank(matrix) < size:
-            raise ValueError(f"forward must be a function or an invertible {size} × {size} matrix")
-        if self.inverse is not None:
-            raise ValueError("inverse is for a function; that of a matrix is computed")
-        self._set(forward=tuple(map(tuple, matrix.tolist())))
-
-    def _map(self, points: Array, backward: bool = False) -> Array:
-        if not callable(self.forward):
-            matrix = np.array(self.forward)
-            return points @ (np.linalg.inv(matrix) if backward else matrix).T
-        name = "inverse" if backward else "forward"
-        with np.errstate(all="ignore"):
-            image = _checks.floats(f"the result of {name}", getattr(self, name)(points))
-        if image.shape != points.shape:
-            raise ValueError(f"{name} must keep the shape {points.shape}, but gave {image.shape}")
-        return image
-
-    def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        probes = _probes(window)
-        preimage = _checks.finite("inverse, within the window,", self._map(probes, backward=True))
-        if not np.abs(self._map(preimage) - probes).max() <= 1e-6 * window.sides.max():
-            raise ValueError("forward does not undo inverse throughout the window")
-        if isinstance(window, Sphere):
-            if not window.contains(preimage).all():
-                raise ValueError(f"the transformation must map {window} onto itself")
-            source: Window = window
-        else:
-            margin = _MARGIN * np.ptp(preimage, axis=0) if callable(self.forward) else 0
-            source = _face.box_between(preimage.min(axis=0) - margin, preimage.max(axis=0) + margin)
-
-        def move(points: Array, _: np.random.Generator) -> Array:
-            if len(points) == 0:
-                return points
-            image = self._map(points)
-            kept = window.contains(image)
-            # In the margin, a map such as x² may fold back into the window.
-            drift = np.abs(self._map(image[kept], backward=True) - points[kept])
-            return image[kept][(drift <= 1e-4 * source.sides).all(axis=1)]
-
-        return self.model._plan_for(source, method, "border").followed_by(move)
-
-
-def _probes(window: Window) -> Array:
-    """Points spread over the window and its boundary."""
-    if isinstance(window, Sphere):
-        return _face.spread(window, 4096)
-    if isinstance(window, Box):
-        steps = np.linspace(0, 1, max(2, round(20_000 ** (1 / window.dim))))
-        grid = np.array(list(itertools.product(steps, repeat=window.dim)))
-        return window.low + grid * window.sides
-    shares = np.linspace(0, 1, 33)[:, None, None]
-    rims = [ring[:-1] + shares * np.diff(ring, axis=0) for ring in window.outline()]
-    return np.vstack([_face.spread(window, 4096), *(rim.reshape(-1, 2) for rim in rims)])

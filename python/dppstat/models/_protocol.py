@@ -40,6 +40,8 @@ class Traits:
     # Why trend and interaction cannot be fitted together, if so.
     no_trend: str | None = 'with a trend, use method="contrast", "composite" or "palm"'
     prefers_moments: bool = False  # the likelihood is not its default method
+    no_moments: str | None = None  # why the moment methods do not serve, if so
+    periods: Mapping[str, float] = dataclasses.field(default_factory=dict)  # of its angles
 
     @property
     def clusters(self) -> bool:
@@ -74,6 +76,8 @@ class SearchSpace:
     counted: tuple[str, ...] = ()  # parameters that follow from the number of points
     # Coordinates of the later axes at which the likelihood ripples along the first.
     rippled: tuple[tuple[float, ...], ...] = ()
+    # Coordinates of the last axes. The others are searched at the first, and then all are tried.
+    variants: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Axis:
     value: Callable[[float], float]  # what `build` receives for a coordinate
     at_low: str
     at_high: str
+    stride: float = math.inf  # how far the likelihood at one resolution holds along it
 
 
 def _edge(name: str, value: float) -> str:

@@ -121,7 +121,6 @@ class Bessel(StationaryDPP):
 
     shape_bounds: ClassVar[dict[str, tuple[float, float]]] = {"sigma": (0, 1000)}
     _limit = "the Gaussian"
-    _least_peak = 2e-3  # the lattice must hold the whole spectrum
 
     @radial
     def kernel(self, r: Array) -> Array:

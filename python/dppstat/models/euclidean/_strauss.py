@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from dppstat import _core
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Window
 from dppstat.models._protocol import Traits
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.models.euclidean._perfect import PerfectlySampled
-from dppstat.sampling._cftp import Coupling, strauss_coupling
+from dppstat.sampling._cftp import MAX_TIME, Coupling, strauss_coupling
 from dppstat.sampling._plan import Plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array
+from dppstat.support._machine import TooLargeError
+from dppstat.support._quadrature import ball_volume
+
+_SAFE_CROWDING, _HOPELESS_CROWDING = 2.0, 30.0
+_PILOT_POINTS = 400  # of the dominating process
+
+
+class _TooCrowded(TooLargeError, _core.CoalescenceError):
+    """A failure to coalesce that is foreseen."""
 
 
 class StraussHardCore(PerfectlySampled):
     """The Gibbs process with conditional intensity β γ^t, for t neighbours within `radius`.
 
-    No two points are closer than `hard_core`. It is simulated by coupling from the past.
+    No two points are closer than `hard_core`. It is simulated by coupling from the past, and fitted
+    by pseudolikelihood.
     """
 
     beta: float
@@ -54,9 +66,42 @@ class StraussHardCore(PerfectlySampled):
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         if method in ("spectral", "births"):
             raise ValueError('a Gibbs process has no spectrum; use method="cftp"')
+        if not self._coalesces(window, edge):
+            raise _TooCrowded(
+                f"{self} is too crowded for coupling from the past, its only sampler: a point "
+                f"excludes {self._crowding:.3g} others on average, and runs finish up to about 3. "
+                "Lower beta or the radius, or raise gamma"
+            )
         return self._coupling(window, edge, 0).plan()
+
+    @property
+    def _crowding(self) -> float:
+        reaches = np.power([self.hard_core, self.radius], self.dim)
+        return self.beta * ball_volume(self.dim) * float(reaches @ [self.gamma, 1 - self.gamma])
+
+    def _coalesces(self, window: Window, edge: str) -> bool:
+        """Judged by a few quick runs, in a small window if this one is large."""
+        if not _SAFE_CROWDING < self._crowding < _HOPELESS_CROWDING:
+            return self._crowding <= _SAFE_CROWDING
+        coupling, allowed, failures = self._coupling(window, edge, 0), MAX_TIME, 2
+        if (count := coupling.mean_count) > _PILOT_POINTS:
+            sides = np.minimum(coupling.sides, (_PILOT_POINTS / self.beta) ** (1 / self.dim))
+            coupling = self._coupling(Box(*((0, side) for side in sides)), "periodic", 0)
+            # The time to coalesce grows as the logarithm of the count.
+            allowed, failures = MAX_TIME * math.log(_PILOT_POINTS) / math.log(count), 1
+        for seed in range(4):
+            try:
+                failed = coupling.process(MAX_TIME / 8).run(seed, False)[2] > allowed
+            except _core.CoalescenceError:
+                failed = True
+            if (failures := failures - failed) == 0:
+                return False
+        return True
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:
-        reason = "a Gibbs process has an intractable likelihood; it can be simulated and tested"
-        return dataclasses.replace(super()._traits(window), no_likelihood=reason)
+        reason = (
+            "a Gibbs process has an intractable likelihood, and no formula for its moments; fit it "
+            "by itself, and judge it by an envelope"
+        )
+        return dataclasses.replace(super()._traits(window), no_likelihood=reason, no_moments=reason)

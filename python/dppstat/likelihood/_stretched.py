@@ -1,0 +1,116 @@
+"""The likelihood of a planar DPP with geometric anisotropy, restricted to its window.
+
+Undoing the stretch makes the model isotropic, in a window that changes with the stretch. Nodes are
+dear to settle, and would move erratically. So they are settled for a nearby stretch on a ladder,
+the frame, and carried the rest of the way by a linear map: that keeps the likelihood smooth.
+"""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dppstat.geometry._images import image_of, stretching
+from dppstat.geometry._windows import Window
+from dppstat.likelihood._discretised import Discretised, Resolution
+from dppstat.likelihood._nodes import Rule, lattice_steps
+from dppstat.likelihood._restricted import WindowLikelihood
+from dppstat.likelihood._samples import Samples
+from dppstat.spectral._radial import RadialKernel
+from dppstat.support._checks import Array
+
+_RUNG = 0.25  # of the frames, in (u, v): a length changes by 9% at most
+_SLACK = 1.5  # the most that a search changes a length by, within one frame
+
+Stretch = tuple[float, float]  # as in `stretching`
+
+
+@dataclass(frozen=True)
+class StretchedKernel(RadialKernel):
+    stretch: Stretch = (0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class _Framed(Resolution):
+    frame: Stretch = (0.0, 0.0)
+
+
+class StretchedLikelihood(WindowLikelihood):
+    """Its `kernel_of` gives a `StretchedKernel`."""
+
+    def _resolution(self, kernel: Any, level: int) -> Resolution:
+        plain, (u, v) = super()._resolution(kernel, level), kernel.stretch
+        frame = _RUNG * round(u / _RUNG), _RUNG * round(v / _RUNG)
+        return _Framed(plain.cell, plain.halo, frame=frame)
+
+    def _discretise(self, resolution: Any, detail: float, closest: float) -> Any:
+        return _Stretched(self._points, self._window, closest, resolution, self._samples(detail))
+
+
+class _Stretched:
+    """It answers as a `Discretised` does, for kernels whose stretch is near its frame."""
+
+    def __init__(
+        self,
+        points: Array,
+        window: Window,
+        closest: float,
+        resolution: _Framed,
+        samples: Samples | None,
+    ) -> None:
+        self._low, self._frame = window.low, stretching(*resolution.frame)
+        undo = np.linalg.inv(self._frame)
+        framed = image_of(window, lambda x: (x - window.low) @ undo, linear=True)
+        closest /= _SLACK * math.exp(math.hypot(*resolution.frame) / 2)
+        self._base = _Carried((points - window.low) @ undo, framed, closest, resolution)
+        if samples is not None:
+            self._base.thin(samples, self._frame, lattice_steps(window, resolution.cell))
+        self._carried = functools.lru_cache(maxsize=4)(
+            lambda stretch: self._base.carried(self._frame @ np.linalg.inv(stretching(*stretch)))
+        )
+        self.stationary = functools.lru_cache(maxsize=16)(lambda kernel: self(kernel)[0])
+
+    def __call__(
+        self, kernel: StretchedKernel, retention: Array | None = None, with_slopes: bool = False
+    ) -> tuple[float, Array]:
+        return self._carried(kernel.stretch)(_unstretched(kernel), retention, with_slopes)
+
+    def conditional_intensity(
+        self, kernel: StretchedKernel, retention: Array | None, places: Array, kept: Array
+    ) -> Array:
+        places = (places - self._low) @ np.linalg.inv(stretching(*kernel.stretch))
+        carried = self._carried(kernel.stretch)
+        return carried.conditional_intensity(_unstretched(kernel), retention, places, kept)
+
+
+def _unstretched(kernel: StretchedKernel) -> StretchedKernel:
+    return dataclasses.replace(kernel, stretch=(0.0, 0.0))
+
+
+class _Carried(Discretised):
+    def __init__(self, points: Array, window: Window, closest: float, resolution: _Framed) -> None:
+        super().__init__(points, window, closest, resolution)
+        self._reach *= _SLACK
+        self._split = functools.lru_cache(maxsize=4)(self._split)  # type: ignore[method-assign]
+
+    def thin(self, samples: Samples, frame: Array, steps: Array) -> None:
+        """The samples stay in the user's window, into which `frame` takes the nodes."""
+        nodes = (self._rule.nodes + self._window.low) @ frame
+        self._samples = samples
+        self._filter = samples.filter_for(Rule(nodes, self._rule.weights, steps))
+
+    def carried(self, matrix: Array) -> Discretised:
+        """With each row x taken to x @ matrix, which keeps areas."""
+        other = copy.copy(self)
+        other._window = window = image_of(self._window, lambda x: x @ matrix, linear=True)
+        sites = (self._sites + self._window.low) @ matrix
+        other._sites, other._edges = sites - window.low, self._edges.carried(window, matrix)
+        other._near_edge, other._outside = other._edges.outside(sites[: self._count])
+        other._split_and_losses = functools.lru_cache(maxsize=4)(other._make_split_and_losses)
+        return other

@@ -1,0 +1,332 @@
+"""The image of a model under a one-to-one map (Lavancier, Møller and Rubak 2015, (2.4))."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from typing import Any, Self
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from dppstat.geometry import _face
+from dppstat.geometry._images import image_of, stretch_of, stretching
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.likelihood._stretched import StretchedKernel, StretchedLikelihood
+from dppstat.models._base import Model, checked_function
+from dppstat.models._protocol import Evidence, Review
+from dppstat.models._wrapper import _Derived, checked_rows, intensity_at, known_intensity
+from dppstat.models.euclidean._arguments import points_in
+from dppstat.sampling._plan import Plan
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory
+
+_MARGIN = 0.03  # around the preimage of a window's sampled points, as a share of its extent
+NO_WRAPPING = "an anisotropic model is not wrapped around the window"
+
+
+class Transformed(_Derived):
+    """The image of `model` under a smooth one-to-one map.
+
+    `forward` is a (d, d) matrix, for geometric anisotropy, or a function of (n, d) points, whose
+    `inverse` must be given too. On a sphere it must map the sphere onto itself. The parameters of
+    `model`, such as `alpha`, are attributes of this model too.
+    """
+
+    forward: Any
+    inverse: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if callable(self.forward):
+            checked_function("forward", self.forward)
+            checked_function("inverse", self.inverse)
+            return
+        matrix = _checks.finite("forward", self.forward)
+        size = self.dim + self.model._spherical
+        if matrix.shape != (size, size) or np.linalg.matrix_rank(matrix) < size:
+            raise ValueError(f"forward must be a function or an invertible {size} × {size} matrix")
+        if self.inverse is not None:
+            raise ValueError("inverse is for a function; that of a matrix is computed")
+        self._set(forward=tuple(map(tuple, matrix.tolist())))
+
+    @classmethod
+    def stretched(cls, model: Model, ratio: float, angle: float = 0.0) -> Self:
+        """The planar `model` with the same intensity, and a range that is `ratio` times as long at
+        the `angle` as across it. Angles are in radians, anticlockwise from the first axis.
+        """
+        size, turn = math.log(_checks.real("ratio", ratio, 1, 1e6)), _checks.real("angle", angle)
+        if getattr(model, "dim", 2) != 2 or getattr(model, "_spherical", False):
+            raise ValueError(f"a ratio and an angle are for planar models; give {model} a matrix")
+        return cls(model, stretching(size * math.cos(2 * turn), size * math.sin(2 * turn)))
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "intensity":
+            return known_intensity(self.model)  # raises, as the property did
+        if "model" in vars(self) and name in self.model._parameter_names():
+            return getattr(self.model, name)
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def replace(self, **parameters: Any) -> Self:
+        """A copy with some parameters changed: its own, or those of `model` before the map."""
+        inner = set(parameters) & set(self.model._parameter_names()) - set(self._parameters())
+        if inner:
+            changed = {name: parameters.pop(name) for name in inner}
+            parameters["model"] = parameters.get("model", self.model).replace(**changed)
+        return super().replace(**parameters)
+
+    @property
+    def ratio(self) -> float:
+        """For a planar matrix: the longest range over the shortest."""
+        return round(math.exp(math.hypot(*self._stretch())), 13)
+
+    @property
+    def angle(self) -> float:
+        """For a planar matrix: the direction of the longest range, in radians from 0 up to π."""
+        u, v = self._stretch()
+        return round(math.atan2(v, u) / 2 % math.pi, 13) % round(math.pi, 13)
+
+    @property
+    def intensity(self) -> Any:
+        """A number if it is constant, and otherwise a function of (n, d) points."""
+        if callable(known_intensity(self.model)) or callable(self.forward):
+            return self._intensity_at
+        return known_intensity(self.model) / self._volume_gain
+
+    def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The (n, m) values between the (n, d) points x and the (m, d) points y."""
+        x, y = checked_rows(self.model, x), checked_rows(self.model, y)
+        gains = np.sqrt(np.outer(self._jacobian(x), self._jacobian(y)))
+        return gains * self._between("kernel", x, y)
+
+    def pair_correlation_between(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The (n, m) values of g between the (n, d) points x and the (m, d) points y."""
+        return self._between(
+            "pair_correlation", checked_rows(self.model, x), checked_rows(self.model, y)
+        )
+
+    def pair_correlation(self, r: ArrayLike, angle: float | None = None) -> Array:
+        """For a matrix: g at the distances r, along a planar `angle` or as the mean over all."""
+        rates = self._rates(angle, 0.0)
+        return self._radial_formula("pair_correlation", r, rates).mean(axis=-1)
+
+    def k_function(
+        self, r: ArrayLike, angle: float | None = None, half_angle: float = math.pi / 8
+    ) -> Array:
+        """For a matrix: Ripley's K, or with an `angle` what `directional_k` estimates."""
+        rates = self._rates(angle, _checks.real("half_angle", half_angle, 0, math.pi / 2))
+        return (self._radial_formula("k_function", r, rates) / rates**self.dim).mean(axis=-1)
+
+    def papangelou(
+        self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
+    ) -> Array:
+        """The conditional intensity at each of the (m, d) points, given the pattern.
+
+        It is the factor by which adding that point multiplies the likelihood.
+        """
+        self._check_window(checked_pattern(pattern).window)
+        places, edge = points_in(points, pattern.window), self._edge(edge)
+        if self._is_stretched:
+            return stretched_likelihood(pattern).conditional_intensity(self, None, places)
+        model: Any = self.model
+        known = model._spherical or isinstance(model, _Derived) or hasattr(model, "_radial")
+        if not (known and hasattr(model, "papangelou")):
+            raise ValueError(f"a transformed {type(model).__name__} has no conditional intensity")
+        before = self._pulled_back(pattern)
+        inside = _nudged(self._map(places, backward=True), before.window)
+        return self._jacobian(places) * model.papangelou(inside, before, edge=edge)
+
+    def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
+        edge = self._edge(edge)
+        if self._is_stretched:
+            return stretched_likelihood(pattern).verified(self)
+        value = self.model._log_likelihood(self._pulled_back(pattern), edge, tolerance)
+        with np.errstate(divide="ignore"):
+            return value + float(np.log(self._jacobian(pattern.points)).sum())
+
+    def _edge(self, edge: str | None) -> str | None:
+        if edge is not None and _checks.choice("edge", edge, ("periodic", "border")) != "border":
+            raise ValueError(f'edge="periodic" will not do: {NO_WRAPPING}; use edge="border"')
+        return None if self.model._spherical else "border"
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        model: Any = self.model
+        before = self._map(points, backward=True)
+        return model.product_density(before) * float(self._jacobian(points).prod())
+
+    def _ceiling(self) -> float:
+        return self.model._ceiling() / self._volume_gain
+
+    def _review(self, evidence: Evidence) -> Review:
+        before = self._pulled_back(evidence.pattern)
+        return self.model._review(dataclasses.replace(evidence, pattern=before))
+
+    @property
+    def _is_stretched(self) -> bool:
+        """Whether it is a stationary planar DPP under a matrix."""
+        return self.dim == 2 and not callable(self.forward) and hasattr(self.model, "_radial")
+
+    @property
+    def _stretched_kernel(self) -> StretchedKernel:
+        kernel, gain = self.model._radial, self._volume_gain  # type: ignore[attr-defined]
+        scaled = kernel.intensity / gain, kernel.alpha * math.sqrt(gain)
+        return StretchedKernel(kernel.shape, *scaled, stretch=self._stretch())
+
+    @property
+    def _volume_gain(self) -> float:
+        """Of a matrix. One that keeps volumes but for rounding keeps them exactly."""
+        gain = abs(float(np.linalg.det(self.forward)))
+        return 1.0 if abs(gain - 1) < 1e-12 else gain
+
+    def _stretch(self) -> tuple[float, float]:
+        if np.shape(self.forward) != (2, 2) or self.model._spherical:
+            raise AttributeError("only a planar matrix has a ratio and an angle")
+        return stretch_of(np.array(self.forward))
+
+    def _intensity_at(self, points: ArrayLike) -> Array:
+        x = checked_rows(self.model, points)
+        return intensity_at(self.model, self._map(x, backward=True)) * self._jacobian(x)
+
+    def _between(self, name: str, x: Array, y: Array) -> Array:
+        require_memory(48.0 * len(x) * len(y), f"the {name} between these", "use fewer points")
+        x, y = self._map(x, backward=True), self._map(y, backward=True)
+        if isinstance(self.model, Transformed):
+            inner = self.model.kernel if name == "kernel" else self.model.pair_correlation_between
+            return inner(x, y)
+        chords = scipy.spatial.distance.cdist(x, y)
+        if not self.model._spherical or chords.size == 0:
+            return self._formula(name)(chords)
+        radius = float(np.linalg.norm(x[0]))
+        return self._formula(name)(2 * radius * np.arcsin((chords / 2 / radius).clip(0, 1)), radius)
+
+    def _formula(self, name: str) -> Any:
+        if isinstance(self.model, Transformed) or not hasattr(self.model, name):
+            raise ValueError(f"{type(self.model).__name__} has no {name} as a function of distance")
+        return getattr(self.model, name)
+
+    def _radial_formula(self, name: str, r: ArrayLike, rates: Array) -> Array:
+        return self._formula(name)(_checks.distances("r", r)[..., None] * rates)
+
+    def _rates(self, angle: float | None, half_angle: float) -> Array:
+        """The lengths before the map of unit steps: in all directions, or about an angle."""
+        if callable(self.forward) or self.model._spherical:
+            raise ValueError(
+                "under this map, g depends on more than the lag; use pair_correlation_between(x, y)"
+            )
+        if self.dim == 2:
+            middle, half = (0.0, math.pi / 2) if angle is None else (angle, half_angle)
+            count = 1 + min(math.ceil(16 * half * self.ratio), 512) if half else 1
+            turns = _checks.real("angle", middle) + half * ((2 * np.arange(count) + 1) / count - 1)
+            if angle is not None and half:  # a part of the circle needs a finer rule
+                turns = middle + half * (np.arange(1, 16 * count, 2) / (8 * count) - 1)
+            steps = np.column_stack([np.cos(turns), np.sin(turns)])
+        elif angle is not None:
+            raise ValueError("an angle is planar; use pair_correlation_between(x, y)")
+        else:
+            steps = _face.spread(Sphere(self.dim - 1), 1024) if self.dim > 1 else np.ones((1, 1))
+        return np.linalg.norm(self._map(steps, backward=True), axis=1)
+
+    def _map(self, points: Array, backward: bool = False) -> Array:
+        if not callable(self.forward):
+            matrix = np.array(self.forward)
+            return points @ (np.linalg.inv(matrix) if backward else matrix).T
+        if len(points) == 0:
+            return points
+        name = "inverse" if backward else "forward"
+        with np.errstate(all="ignore"):
+            image = _checks.floats(f"the result of {name}", getattr(self, name)(points))
+        if image.shape != points.shape:
+            raise ValueError(f"{name} must keep the shape {points.shape}, but gave {image.shape}")
+        return image
+
+    def _jacobian(self, points: Array) -> Array:
+        """The volume before the map of a unit of volume at each point. A function's is by central
+        differences, in steps that are halved until the result settles.
+        """
+        if not callable(self.forward):
+            return np.full(len(points), 1 / self._volume_gain)
+        steps = 1e-3 * (np.linalg.norm(points, axis=1) + 1e-3 * np.abs(points).max(initial=0))
+        steps = np.where(steps > 0, steps, 1e-6)
+        values, rows = self._differenced(points, steps), np.arange(len(points))
+        for _ in range(12):
+            steps /= 4
+            last, values[rows] = values[rows], self._differenced(points[rows], steps[rows])
+            if len(rows := rows[~(np.abs(values[rows] - last) <= 1e-5 * last)]) == 0:
+                return values
+        raise ValueError(f"inverse has no derivative at {points[rows[0]].tolist()}")
+
+    def _differenced(self, points: Array, steps: Array) -> Array:
+        def before(moved: Array) -> Array:
+            if self.model._spherical:
+                moved *= (np.linalg.norm(points, axis=1) / np.linalg.norm(moved, axis=1))[:, None]
+            return self._map(moved, backward=True)
+
+        moves = [steps[:, None] * unit for unit in np.eye(points.shape[1])]
+        slopes = np.stack([before(points + x) - before(points - x) for x in moves], axis=-1)
+        usable = np.isfinite(slopes).all(axis=(1, 2))
+        sizes = np.linalg.svd(np.nan_to_num(slopes / (2 * steps[:, None, None])), compute_uv=False)
+        return np.where(usable, sizes[:, : self.dim].prod(axis=1), np.nan)
+
+    def _pulled_back(self, pattern: PointPattern) -> PointPattern:
+        self._preimage(pattern.window)
+        linear = not callable(self.forward)
+        window = image_of(pattern.window, lambda x: self._map(x, backward=True), linear)
+        return PointPattern._trusted(self._map(pattern.points, backward=True), window)
+
+    def _preimage(self, window: Window) -> Array:
+        """Of points throughout the window, where the map is checked."""
+        probes = _probes(window)
+        preimage = _checks.finite("inverse, within the window,", self._map(probes, backward=True))
+        if not np.abs(self._map(preimage) - probes).max() <= 1e-6 * window.sides.max():
+            raise ValueError("forward does not undo inverse throughout the window")
+        if isinstance(window, Sphere) and not window.contains(preimage).all():
+            raise ValueError(f"the transformation must map {window} onto itself")
+        return preimage
+
+    def _plan(self, window: Window, method: str, edge: str) -> Plan:
+        preimage, source = self._preimage(window), window
+        if not isinstance(window, Sphere):
+            margin = _MARGIN * np.ptp(preimage, axis=0) if callable(self.forward) else 0
+            source = _face.box_between(preimage.min(axis=0) - margin, preimage.max(axis=0) + margin)
+
+        def move(points: Array, _: np.random.Generator) -> Array:
+            if len(points) == 0:
+                return points
+            image = self._map(points)
+            kept = window.contains(image)
+            # In the margin, a map such as x² may fold back into the window.
+            drift = np.abs(self._map(image[kept], backward=True) - points[kept])
+            return image[kept][(drift <= 1e-4 * source.sides).all(axis=1)]
+
+        return self.model._plan_for(source, method, "border").followed_by(move)
+
+
+def stretched_likelihood(pattern: PointPattern, rasters: Any = None) -> StretchedLikelihood:
+    return StretchedLikelihood(pattern, lambda model: model._stretched_kernel, rasters)
+
+
+def _nudged(points: Array, window: Window) -> Array:
+    """A bent boundary is drawn by chords. Points that fall just outside move onto it."""
+    if (outside := ~window.contains(points)).any() and window.dim == len(window.low) == 2:
+        import shapely
+
+        lines = shapely.shortest_line(_face.as_shapely(window), shapely.points(points[outside]))
+        points[outside] = shapely.get_coordinates(lines)[::2]
+    return points
+
+
+def _probes(window: Window) -> Array:
+    """Points spread over the window and its boundary."""
+    if isinstance(window, Sphere):
+        return _face.spread(window, 4096)
+    if isinstance(window, Box):
+        steps = np.linspace(0, 1, max(2, round(20_000 ** (1 / window.dim))))
+        grid = np.array(list(itertools.product(steps, repeat=window.dim)))
+        return window.low + grid * window.sides
+    shares = np.linspace(0, 1, 33)[:, None, None]
+    rims = [ring[:-1] + shares * np.diff(ring, axis=0) for ring in window.outline()]
+    return np.vstack([_face.spread(window, 4096), *(rim.reshape(-1, 2) for rim in rims)])

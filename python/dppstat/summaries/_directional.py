@@ -1,0 +1,109 @@
+"""Ripley's K by direction (Ohser and Stoyan 1981), which shows anisotropy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat import _core
+from dppstat.geometry import _face
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.plotting._curves import draw_curve
+from dppstat.summaries._estimators import checked_radii, make_estimator
+from dppstat.summaries._weights import intensity_weights
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory, thread_count
+from dppstat.support._tables import Exportable, Printable, Printout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ANGLES = 180
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DirectionalK(Printable, Exportable):
+    """K at the distances `r`, with a row of `values` for each of the `angles`.
+
+    Each row is from the pairs within `half_angle` of its direction. Angles are in radians.
+    """
+
+    r: Array
+    values: Array
+    angles: Array
+    half_angle: float
+    correction: str
+
+    @property
+    def poisson(self) -> Array:
+        """πr², in every direction."""
+        return math.pi * self.r**2
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw L(r) − r for each direction. It dips deepest where repulsion reaches furthest."""
+        for label, row in zip(self._labels, np.sqrt(self.values / math.pi) - self.r, strict=True):
+            ax = draw_curve(ax, self.r, row, 0 * self.r, "L(r) − r", {"label": label, **style})
+        assert ax is not None
+        return ax
+
+    @property
+    def _labels(self) -> list[str]:
+        return [f"{degrees:.4g}°" for degrees in np.degrees(self.angles)]
+
+    def _columns(self) -> dict[str, Any]:
+        rows = {f"K[{label}]": row for label, row in zip(self._labels, self.values, strict=True)}
+        return {"r": self.r, **rows, "poisson": self.poisson}
+
+    def _printout(self) -> Printout:
+        columns = self._columns()
+        shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(int))
+        title = (
+            f"K within {math.degrees(self.half_angle):.3g}° of {len(self.angles)} directions, "
+            f"with the {self.correction} correction"
+        )
+        return Printout(title, list(columns), np.column_stack([*columns.values()])[shown].tolist())
+
+
+def directional_k(
+    pattern: PointPattern,
+    r: ArrayLike | None = None,
+    correction: str = "translation",
+    *,
+    angles: ArrayLike = (0, math.pi / 4, math.pi / 2, 3 * math.pi / 4),
+    half_angle: float = math.pi / 8,
+    intensity: Any = None,
+    threads: int | None = None,
+) -> DirectionalK:
+    """K of a planar pattern from the pairs whose line lies within `half_angle` of each direction.
+
+    `angles` are in radians, anticlockwise from the first axis. Each curve is scaled to estimate K
+    itself if the process is isotropic. `correction` is "translation" or "border", and `intensity`
+    is as in `k_function`.
+    """
+    window = checked_pattern(pattern).window
+    if not window.dim == len(window.low) == 2:
+        raise ValueError(f"directions are planar, and {window} is not")
+    turns = np.atleast_1d(_checks.finite("angles", angles))
+    if turns.ndim != 1 or not 0 < len(turns) <= _MOST_ANGLES:
+        raise ValueError(f"angles has shape {turns.shape}, but must list 1 to {_MOST_ANGLES}")
+    if np.abs(turns).max() > 2 * math.pi:
+        raise ValueError(
+            f"angles reach {np.abs(turns).max():g}, but are in radians; use np.radians"
+        )
+    half_angle = _checks.real("half_angle", half_angle, 1e-4, math.pi / 2)
+    _checks.choice("correction", correction, ("translation", "border"))
+    radii = make_estimator("K", pattern, r, correction).r
+    require_memory(32.0 * len(turns) * len(radii), "the curves", "use fewer radii or angles")
+    corrected = getattr(_core.Correction, correction)
+    design = _core.Design(_face.native(window), radii, corrected, [], [(0, 0)])
+    parts = [_core.sector_k_function(design, turn, half_angle) for turn in turns]
+    weights = [] if intensity is None else [intensity_weights(pattern, intensity, True)]
+    values = _core.summarise([pattern.points], weights, parts, thread_count(threads))
+    places = slice(None) if r is None else np.searchsorted(radii, checked_radii(r))
+    rows = values.reshape(len(turns), -1)[:, places]
+    return DirectionalK(radii[places], rows, turns, half_angle, correction)
