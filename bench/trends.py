@@ -1,13 +1,15 @@
 """Uneven density: the speed of fits and smoothing, and the coverage of intervals and bands."""
 
 import argparse
+import os
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
-from timing import UNIT, Spatstat, Timer, heading, race, row, versus
+from timing import UNIT, Spatstat, Timer, gaussian, heading, race, row, show, versus
 
 import dppstat as dpp
 
@@ -39,8 +41,25 @@ def cpu(function: Callable[[], object]) -> Timer:
     return measure
 
 
+def r_cpu(r: Spatstat, expression: str) -> Timer:
+    """R's processor time, by Linux's count."""
+
+    def ticks() -> float:
+        if r.process is None:
+            return float("nan")
+        fields = Path(f"/proc/{r.process.pid}/stat").read_text().split()
+        return int(fields[13]) + int(fields[14])
+
+    def measure() -> float:
+        start = ticks()
+        r.timer(expression)()
+        return (ticks() - start) / os.sysconf("SC_CLK_TCK")
+
+    return measure
+
+
 def speed(_: int) -> None:
-    heading("Speed, on one thread", "task", "dppstat", "spatstat", "ratio")
+    heading("Processor time", "task", "dppstat", "spatstat", "ratio")
     r = Spatstat()
     with tempfile.TemporaryDirectory() as folder:
         names = {"bei": "bei", "elev": "bei.extra$elev", "grad": "bei.extra$grad"}
@@ -49,23 +68,24 @@ def speed(_: int) -> None:
             bei = dpp.read_pattern(f"{folder}/bei.rds")
             trend = {name: dpp.read_raster(f"{folder}/{name}.rds") for name in ("elev", "grad")}
             ours = cpu(lambda: dpp.fit(bei, dpp.Thomas, trend=trend, threads=1).covariance)
-            theirs = r.timer('vcov(kppm(bei ~ elev + grad, "Thomas", data = bei.extra))')
-            versus(
-                "`bei`: Thomas with two covariates, and their errors", *race(ours, theirs, rounds=3)
-            )
+            theirs = r_cpu(r, 'vcov(kppm(bei ~ elev + grad, "Thomas", data = bei.extra))')
+            versus("`bei`: Thomas with two covariates, and errors", *race(ours, theirs, rounds=3))
+    pattern = dpp.Poisson(1e6).sample(UNIT, rng=0)
+    r.timer("X <- runifpoint(1e6, warn = FALSE)")()
+    ours = cpu(lambda: dpp.kernel_intensity(pattern, 0.002).leave_one_out)
+    theirs = r_cpu(r, 'density(X, 0.002, at = "points")')
+    versus("leave-one-out intensity of 10⁶ points, σ = 0.002", *race(ours, theirs, rounds=1))
     letter = dpp.Polygon([(0, 0), (1, 0), (1, 0.4), (0.4, 0.4), (0.4, 1), (0, 1)])
-    outline = "owin(poly = list(x = c(0, 1, 1, 0.4, 0.4, 0), y = c(0, 0, 0.4, 0.4, 1, 1)))"
-    for label, window, owin in (("square", UNIT, "owin()"), ("polygon", letter, outline)):
-        pattern = dpp.Poisson(1e6 / window.volume).sample(window, rng=0)
-        r.timer(f"X <- runifpoint(1e6, {owin}, warn = FALSE)")()
-        ours = cpu(lambda p=pattern: dpp.kernel_intensity(p, 0.002).leave_one_out)
-        theirs = r.timer('density(X, 0.002, at = "points")')
-        versus(
-            f"leave-one-out intensity, σ = 0.002, 10⁶ points, {label}",
-            *race(ours, theirs, rounds=1),
+    for label, model, window in (
+        ("square", dpp.Poisson(1e6), UNIT),
+        ("polygon", dpp.Poisson(1e6 / letter.volume), letter),
+        ("sphere", dpp.sphere.Poisson(1e6), dpp.Sphere()),
+    ):
+        points, start = model.sample(window, rng=0), time.process_time()
+        assert len(dpp.kernel_intensity(points).leave_one_out)
+        row(
+            f"the same at the default bandwidth: {label}", show(time.process_time() - start), "", ""
         )
-        ours = cpu(lambda p=pattern: dpp.kernel_intensity(p).leave_one_out)
-        row("the same at the default bandwidth", f"{ours():.2g} s", "", "")
 
 
 def coverage(count: int) -> None:
@@ -131,12 +151,32 @@ def envelopes(count: int) -> None:
         row(label, *(f"{100 * share:.0f}" for share in np.mean(rejected, axis=0)))
 
 
+def contrast(count: int) -> None:
+    heading(
+        f"Bias of α by contrast on g, in per cent, over {count} Gaussian patterns",
+        *("points", "α/α_max", "from half the half-width", "from the half-width"),
+    )
+    for size, share in ((100, 0.5), (100, 0.9), (400, 0.5), (400, 0.9)):
+        model, estimates = gaussian(size, share), []
+        for pattern in model.sample(UNIT, count, edge="border", rng=3):
+            usual = dpp.fit(pattern, dpp.Gaussian, "contrast", statistic="pcf")
+            start = usual.settings["half_width"] / 2
+            early = dpp.fit(pattern, dpp.Gaussian, "contrast", statistic="pcf", r_min=start)
+            estimates.append([early.params["alpha"], usual.params["alpha"]])
+        row(
+            size,
+            share,
+            *(f"{100 * (x / model.alpha - 1):+.1f}" for x in np.mean(estimates, axis=0)),
+        )
+
+
 STUDIES = {
+    "contrast": (contrast, 400),
     "envelopes": (envelopes, 100),
     "speed": (speed, 0),
     "coverage": (coverage, 500),
-    "joint": (joint, 200),
-    "bands": (bands, 200),
+    "joint": (joint, 100),
+    "bands": (bands, 100),
 }
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
 from dppstat.plotting._axes import axes
 from dppstat.plotting._curves import draw_fitted_curve
+from dppstat.plotting._surface import pale_colours
 from dppstat.summaries._estimators import RADII, make_estimator
 from dppstat.summaries._functions import pair_correlation
 from dppstat.summaries._intensity import kernel_intensity
@@ -78,7 +79,7 @@ def _draw_intensity(ax: Axes, model: Model, pattern: PointPattern, style: dict[s
         ax.set_title("constant intensity")
         return
     if window.dim == 2:
-        style = {"cmap": "YlGn", **from_zero(style)}
+        style = {"cmap": pale_colours("YlGn", 0, 0.65), **from_zero(style)}
     label = f"points per unit {'area' if window.dim == 2 else 'length'}"
     draw_map(ax, model.intensity, window, label, style, pattern)
     ax.set_title("fitted intensity")

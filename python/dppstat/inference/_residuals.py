@@ -14,6 +14,7 @@ from dppstat.geometry._cells import window_quadrature
 from dppstat.geometry._pattern import PointPattern
 from dppstat.inference._fitted_intensity import FittedIntensity
 from dppstat.models._trends import LogLinear
+from dppstat.plotting._surface import pale_colours
 from dppstat.summaries._intensity import KernelIntensity, kernel_intensity
 from dppstat.summaries._maps import draw_map
 from dppstat.support._checks import Array
@@ -61,7 +62,7 @@ class SmoothedResiduals(Printable):
             from matplotlib.colors import CenteredNorm
 
             style = {"norm": CenteredNorm(), **style}
-        style = {"cmap": "RdBu_r", **style} if window.dim == 2 else style
+        style = {"cmap": pale_colours("RdBu_r", 0.12, 0.88), **style} if window.dim == 2 else style
         ax = draw_map(ax, self, window, "observed less fitted intensity", style, self.pattern)
         if window.dim == 1:
             ax.axhline(0, color="grey", linestyle="--", linewidth=1)

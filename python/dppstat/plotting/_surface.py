@@ -55,6 +55,13 @@ def draw_surface(
     return ax
 
 
+def pale_colours(name: str, low: float, high: float) -> Any:
+    """A part of a colour map, on which dark points can be seen."""
+    import matplotlib
+
+    return matplotlib.colors.ListedColormap(matplotlib.colormaps[name](np.linspace(low, high, 256)))
+
+
 def _from_hammer(x: Array, y: Array) -> Array:
     z = np.sqrt(2 - x**2 / 4 - y**2)
     lon, lat = 2 * np.arctan2(x * z / 2, z**2 - 1), np.arcsin(np.clip(y * z, -1, 1))
