@@ -7,6 +7,7 @@ from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._compare import Comparison, compare
+from dppstat.inference._covariate_residuals import CovariateResiduals
 from dppstat.inference._envelope import envelope
 from dppstat.inference._fit import Fit
 from dppstat.inference._fitting import fit
@@ -14,11 +15,13 @@ from dppstat.inference._groups import group_test
 from dppstat.inference._intervals import Bootstrap
 from dppstat.inference._pooled_fit import ReplicatedFit
 from dppstat.inference._ranking import Envelope, global_envelope
+from dppstat.inference._residuals import SmoothedResiduals
 from dppstat.inference._simulation_tests import (
     SimulationTest,
     likelihood_ratio_test,
     random_labelling_test,
 )
+from dppstat.inference._wald import Covariance, WaldTest
 from dppstat.io._reader import read_pattern, read_patterns, read_raster, read_window
 from dppstat.io._saving import load, save
 from dppstat.models._base import Model
@@ -68,6 +71,8 @@ __all__ = [
     "Clusters",
     "CoalescenceError",
     "Comparison",
+    "Covariance",
+    "CovariateResiduals",
     "Covariates",
     "Curve",
     "Curves",
@@ -95,6 +100,7 @@ __all__ = [
     "ReplicatedFit",
     "ShotNoiseCox",
     "SimulationTest",
+    "SmoothedResiduals",
     "Sphere",
     "StationaryDPP",
     "StraussHardCore",
@@ -102,6 +108,7 @@ __all__ = [
     "Thomas",
     "TooLargeError",
     "Transformed",
+    "WaldTest",
     "Window",
     "__version__",
     "build_info",

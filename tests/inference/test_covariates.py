@@ -87,13 +87,14 @@ def test_an_offset_is_an_exposure(hamster, as_function):
 
 
 @pytest.mark.parametrize("method", ["palm", "likelihood"])
-def test_a_dpp_with_levels_and_an_offset_is_kept(hamster, method):
+def test_a_dpp_with_levels_and_an_offset_is_kept(hamster, method, tmp_path):
     offset = dpp.Raster([[0.1], [0]], UNIT)
     trend = dpp.Covariates({"soil": SOIL}, offset=offset, reference={"soil": "peat"})
     fit = dpp.fit(hamster, dpp.Gaussian, method, trend=trend)
     assert fit.params["trend[offset]"] == 1
     assert fit.wald_test("soil").df == 2
-    assert fit == pickle.loads(pickle.dumps(fit))
+    dpp.save(fit, tmp_path / "fit.json")
+    assert dpp.load(tmp_path / "fit.json") == fit == pickle.loads(pickle.dumps(fit))
 
 
 @settings(max_examples=10)
