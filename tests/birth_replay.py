@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 import dppstat as dpp
-from dppstat.sampling._births import flat_births, ginibre_births, sphere_births
-from oracles import cube, lattice
+from dppstat.sampling._births import flat_births, ginibre_births, sphere_births, typed_births
+from oracles import cube, lattice, separated_sum
 
 # Each stretch of τ is judged near its end, where screening is worst.
 STRETCHES = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.93, 0.99, 0.999, 1])
@@ -39,15 +39,7 @@ def rough_torus_kernel(model, reach):
         images = np.indices((3, 3)).reshape(2, -1).T - 1
         total = sum(np.exp(-np.linalg.norm(lags + i, axis=2) / model.alpha) for i in images)
         total *= model.intensity
-        left, sizes, right = np.linalg.svd(np.outer(copies, copies) * t * phi**2 / (1 - t * phi))
-        waves = [
-            [np.exp(2j * np.pi * np.outer(x[:, axis], k)).view(float) for x in (a, b)]
-            for axis in (0, 1)
-        ]
-        for rank in np.flatnonzero(sizes > 1e-11):
-            along_x = waves[0][0] * left[:, rank].repeat(2) @ waves[0][1].T
-            total += sizes[rank] * along_x * (waves[1][0] * right[rank].repeat(2) @ waves[1][1].T)
-        return total
+        return total + separated_sum(np.outer(copies, copies) * t * phi**2 / (1 - t * phi), a, b)
 
     return kernel
 
@@ -75,6 +67,9 @@ def wrong_decisions(model, kernel, probes, given=None, narrowing=1.0, seed=0):
         births = sphere_births(model._spectrum(1e-8 * model.mean_count), dpp.Sphere())
     elif isinstance(model, dpp.Ginibre):
         births = ginibre_births(model.intensity, model.repulsiveness, cube(2))
+    elif isinstance(model, dpp.Multitype):
+        matrix = model._member(model._groups[0])
+        births = typed_births(matrix, cube(model.dim), np.ones(model.dim), 1)
     else:
         births = flat_births(model._radial, cube(model.dim), "periodic", 1, given)
     process = births.space.births(births.screening.table, births.margins / narrowing, births.peak)
@@ -88,11 +83,24 @@ def wrong_decisions(model, kernel, probes, given=None, narrowing=1.0, seed=0):
         places = births.space.uniform(probes, rng)
         if isinstance(model, dpp.Ginibre):  # far from the seam, which the plane does not have
             places = 0.45 * np.array(births.space.sides) + 0.1 * places
-        x, y = points * spacing, places * spacing
+        shares, units = np.array(births.screening.table.shares), spacing
+        if typed := len(shares) > 1:
+            kinds = rng.choice(len(shares), probes, p=shares)
+            places, units = np.column_stack([places, kinds]), [*[spacing] * model.dim, 1]
+        x, y = points * units, places * units
         matrix = kernel(tau / peak, x, np.vstack([x, y]))
         factor = linalg.cholesky(matrix[:, : len(x)], lower=True)
         taken = np.abs(linalg.solve_triangular(factor, matrix[:, len(x) :], lower=True)) ** 2
-        exact = (matrix[0, 0].real - taken.sum(axis=0)) * spacing**model.dim / peak
+        diagonal = np.diag(matrix).real
+        if typed:
+            diagonal = np.diag(
+                kernel(
+                    tau / peak,
+                    *[np.eye(1, len(units), model.dim) * np.arange(len(shares))[:, None]] * 2,
+                )
+            )
+        exact = (diagonal[kinds] if typed else diagonal[0]) - taken.sum(axis=0)
+        exact *= spacing**model.dim / peak / (shares[kinds] if typed else 1)
         for sign in (1, -1):  # marks above the exact rate must fail, and those below pass
             wrong = np.arange(probes)
             total += GAPS[1] * (end - start) / peak

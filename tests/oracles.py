@@ -73,6 +73,20 @@ def lattice(model, sides, reach):
     return frequencies, model.spectral_density(np.linalg.norm(frequencies, axis=1))
 
 
+def separated_sum(table, a, b):
+    """Σ table[k, l] cos 2πk(x − x′) cos 2πl(y − y′), through the table's singular vectors."""
+    k, total = np.arange(len(table)), np.zeros((len(a), len(b)))
+    left, sizes, right = np.linalg.svd(table)
+    waves = [
+        [np.exp(2j * np.pi * np.outer(x[:, axis], k)).view(float) for x in (a, b)]
+        for axis in (0, 1)
+    ]
+    for rank in np.flatnonzero(sizes > 1e-11):
+        along_x = waves[0][0] * left[:, rank].repeat(2) @ waves[0][1].T
+        total += sizes[rank] * along_x * (waves[1][0] * right[rank].repeat(2) @ waves[1][1].T)
+    return total
+
+
 def periodic_log_likelihood(model, pattern, reach):
     """log det C̃ − D by the direct cosine sum."""
     sides = np.ptp(pattern.window.bounds, axis=1)

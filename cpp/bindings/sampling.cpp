@@ -6,6 +6,7 @@
 #include "sampling/nulls.hpp"
 #include "sampling/spectral_process.hpp"
 #include "sampling/thinning.hpp"
+#include "sampling/types.hpp"
 
 namespace dppstat {
 namespace {
@@ -31,6 +32,12 @@ void bind_spectral_processes(py::module_ &module) {
     return make_torus_dpp(to_points(frequencies), to_reals(eigenvalues), tail,
                           {to_points(given), to_points(loadings)}, precision_of(screened));
   });
+  module.def("typed_torus_dpp",
+             [](const Array &frequencies, const Array &eigenvalues, const Array &vectors,
+                const SpectralTail &tail, const Array &tail_vectors) {
+               return make_typed_torus_dpp({to_points(frequencies), to_reals(eigenvalues),
+                                            to_points(vectors), tail, to_points(tail_vectors)});
+             });
   module.def("sphere_dpp", [](int dim, const Array &eigenvalues, bool screened) {
     return make_sphere_dpp(dim, to_reals(eigenvalues), precision_of(screened));
   });
@@ -43,8 +50,9 @@ void bind_spectral_processes(py::module_ &module) {
 void bind_births(py::module_ &module) {
   py::class_<BirthKernel, std::shared_ptr<BirthKernel>>(module, "BirthKernel")
       .def(py::init([](const Array &edges, const Array &rates, int first_octave, int bits,
-                       double per_square, const Array &coefficients) {
-        BirthKernel kernel{to_reals(edges), to_reals(rates), first_octave, bits, per_square, {}};
+                       double per_square, const Array &coefficients, const Array &shares) {
+        BirthKernel kernel{to_reals(edges), to_reals(rates), first_octave, bits, per_square, {},
+                           to_reals(shares)};
         kernel.set_coefficients(to_reals(coefficients));
         return kernel;
       }));
@@ -68,7 +76,7 @@ void bind_births(py::module_ &module) {
   module.def("births", [](const std::shared_ptr<BirthKernel> &kernel, const Array &until,
                           const Array &margins, int dim, const Reals &sides, double radius,
                           double end, const Array &given) {
-    if (margins.size() != until.size() * BirthMargins::entries)
+    if (margins.size() != until.size() * length(kernel->shares) * BirthMargins::entries)
       throw py::value_error("the margins have the wrong shape");
     return make_births(kernel, {to_reals(until), to_reals(margins)}, {dim, sides, radius}, end,
                        to_points(given));
@@ -144,6 +152,7 @@ void bind_sampling(py::module_ &module) {
   module.def("poisson", &make_poisson);
   module.def("union", &make_union);
   module.def("placed", &make_placed);
+  module.def("renumbered", &make_renumbered);
   module.def("relabelled", [](const Array &rows) { return make_relabelled(to_points(rows)); });
   module.def("shifted",
              [](const Array &rows, const std::vector<int> &groups, const Reals &low,

@@ -37,7 +37,13 @@ void bind_tables(py::module_ &module) {
   py::class_<PairKernel, std::shared_ptr<PairKernel>>(module, "PairKernel")
       .def(py::init<int, RadialTable, Reals, std::shared_ptr<LatticeTable>, bool>(), py::arg("dim"),
            py::arg("radial"), py::arg("sides") = Reals(), py::arg("lattice") = nullptr,
-           py::arg("geodesic") = false);
+           py::arg("geodesic") = false)
+      .def_static("between_types", [](const std::vector<std::shared_ptr<PairKernel>> &pairs,
+                                      const Reals &levels) {
+        if (pairs.size() != levels.size() * levels.size())
+          throw py::value_error("each pair of types needs a kernel");
+        return PairKernel{pairs.at(0)->dim + 1, {}, pairs[0]->sides, nullptr, false, pairs, levels};
+      });
 }
 
 void bind_sphere_series(py::module_ &module) {

@@ -71,7 +71,7 @@ EarlierNeighbours::EarlierNeighbours(Points points, const Reals &sides,
   std::vector<Index> row_of(ranks.size());
   for (Index row = 0; row < length(ranks); ++row) row_of.at(ranks[row]) = row;
   // The ranks from `low` to `high` share a tree of the first `high` points.
-  Points first(points_.dim);
+  Points first(sides.empty() ? points_.dim : static_cast<int>(sides.size())); // without any type
   for (Index low = 0; low < length(ranks); low = first.size()) {
     const Index high = std::min(low + low / 2 + chunk, length(ranks));
     for (Index rank = low; rank < high; ++rank) first.push_back(points_[row_of[rank]]);

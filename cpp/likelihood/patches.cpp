@@ -55,6 +55,10 @@ public:
 private:
   void fill_column(Index first, Index last, Index column, double *out) const {
     const Index count = last - first;
+    if (!matrix_.kinds.empty()) {
+      for (Index i = 0; i < count; ++i) out[i] = matrix_(members_[first + i], members_[column]);
+      return;
+    }
     Eigen::Map<Eigen::ArrayXd> values(out, count);
     values.setZero();
     for (Index axis = 0; axis < sites_.cols(); ++axis)
@@ -100,6 +104,11 @@ private:
 
 double BorderedMatrix::operator()(Index i, Index j) const {
   const double squared = squared_distance(sites[i], sites[j], sites.dim);
+  if (!kinds.empty()) {
+    const auto [low, high] = std::minmax(kinds[i], kinds[j]);
+    const double entry = scales[i] * scales[j] * by_kinds[high * (high + 1) / 2 + low](squared);
+    return i == j && i >= point_count ? entry - 1 : entry;
+  }
   if (i >= point_count || j >= point_count) {
     const double scale = (i < point_count ? 1 : scales[i]) * (j < point_count ? 1 : scales[j]);
     return scale * smooth(squared) - (i == j ? 1 : 0);

@@ -16,6 +16,10 @@ struct BorderedMatrix {
   Reals scales;                    // at a point, √(its retention); at a node, √(its weight)
   RadialTable smooth;              // the kernel wherever a node takes part
   std::vector<RadialTable> series; // between points, Σ_m (scale · scale)^m series[m]
+  // With several types, these take the place of the tables: each site's kind, and a table for each
+  // pair of kinds, in a lower triangle.
+  std::vector<Index> kinds;
+  std::vector<RadialTable> by_kinds;
 
   [[nodiscard]] double operator()(Index i, Index j) const;
 };

@@ -19,34 +19,40 @@ inline Terms time_powers(const BirthKernel &kernel, Index panel, double time) {
   return (Terms() << 1, t, t2, t2 * t, t4, t4 * t, t4 * t2, t4 * t2 * t).finished();
 }
 
-inline double proposal_rate(const BirthKernel &kernel, Index panel, const Terms &powers) {
-  return (Eigen::Map<const Terms>(&kernel.rates[panel * BirthKernel::terms]) * powers).sum();
+inline double proposal_rate(const BirthKernel &kernel, Index kind, Index panel,
+                            const Terms &powers) {
+  const Index row = kind * (length(kernel.edges) - 1) + panel;
+  return (Eigen::Map<const Terms>(&kernel.rates[row * BirthKernel::terms]) * powers).sum();
 }
 
-class TabulatedCorrelation {
+template <bool Typed> class TabulatedCorrelation {
 public:
   using Scalar = double;
 
   explicit TabulatedCorrelation(const BirthKernel &kernel)
       : table_(kernel.coefficients.data()), shift_(52 - kernel.bits),
-        pieces_(length(kernel.coefficients) / (length(kernel.edges) - 1)),
+        per_panel_(length(kernel.coefficients) / (length(kernel.edges) - 1)),
+        pieces_(per_panel_ / pair_of(0, length(kernel.shares))),
         first_key_(Index{1023 + kernel.first_octave} << static_cast<unsigned>(kernel.bits)),
         per_square_(kernel.per_square), least_(std::ldexp(1.0, kernel.first_octave)),
         scale_(std::ldexp(2.0, kernel.bits - 52)) {}
 
   void set_time(Index panel, const Terms &powers) {
-    panel_ = table_ + panel * pieces_;
+    panel_ = table_ + panel * per_panel_;
     powers_ = powers;
   }
 
   template <std::size_t Width>
   double operator()(const std::array<double, Width> &a, const std::array<double, Width> &b) const {
     double squared = 0;
-    for (std::size_t axis = 0; axis < Width; ++axis) squared += square(a[axis] - b[axis]);
+    for (std::size_t axis = 0; axis + (Typed ? 1 : 0) < Width; ++axis)
+      squared += square(a[axis] - b[axis]);
     squared = squared * per_square_ + least_;
     std::uint64_t word = 0;
     std::memcpy(&word, &squared, sizeof word);
-    const Index piece = std::min(static_cast<Index>(word >> shift_) - first_key_, pieces_ - 1);
+    Index piece = std::min(static_cast<Index>(word >> shift_) - first_key_, pieces_ - 1);
+    if constexpr (Typed)
+      piece += pieces_ * pair_of(static_cast<Index>(a.back()), static_cast<Index>(b.back()));
     const auto fraction = static_cast<Index>(word & ((std::uint64_t{1} << shift_) - 1));
     const double t = static_cast<double>(fraction) * scale_ - 1, t2 = t * t;
     const auto c = [start = panel_[piece].values.data()](Index power) {
@@ -58,10 +64,15 @@ public:
   }
 
 private:
+  // The place in a lower triangle, row by row.
+  static Index pair_of(Index a, Index b) {
+    return std::max(a, b) * (std::max(a, b) + 1) / 2 + std::min(a, b);
+  }
+
   Terms powers_ = Terms::Zero();
   const BirthKernel::Piece *table_, *panel_ = nullptr;
   unsigned shift_;
-  Index pieces_, first_key_;
+  Index per_panel_, pieces_, first_key_;
   double per_square_, least_, scale_;
 };
 
@@ -91,7 +102,8 @@ public:
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] double value() const { return value_; }
 
-  void restart() {
+  void restart(const Point &origin) {
+    origin_ = origin;
     size_ = 0;
     value_ = 1;
   }
@@ -101,7 +113,7 @@ public:
     if (m == length(given_)) reserve(2 * m);
     // Row m of the packed L is the solution of L z = R(Y, y), over D.
     Scalar *z = solved_.data(), *row = &factor_[m * (m - 1) / 2];
-    Scalar link = correlation_(y, Point{});
+    Scalar link = correlation_(y, origin_);
     for (Index j = 0; j < m; ++j) z[j] = correlation_(given_[j], y);
     double pivot = 1 + jitter;
     const Scalar *earlier = factor_.data();
@@ -149,6 +161,7 @@ private:
   }
 
   Correlation correlation_;
+  Point origin_{}; // 0, but for a type
   Index size_ = 0;
   double value_ = 1;
   std::vector<Point> given_;

@@ -3,8 +3,9 @@
 #include <stdexcept>
 #include <utility>
 
-#include "sampling/birth_grids.hpp"
 #include "sampling/birth_rate.hpp"
+#include "sampling/birth_sphere.hpp"
+#include "sampling/birth_torus.hpp"
 
 namespace dppstat {
 namespace {
@@ -27,9 +28,12 @@ Step step_at(const BirthKernel &kernel, const BirthMargins &margins, double star
   };
   const Index panel = containing(kernel.edges.begin() + 1, kernel.edges.end());
   const Index row = containing(margins.until.begin(), margins.until.end());
-  const double rate = proposal_rate(kernel, panel, time_powers(kernel, panel, start));
-  return {start,           end, panel, &margins.values[row * BirthMargins::entries], 1.001 * rate,
-          std::exp(-start)};
+  const Index kinds = length(kernel.shares);
+  double rate = 0;
+  for (Index kind = 0; kind < kinds; ++kind)
+    rate += proposal_rate(kernel, kind, panel, time_powers(kernel, panel, start));
+  const double *own = &margins.values[row * kinds * BirthMargins::entries];
+  return {start, end, panel, own, 1.001 * rate, std::exp(-start)};
 }
 
 std::vector<Step> schedule(const BirthKernel &kernel, const BirthMargins &margins, double end) {
@@ -64,14 +68,33 @@ public:
     for (Index i = 0; i < points.size(); ++i) grid.insert(grid.locate(points[i]));
   }
 
-  // Returns the rate of proposals.
-  double set_time(const Step &step, double time) {
-    const Terms powers = time_powers(kernel_, step.panel, time);
-    rate_.set_time(step.panel, powers);
-    const double rate = proposal_rate(kernel_, step.panel, powers);
-    margins_ = step.margins;
-    per_pace_ = rate / step.pace;
+  void set_time(const Step &step, double time) {
+    powers_ = time_powers(kernel_, step.panel, time);
+    rate_.set_time(step.panel, powers_);
+    step_ = &step;
+  }
+
+  // Returns the rate of proposals of that type.
+  double set_kind(Index kind) {
+    const double rate = proposal_rate(kernel_, kind, step_->panel, powers_);
+    margins_ = step_->margins + kind * BirthMargins::entries;
+    per_pace_ = rate / (Grid::typed ? step_->pace * kernel_.shares[kind] : step_->pace);
+    if constexpr (Grid::typed) origin_.back() = static_cast<double>(kind);
     return rate;
+  }
+
+  // The types share out the marks of proposals. Sets the site's type, and returns the mark as a
+  // share of that type's rate: 1 or more if it is no type's.
+  double choose_kind(double mark, Site &site) {
+    double rate = set_kind(0);
+    if constexpr (Grid::typed) {
+      for (Index kind = 1; mark >= rate && kind < length(kernel_.shares); ++kind) {
+        mark -= rate;
+        rate = set_kind(kind);
+      }
+      site.within.back() = origin_.back();
+    }
+    return mark / rate;
   }
 
   // Whether the rate at the site is above this share of J_s(0).
@@ -80,7 +103,7 @@ public:
     alignas(64) std::array<std::uint32_t, padded> keys; // NOLINT(*-member-init): set below
     std::fill(keys.begin() + slots, keys.end(), key_of(vacant));
     const std::uint32_t covered = key_of(static_cast<float>(square(grid.look(site, keys.data()))));
-    rate_.restart();
+    restart();
     for (std::uint32_t passed = 0, added = 0;; ++added) {
       std::uint32_t step = ~0U; // keys below `passed` wrap round to large steps
 #pragma omp simd reduction(min : step)
@@ -88,7 +111,7 @@ public:
       const std::uint32_t next = std::min(passed + step, covered);
       if (is_safe(share, margin_entry(next))) return true;
       if (next == covered) return accepts_from_afar(site, added, share, control);
-      rate_.add(grid.lag(site, static_cast<int>(next & 0xffU)));
+      add(grid.lag(site, static_cast<int>(next & 0xffU)));
       if (rate_.value() <= share) return false;
       passed = next + 1;
     }
@@ -96,7 +119,7 @@ public:
 
   void survey(const Site &site, Index depth, double *squares, double *rates) {
     Index m = 0;
-    rate_.restart();
+    restart();
     walk(
         site, 0,
         [&](double squared) {
@@ -113,12 +136,24 @@ public:
   Grid grid;
 
 private:
+  void restart() {
+    rate_.restart(origin_);
+    alike_ = 0;
+  }
+
+  void add(const typename Grid::Point &lag) {
+    rate_.add(lag);
+    if constexpr (Grid::typed) alike_ += lag.back() == origin_.back() ? 1 : 0;
+  }
+
   [[nodiscard]] bool is_safe(double share, Index entry) const {
     // In a void the rate is high, and so is what further points take from it.
     const double rate = rate_.value() * per_pace_;
     const Index count = rate_.size();
-    const double by_count =
-        count < BirthMargins::counts ? margins_[BirthMargins::distances + count] : 0;
+    const double *counted = margins_ + BirthMargins::distances;
+    double by_count = count < BirthMargins::counts ? counted[count] : 0;
+    if (Grid::typed && alike_ < BirthMargins::counts)
+      by_count = std::max(by_count, counted[BirthMargins::counts + alike_]);
     return rate - share * per_pace_ > std::max(margins_[entry], by_count) * std::max(rate / 2, 1.0);
   }
 
@@ -155,13 +190,17 @@ private:
     }
   }
 
-  [[gnu::noinline, gnu::flatten]] void add_far(const typename Grid::Point &lag) { rate_.add(lag); }
+  [[gnu::noinline, gnu::flatten]] void add_far(const typename Grid::Point &lag) { add(lag); }
 
+  Terms powers_ = Terms::Zero();
   const BirthKernel &kernel_;
   BirthRate<Correlation, Grid::width> rate_;
   double cell_width_;
+  const Step *step_ = nullptr;
   const double *margins_ = nullptr;
-  double per_pace_ = 1; // J_s(0), per unit of τ
+  double per_pace_ = 1; // J_s(0), per unit of τ and of the type's share
+  typename Grid::Point origin_{};
+  Index alike_ = 0; // neighbours so far of the birth's own type
   std::vector<Neighbour<Grid::width>> found_;
 };
 
@@ -211,11 +250,11 @@ public:
     for (Index judged = 0, made = 0;; ++judged) {
       while (made < judged + ahead && propose(coming[made % ahead])) ++made;
       if (judged == made) return points;
-      const Proposal &proposal = coming[judged % ahead];
+      Proposal &proposal = coming[judged % ahead];
       if (judged % 4096 == 4095) control.check(static_cast<double>(points.size()) / mean_count);
-      const double rate = judge.set_time(*proposal.step, proposal.time);
-      if (proposal.mark >= rate || !judge.accepts(proposal.site, proposal.mark / rate, control))
-        continue;
+      judge.set_time(*proposal.step, proposal.time);
+      const double share = judge.choose_kind(proposal.mark, proposal.site);
+      if (share >= 1 || !judge.accepts(proposal.site, share, control)) continue;
       judge.grid.insert(proposal.site);
       for (const double part : judge.grid.point(proposal.site)) points.coordinates.push_back(part);
     }
@@ -224,11 +263,13 @@ public:
   Reals decide(const Points &points, double time, const Points &locations, const Reals &marks,
                Control &control) const override {
     Judge<Grid, Correlation> judge(*kernel_, space_, cell_width_, points);
-    const double top =
-        judge.set_time(step_at(*kernel_, margins_, time, time), time) * std::exp(time);
+    const Step step = step_at(*kernel_, margins_, time, time);
+    judge.set_time(step, time);
     Reals accepted(locations.size());
     for (Index i = 0; i < locations.size(); ++i) {
       control.check();
+      const Index kind = kind_of(locations[i]);
+      const double top = judge.set_kind(kind) * std::exp(time) / kernel_->shares.at(kind);
       accepted[i] =
           judge.accepts(judge.grid.locate(locations[i]), marks.at(i) / top, control) ? 1 : 0;
     }
@@ -238,17 +279,23 @@ public:
   Reals survey(const Points &points, double time, const Points &locations, Index depth,
                Control &control) const override {
     Judge<Grid, Correlation> judge(*kernel_, space_, cell_width_, points);
-    judge.set_time(step_at(*kernel_, margins_, time, time), time);
+    const Step step = step_at(*kernel_, margins_, time, time);
+    judge.set_time(step, time);
     Reals values(2 * depth * locations.size());
     for (Index i = 0; i < locations.size(); ++i) {
       control.check();
       double *squares = &values[2 * i * depth];
+      judge.set_kind(kind_of(locations[i]));
       judge.survey(judge.grid.locate(locations[i]), depth, squares, squares + depth);
     }
     return values;
   }
 
 private:
+  static Index kind_of(const double *x) {
+    return Grid::typed ? static_cast<Index>(x[Grid::width - 1]) : 0;
+  }
+
   std::shared_ptr<BirthKernel> kernel_;
   BirthMargins margins_;
   BirthSpace space_;
@@ -257,7 +304,7 @@ private:
   double intensity_, volume_ = 1, cell_width_ = 1;
 };
 
-template <class Grid, class Correlation = TabulatedCorrelation>
+template <class Grid, class Correlation = TabulatedCorrelation<Grid::typed>>
 std::shared_ptr<BirthProcess> make(std::shared_ptr<BirthKernel> kernel, const BirthMargins &margins,
                                    const BirthSpace &space, double end, Points given) {
   if (given.size() > 0 && given.dim != Grid::width)
@@ -280,9 +327,11 @@ std::shared_ptr<BirthProcess> make_births(std::shared_ptr<BirthKernel> kernel,
   if (space.dim < 1 || space.dim > 3) throw std::invalid_argument("births need 1 to 3 dimensions");
   const std::array tori{make<TorusGrid<1>>, make<TorusGrid<2>>, make<TorusGrid<3>>};
   const std::array spheres{make<SphereGrid<1>>, make<SphereGrid<2>>, make<SphereGrid<3>>};
-  const auto maker = kernel->coefficients.empty()
-                         ? make<TorusGrid<2>, GinibreCorrelation>
-                         : (space.sides.empty() ? spheres : tori)[space.dim - 1];
+  const std::array typed{make<TorusGrid<1, true>>, make<TorusGrid<2, true>>,
+                         make<TorusGrid<3, true>>};
+  auto *maker = (space.sides.empty() ? spheres : tori)[space.dim - 1];
+  if (kernel->shares.size() > 1) maker = typed[space.dim - 1];
+  if (kernel->coefficients.empty()) maker = make<TorusGrid<2>, GinibreCorrelation>;
   return maker(std::move(kernel), margins, space, end, std::move(given));
 }
 

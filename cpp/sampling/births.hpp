@@ -10,6 +10,7 @@ namespace dppstat {
 
 // R_s(r) = J_s(r)/J_s(0), in pieces of degree 7 in both s and r². Time is cut into panels, and each
 // octave of r² into 2^bits equal pieces. With no coefficients, it stands for Ginibre's kernel.
+// With several types, R_ij = J_ij/√(J_ii(0) J_jj(0)), and a point's last coordinate is its type.
 struct BirthKernel {
   static constexpr Index terms = 8;
   struct alignas(64) Piece {
@@ -17,10 +18,11 @@ struct BirthKernel {
   };
 
   Reals edges; // of the panels
-  Reals rates; // (panels, terms): proposals to a unit of volume and of s, as a polynomial
+  Reals rates; // (types, panels, terms): proposals to a unit of volume and of s, as a polynomial
   int first_octave = 0, bits = 0;
   double per_square = 1;           // the table's argument is r² · per_square + 2^first_octave
-  std::vector<Piece> coefficients; // (panels, pieces); the last piece is 0
+  std::vector<Piece> coefficients; // (panels, pairs of types, pieces); the last piece is 0
+  Reals shares = {1};              // of each type in the intensity
 
   void set_coefficients(const Reals &values);
 };
@@ -28,12 +30,13 @@ struct BirthKernel {
 // The most, but for a rare excess, by which points beyond a distance lower the rate of births.
 struct BirthMargins {
   // Entry i serves r² from 2^first_octave · 2^(i div 8) · (1 + (i mod 8)/8) on.
-  // Entry distances + m serves m neighbours so far, and the larger of the two counts.
+  // Entry distances + m serves m neighbours so far, and distances + counts + m as many of the
+  // birth's own type. The largest of the three counts.
   static constexpr int first_octave = -8, distances = 256, counts = 32,
-                       entries = distances + counts;
+                       entries = distances + 2 * counts;
 
   Reals until;  // the time at which each row ends
-  Reals values; // (rows, entries), per unit of τ: 0 from the reach on
+  Reals values; // (rows, types, entries), per unit of τ and of the share: 0 from the reach on
 };
 
 // The torus [0, sides), or, with no sides, the sphere S^dim of the radius. No neighbour may be

@@ -13,18 +13,7 @@
 namespace dppstat {
 namespace {
 
-constexpr double sine_shift = 0.25;
-
-Reals wave_multiplicities(const Points &frequencies) {
-  const Reals zero(frequencies.dim);
-  Reals multiplicities(frequencies.size());
-  for (Index i = 0; i < frequencies.size(); ++i)
-    multiplicities[i] = squared_distance(frequencies[i], zero.data(), frequencies.dim) > 0 ? 2 : 1;
-  return multiplicities;
-}
-
-// A wave from the tail: its frequency, then its shift. Of ±k, one stands for the cosine and the
-// other for the sine.
+// Of ±k, one stands for the cosine and the other for the sine.
 Reals tail_wave(const SpectralTail &tail, Random &random) {
   const int dim = static_cast<int>(tail.sides.size());
   Reals wave(dim + 1);
@@ -68,13 +57,7 @@ public:
       frequencies.push_back(frequencies_[level]);
       shifts.push_back(member == 0 ? 0 : sine_shift);
     }
-    std::set<Reals> tail_waves;
-    for (const Index count = random.binomial(tail_.trials, tail_.probability);
-         length(tail_waves) < count;) {
-      control.check();
-      tail_waves.insert(tail_wave(tail_, random));
-    }
-    for (const Reals &wave : tail_waves) {
+    for (const Reals &wave : tail_waves(tail_, random, control)) {
       frequencies.push_back(wave.data());
       shifts.push_back(wave.back());
     }
@@ -159,6 +142,23 @@ private:
 };
 
 } // namespace
+
+Reals wave_multiplicities(const Points &frequencies) {
+  const Reals zero(frequencies.dim);
+  Reals multiplicities(frequencies.size());
+  for (Index i = 0; i < frequencies.size(); ++i)
+    multiplicities[i] = squared_distance(frequencies[i], zero.data(), frequencies.dim) > 0 ? 2 : 1;
+  return multiplicities;
+}
+
+std::set<Reals> tail_waves(const SpectralTail &tail, Random &random, Control &control) {
+  std::set<Reals> waves;
+  for (const Index count = random.binomial(tail.trials, tail.probability); length(waves) < count;) {
+    control.check();
+    waves.insert(tail_wave(tail, random));
+  }
+  return waves;
+}
 
 ProcessPtr make_torus_dpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail,
                           PalmCondition palm, Precision precision) {

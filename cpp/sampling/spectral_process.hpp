@@ -1,6 +1,8 @@
 // DPPs given by eigenvalues: select eigenfunctions, then run the projection sampler on them.
 #pragma once
 
+#include <set>
+
 #include "sampling/process.hpp"
 #include "sampling/projection.hpp"
 
@@ -14,6 +16,14 @@ struct SpectralTail {
   Reals sides;
   Reals cumulative, log_radii; // the distribution function of log ‖k / sides‖
 };
+
+constexpr double sine_shift = 0.25;
+
+// 1 for the frequency 0, and otherwise 2: a cosine and a sine.
+Reals wave_multiplicities(const Points &frequencies);
+
+// One draw's waves from the tail: for each, its frequency and then its shift.
+std::set<Reals> tail_waves(const SpectralTail &tail, Random &random, Control &control);
 
 // Points that the process is conditioned to contain, for its Palm distribution.
 struct PalmCondition {

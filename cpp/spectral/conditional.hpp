@@ -52,7 +52,7 @@ public:
   void start(const double *x) {
     x_ = x;
     size_ = 0;
-    value_ = diagonal_;
+    value_ = diagonal_at(x);
   }
 
   // `y` must stay valid until the next start().
@@ -64,9 +64,9 @@ public:
     }
     double *row = &factor_[size_ * (size_ + 1) / 2];
     for (Index j = 0; j < size_; ++j) row[j] = kernel_(y, given_[j]);
-    const double pivot =
-        diagonal_ * (1 + kernel_jitter) - forward_solve(factor_.data(), size_, row);
-    if (pivot < 0.5 * kernel_jitter * diagonal_) return; // y is spanned by the others
+    const double diagonal = diagonal_at(y);
+    const double pivot = diagonal * (1 + kernel_jitter) - forward_solve(factor_.data(), size_, row);
+    if (pivot < 0.5 * kernel_jitter * diagonal) return; // y is spanned by the others
     row[size_] = 1 / std::sqrt(pivot);
     link_[size_] = subtract_products(kernel_(y, x_), row, link_.data(), size_) * row[size_];
     value_ -= square(link_[size_]);
@@ -75,12 +75,17 @@ public:
 
   // 1 − J(x, Y) J(Y, Y)⁻¹ 1: what is left of a constant at x, when it is predicted from Y.
   [[nodiscard]] double constant_residual() const {
-    Reals ones(size_, 1.0);
-    forward_solve(factor_.data(), size_, ones.data());
-    return subtract_products(1, ones.data(), link_.data(), size_);
+    Reals levels(size_);
+    for (Index j = 0; j < size_; ++j) levels[j] = kernel_.level(given_[j]);
+    forward_solve(factor_.data(), size_, levels.data());
+    return subtract_products(kernel_.level(x_), levels.data(), link_.data(), size_);
   }
 
 private:
+  [[nodiscard]] double diagonal_at(const double *x) const {
+    return kernel_.typed() ? kernel_(x, x) : diagonal_;
+  }
+
   const PairKernel &kernel_;
   const double *x_ = nullptr;
   double diagonal_ = 0, value_ = 0;

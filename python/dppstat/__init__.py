@@ -47,6 +47,7 @@ from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
 from dppstat.models.euclidean._strauss import StraussHardCore
+from dppstat.models.multitype._model import Multitype
 from dppstat.sampling._perfect_sample import PerfectSample
 from dppstat.summaries._curve import Curve, Curves
 from dppstat.summaries._directional import DirectionalK, directional_k
@@ -90,6 +91,7 @@ __all__ = [
     "KernelIntensity",
     "Matern",
     "Model",
+    "Multitype",
     "PerfectSample",
     "PointPattern",
     "Poisson",

@@ -5,22 +5,28 @@ from __future__ import annotations
 import sys
 import types
 
+from dppstat.inference._by_type import TypedRecipe
 from dppstat.inference._gibbs_fit import GibbsFit, GibbsRecipe
 from dppstat.inference._recipe import Recipe
 from dppstat.inference._smoothing import Smoothing
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._trends import LogLinear
+from dppstat.models.multitype._family import ByType
+from dppstat.models.multitype._model import Members
 from dppstat.models.sphere._base import LocalRepulsiveness
 
 # Private classes that public ones hold. They are pickled as members of this module.
 __all__ = [
     "Anisotropic",
+    "ByType",
     "GibbsFit",
     "GibbsRecipe",
     "LocalRepulsiveness",
     "LogLinear",
+    "Members",
     "Recipe",
     "Smoothing",
+    "TypedRecipe",
 ]
 
 # The modules that pickles of release 0.1.0 name and that no longer hold those classes.

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.inference._fit import Fit
-from dppstat.inference._fitting import fit_to
+from dppstat.inference._fitting import fit_to, recipe_maker
 from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
-from dppstat.inference._recipe import Recipe, checked_family, default_method, make_recipe
+from dppstat.inference._recipe import Recipe, checked_family, default_method
 from dppstat.models._base import Model
 from dppstat.models._protocol import resolve_edge
 from dppstat.models._trends import Trend
@@ -157,8 +157,9 @@ def compare(
         if any(own.clusters for own in traits):
             options["statistic"] = options.get("statistic") or "K"
     shared = options.pop("fixed", None) or {}
+    make = recipe_maker(options.pop("by_type", False), replicates)
     recipes = [
-        make_recipe(pattern, family, method, {**shared, **(fixed or {})}, trend=own, **options)
+        make(pattern, family, method, {**shared, **(fixed or {})}, trend=own, **options)
         for family, fixed, own in entries
     ]
     with using_threads(threads):

@@ -185,7 +185,7 @@ def _from_information(
     """Estimates that are `unknown` add to the errors of the others, and have none of their own."""
     problem, model = estimate.problem, estimate.stationary
     counted = problem.space.counted if problem.trend is None else ()
-    errors = [getattr(model, name) * estimate.review.counted_error() for name in counted]
+    of_counts = model._counted_covariance(counted, estimate.evidence)
     axes = problem.space.axes
     inside = [place for place, axis in enumerate(axes) if axis.name not in bounded]
     # An unknown shape may have no curvature at all; the others' errors then hold it fixed.
@@ -196,7 +196,7 @@ def _from_information(
         or _searched(estimate, [])
         or ([], np.empty((0, 0)))
     )
-    names, matrix = [*counted, *names], scipy.linalg.block_diag(np.diag(np.square(errors)), matrix)
+    names, matrix = [*counted, *names], scipy.linalg.block_diag(of_counts, matrix)
     kept = [name for name in estimate.params if name in names and name not in unknown]
     rows = [
         names.index(name)
@@ -214,7 +214,7 @@ def _searched(estimate: Estimate, places: list[int]) -> tuple[list[str], Array] 
     for column, place in enumerate(places):
         step = 1e-6 if x[place] + 1e-6 < axes[place].high else -1e-6
         moved = problem.build(x + step * np.eye(len(x))[place])
-        slopes[:, column] = [(getattr(moved, name) - getattr(model, name)) / step for name in names]
+        slopes[:, column] = [(moved._value(name) - model._value(name)) / step for name in names]
     information = problem.objective.curvature(estimate.minimum, places)
     if (trend := problem.trend) is not None:
         labels = coefficient_names(trend.intensity.trend, trend.intensity.window)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.inference._by_type import typed_recipe
 from dppstat.inference._fit import Fit, fit_from
 from dppstat.inference._gibbs_fit import GibbsRecipe, gibbs_recipe, is_gibbs
 from dppstat.inference._pooled_fit import pooled_fit, typical_pattern
@@ -18,7 +19,7 @@ from dppstat.support._machine import using_threads
 
 def fit(
     pattern: Patterns,
-    family: type[Model],
+    family: type[Model] | Mapping[Any, type[Model]],
     method: str | None = None,
     *,
     fixed: Mapping[str, Any] | None = None,
@@ -26,6 +27,7 @@ def fit(
     trend: Any = None,
     edge: str | None = None,
     anisotropic: bool = False,
+    by_type: bool = False,
     statistic: str | None = None,
     r_min: float | None = None,
     r_max: float | None = None,
@@ -53,13 +55,17 @@ def fit(
     `anisotropic=True` stretches a planar DPP, by likelihood: the parameters gain the "ratio" of its
     longest range to its shortest, and the "angle" of the longest, in radians.
 
+    `by_type=True` fits a `Multitype` model to a marked pattern by likelihood, with the family for
+    each type, or a dict of families. Its parameters are named as in "alpha[on]", and in `fixed` a
+    plain "nu" serves every type.
+
     A list or dict of patterns gives a `ReplicatedFit`: they share the interaction, and each has
     its own intensity.
     """
     contrast = {"statistic": statistic, "r_min": r_min, "r_max": r_max, "p": p, "q": q}
     replicates = replicates_of(pattern)
     typical = typical_pattern(replicates) if replicates else checked_pattern(pattern)
-    recipe = plain_recipe(
+    recipe = recipe_maker(by_type, replicates)(
         typical,
         checked_family(family, typical, anisotropic) if anisotropic else family,
         method,
@@ -78,6 +84,12 @@ def fit(
 def plain_recipe(pattern: PointPattern, family: Any, *arguments: Any, **options: Any) -> Recipe:
     make = gibbs_recipe if is_gibbs(family) else make_recipe
     return make(pattern, family, *arguments, **options)
+
+
+def recipe_maker(by_type: bool, replicates: Any = None) -> Callable[..., Recipe]:
+    if by_type and replicates:
+        raise ValueError("by_type=True takes one pattern; fit each replicate, or each type's")
+    return typed_recipe if by_type else plain_recipe
 
 
 def fit_to(

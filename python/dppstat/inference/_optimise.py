@@ -125,7 +125,9 @@ def minimise(
 def descend(cost: Cost, axes: Sequence[Axis], start: Array) -> Minimum:
     """The minimum that a smooth cost runs down to from a start nearby."""
     search = _Search(cost, axes)
-    converged = search(start) < math.inf and _descend(search, start, _NEARBY)
+    converged = search(start) < math.inf and _descend(
+        search, start, _NEARBY | {"maxfun": max(45, 15 * len(axes), 3 * len(axes) ** 2)}
+    )
     if not converged and search.has_met_wall and search.least < math.inf:
         converged = _simplex(search, False)
     return _snapped(search, converged)

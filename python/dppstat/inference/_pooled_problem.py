@@ -5,7 +5,6 @@ The search is that of the densest pattern, and the others are thinnings of its m
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from dppstat.inference._recipe import SEARCH_TOLERANCE, Estimate, Problem, Recip
 from dppstat.likelihood._poisson import poisson_log_likelihood
 from dppstat.likelihood._restricted import Smooth, WindowLikelihood
 from dppstat.models._base import Model
-from dppstat.models._protocol import Evidence, Review
+from dppstat.models._protocol import Evidence
 
 
 class PooledProblem(Problem):
@@ -87,8 +86,8 @@ class _Restricted:
 class PooledEstimate(Estimate):
     problem: PooledProblem
 
-    @functools.cached_property
-    def review(self) -> Review:
+    @property
+    def evidence(self) -> Evidence:
         problem = self.problem
 
         def excess() -> float:
@@ -96,9 +95,7 @@ class PooledEstimate(Estimate):
             return float(np.sum(scores)) / math.sqrt(len(scores))
 
         by_likelihood = problem.recipe.method == "likelihood"
-        return self.stationary._review(
-            Evidence(problem.pattern, by_likelihood, excess, problem.wrapped)
-        )
+        return Evidence(problem.pattern, by_likelihood, excess, problem.wrapped)
 
     @property
     def models(self) -> dict[Any, Model]:

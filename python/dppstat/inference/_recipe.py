@@ -170,13 +170,16 @@ class Estimate:
             self.intensity, peak = problem.objective.fitted(minimum.x)
             self.stationary = self.stationary.replace(**{problem.traits.levels[0]: peak})
 
-    @functools.cached_property
-    def review(self) -> Review:
+    @property
+    def evidence(self) -> Evidence:
         problem = self.problem
         excess = functools.partial(clustering_score, problem.pattern, problem.weights)
         by_likelihood = problem.recipe.method == "likelihood"
-        evidence = Evidence(problem.pattern, by_likelihood, excess, problem.wrapped)
-        return self.stationary._review(evidence)
+        return Evidence(problem.pattern, by_likelihood, excess, problem.wrapped)
+
+    @functools.cached_property
+    def review(self) -> Review:
+        return self.stationary._review(self.evidence)
 
     @property
     def model(self) -> Model:
@@ -187,7 +190,7 @@ class Estimate:
     def params(self) -> dict[str, float]:
         model, intensity = self.stationary, self.intensity
         names = dict.fromkeys([*self.problem.traits.parameters, *self.problem.estimated])
-        values = {name: getattr(model, name) for name in names}
+        values = {name: model._value(name) for name in names}
         params = {name: value for name, value in values.items() if isinstance(value, float)}
         for name in self.problem.traits.periods:  # held as the user gave it, on any turn
             params[name] = float(self.problem.recipe.fixed.get(name, params[name]))

@@ -14,6 +14,7 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rounding import rounding_grid
 from dppstat.inference._compare import checked_entry, label, shared_edge
 from dppstat.inference._fit import Fit, fit_from
+from dppstat.inference._fitting import recipe_maker
 from dppstat.inference._recipe import Estimate, Recipe, make_recipe
 from dppstat.models._protocol import Traits
 from dppstat.support import _checks
@@ -76,6 +77,7 @@ def likelihood_ratio_test(
     trend: Any = None,
     edge: str | None = None,
     anisotropic: bool = False,
+    by_type: bool = False,
     rounding: Any = "auto",
     rng: Seed = None,
     threads: int | None = None,
@@ -90,6 +92,7 @@ def likelihood_ratio_test(
     the null be inside its range. `rounding` is as in `envelope`.
 
     With `anisotropic=True`, the null `(Gaussian, {"ratio": 1})` against `Gaussian` tests isotropy.
+    With `by_type=True`, the null `(Gaussian, {"coherence": 0})` tests the types' independence.
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
     entries = [
@@ -97,7 +100,7 @@ def likelihood_ratio_test(
     ]
     edge = shared_edge(edge, pattern, entries)
     recipes = [
-        make_recipe(pattern, family, "likelihood", fixed, trend=own, edge=edge)
+        recipe_maker(by_type)(pattern, family, "likelihood", fixed, trend=own, edge=edge)
         for family, fixed, own in entries
     ]
     with using_threads(threads):

@@ -16,7 +16,7 @@ from dppstat.geometry._projection import projection_of, with_projection
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._fit import Fit
-from dppstat.inference._fitting import plain_recipe
+from dppstat.inference._fitting import recipe_maker
 from dppstat.inference._gibbs_fit import GibbsFit, is_gibbs
 from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
 from dppstat.inference._smoothing import Smoothing
@@ -25,6 +25,7 @@ from dppstat.io._source import opened
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model, checked_model
 from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
+from dppstat.models.multitype._family import ByType
 from dppstat.summaries._pooling import replicates_of
 from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
@@ -133,6 +134,8 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "model", {"family": family_name(type(item)), "parameters": item._parameters()}
         case type() if issubclass(item, Model):
             return "family", {"name": family_name(item)}
+        case ByType():
+            return "by_type", {"families": dict(item.families)}
         case Fit():
             recipe = {
                 name: getattr(item._recipe, name)
@@ -244,7 +247,7 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
     if (covariance := fields.pop("covariance", None)) is not None:
         size = sum(not math.isnan(x) for x in results["std_errors"].values())
         covariance = tuple(map(tuple, np.array(covariance, float).reshape(size, size).tolist()))
-    recipe = plain_recipe(
+    recipe = recipe_maker(isinstance(family, dict))(
         typical_pattern(replicates) if replicates else pattern, family, **fields, **settings
     )
     return (ReplicatedFit if replicates else GibbsFit if is_gibbs(family) else Fit)(
@@ -276,6 +279,7 @@ def _log_linear(trend: Any, window: Any, coefficients: Any) -> LogLinear:
 _BUILDERS: dict[str, Any] = {
     "model": lambda family, parameters: _family(family)(**parameters),
     "family": _family,
+    "by_type": lambda families: dict(families),
     "fit": _fit,
     "replicated_fit": _fit,
     "gibbs_fit": _fit,

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -24,8 +25,9 @@ from dppstat.likelihood._nodes import Rule
 from dppstat.likelihood._patches import shared
 from dppstat.likelihood._split import Split
 from dppstat.spectral._band import plane_wave
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
-from dppstat.support._checks import Array
+from dppstat.support._checks import Array, Function
 from dppstat.support._quadrature import gauss_nodes, sphere_area
 
 _RADII = 40
@@ -105,15 +107,32 @@ class EdgeTerms:
 
 def count_variance(kernel: RadialKernel, window: Window) -> float:
     """ρ|W| − ∬ C² over the window."""
+    lost = _squares_across(kernel.shape.correlation, kernel.alpha, window, False)
+    share = max(1 - kernel.gain * kernel.shape.squared_mass, 0) + kernel.gain * lost
+    return kernel.intensity * window.volume * share
+
+
+def count_covariance(model: KernelMatrix, window: Window) -> Array:
+    """Of the types' counts. Off the diagonal it is −∬ C_ij²."""
+    matrix = np.diag([count_variance(kernel, window) for kernel in model.kernels])
+    for i, j in itertools.combinations(range(len(matrix)), 2):
+        scale = math.sqrt(model.kernels[i].alpha * model.kernels[j].alpha)
+        correlation = functools.partial(model.in_units(scale).correlation, i, j)
+        kept = _squares_across(correlation, scale, window, True) * scale**window.dim
+        matrix[i, j] = matrix[j, i] = -model.intensities[[i, j]].prod() * window.volume * kept
+    return matrix
+
+
+def _squares_across(correlation: Function, scale: float, window: Window, inside: bool) -> float:
+    """∫ R² over the lags that leave the window, or stay `inside`, in units of the scale."""
     dim = window.dim
     edges = np.concatenate(
         [1.5 ** np.arange(-40, 0), np.arange(1, 200, 0.5), 200 * 1.03 ** np.arange(400)]
     )
     x, weights = (part.ravel() for part in gauss_nodes(edges[:-1], edges[1:], 4))
-    shells = sphere_area(dim - 1) * x ** (dim - 1) * weights * kernel.shape.correlation(x) ** 2
-    lost = float(shells @ np.interp(kernel.alpha * x, *_mean_outside(window)))
-    share = max(1 - kernel.gain * kernel.shape.squared_mass, 0) + kernel.gain * lost
-    return kernel.intensity * window.volume * share
+    shells = sphere_area(dim - 1) * x ** (dim - 1) * weights * correlation(x) ** 2
+    outside = np.interp(scale * x, *_mean_outside(window))
+    return float(shells @ (1 - outside if inside else outside))
 
 
 def _graded(step: float, reach: float, count: int = _RADII) -> Array:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -59,8 +61,8 @@ class TorusLikelihood:
         self._closest = min(self._closest, self._closest_across_edges(points))
         # Neighbours in space become neighbours in memory.
         spacing = (window.volume / max(self._count, 1)) ** (1 / self._dim)
-        order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
-        self._points, self._rows = points[order], np.arange(self._count)
+        self._order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
+        self._points, self._rows = points[self._order], np.arange(self._count)
         self._found: dict[int, _core.EarlierNeighbours] = {}
 
     def _closest_across_edges(self, points: Array) -> float:
@@ -82,28 +84,39 @@ class TorusLikelihood:
             least = min(least, float(distances.min()))
         return least
 
-    def __call__(self, model: RadialKernel) -> float:
+    def _tables(self, model: Any, error: float, cap: float = STRONG_ODDS) -> TorusDensity:
+        if is_faint(model, self._sides, math.inf if self._searching else self._tolerance):
+            return faint_density(model, self._sides, self._closest, self._count)
+        return torus_density(model, self._sides, self._closest, error, True, cap)
+
+    def _log_intensities(self, model: Any) -> float:
+        return self._count * math.log(model.intensity)
+
+    def _leading_modes(self, model: Any) -> tuple[float, float, float]:
+        """The constant's eigenvalue, the next, and the square of the constant in the tables."""
+        level, first = model.eigenvalues(np.array([0, model.alpha / self._sides.max()]))
+        return level, first, 1 / (model.intensity * self._volume)
+
+    def __call__(self, model: Any) -> float:
         error = float(np.clip(self._tolerance / (30 * max(self._count, 30)), 1e-13, 1e-7))
-
-        def tables(cap: float = STRONG_ODDS) -> TorusDensity:
-            if is_faint(model, self._sides, math.inf if self._searching else self._tolerance):
-                return faint_density(model, self._sides, self._closest, self._count)
-            return torus_density(model, self._sides, self._closest, error, True, cap)
-
-        constant, density = self._count * math.log(model.intensity), None
+        tables = functools.partial(self._tables, model, error)
+        constant, density = self._log_intensities(model), None
         if self._count > DENSE_LIMIT:
             # A constant far above the other modes would spoil the neighbours' predictions. So it
             # is capped at their level, and the rest of it is added as a term of rank one.
-            level, first = model.eigenvalues(np.array([0, model.alpha / self._sides.max()]))
+            level, first, unit = self._leading_modes(model)
             apart = level >= (1 - 1e-9) * model.peak
-            cap = 1.001 * float(capped_odds(first, _NEIGHBOUR_ODDS)) if apart else _NEIGHBOUR_ODDS
+            cap = (
+                1.001 * float(capped_odds(np.array(first), _NEIGHBOUR_ODDS))
+                if apart
+                else _NEIGHBOUR_ODDS
+            )
             density = tables(cap)
             if (sums := self._from_neighbours(density, model)) is not None:
                 log_det, form = sums
                 copies = 2.0 ** np.count_nonzero(density.strong_frequencies, axis=1)
                 if apart and len(copies):
-                    form /= model.intensity * self._volume
-                    log_det += math.log(1 - level + (level - cap * (1 - level)) * form)
+                    log_det += math.log(1 - level + (level - cap * (1 - level)) * unit * form)
                 log_det -= copies[int(apart) :].sum() * math.log1p(cap)
                 return float(constant + log_det - density.normaliser)
         if density is None or len(density.strong_eigenvalues) or is_strong(np.array(model.peak)):

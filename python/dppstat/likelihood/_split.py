@@ -16,9 +16,9 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.spectral._band import TOP, Band
+from dppstat.spectral._band import TOP, Band, sharp_transform
 from dppstat.spectral._hankel import hankel
-from dppstat.spectral._radial import RadialKernel
+from dppstat.spectral._radial import RadialKernel, RadialShape
 from dppstat.spectral._radial_table import radial_table
 from dppstat.support._checks import Array, Function
 
@@ -26,8 +26,9 @@ from dppstat.support._checks import Array, Function
 _CAP = 0.07
 _STEEPNESS = 26  # of the envelope, a Gaussian
 _FADE = 0.85, 0.05  # the middle and the width of the band's end
+FADE_START = _FADE[0] - 5 * _FADE[1]
 _SHARP_REACH = 56  # in cycles: how far the ringing of a jump beyond the band is followed
-_ERROR = 1e-9  # of the tables, relative to the intensity
+TABLE_ERROR = 1e-9  # of the tables, relative to the intensity
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ def split_kernel(
         return model.eigenvalues(k * stretch)
 
     band = Band(spectrum, dim, min(support, TOP), reach / cell)
-    whole, share = spectrum(band.k), _in_band(band.k)
-    kept = _capped(whole, band.k, _cap(model, stretch))
+    whole, share = spectrum(band.k), in_band(band.k)
+    kept = capped(whole, band.k, envelope_level(shape, model.peak, stretch))
     # Above 0.99, less than 1e-8 is capped, and the sum of the powers would be all rounding.
     a, b = np.minimum(whole, 0.99), np.minimum(kept, 0.99)
     powers = [a**2 - b**2, a**3 - b**3, a**4 / (1 - a) - b**4 / (1 - b)]
@@ -68,7 +69,7 @@ def split_kernel(
 
     inner_tail = band.transform(np.sum(hazards, axis=0) * share / per_cell)
     outer: list[Function] = []  # of φ² and φ³ beyond the band
-    origin, beyond = np.zeros(1), support > _FADE[0] - 5 * _FADE[1]
+    origin, beyond = np.zeros(1), support > FADE_START
     if beyond:
         transform = _beyond_band(spectrum, dim, per_cell, support if shape.is_steep else None)
         for power in (2, 3):
@@ -89,28 +90,32 @@ def split_kernel(
     kernel, smooth = summed(terms[0]), summed([resolved])
     groups = terms if thinned else [[part for parts in terms for part in parts]]
     return Split(
-        radial_table(smooth, min(closest, 1e-4 * cell), reach, _ERROR),
-        [radial_table(summed(parts), closest, reach, 10 * _ERROR) for parts in groups],
+        radial_table(smooth, min(closest, 1e-4 * cell), reach, TABLE_ERROR),
+        [radial_table(summed(parts), closest, reach, 10 * TABLE_ERROR) for parts in groups],
         float(smooth(origin)[0]),
         masses,
         [kernel, smooth, summed([tail])],
     )
 
 
-def _in_band(k: Array) -> Array:
+def in_band(k: Array) -> Array:
     return scipy.special.ndtr(math.sqrt(2) * (_FADE[0] - k) / _FADE[1])
 
 
-def _cap(model: RadialKernel, stretch: float) -> float:
+def beyond_share(k: Array) -> Array:
+    return in_band(2 * _FADE[0] - k)
+
+
+def envelope_level(shape: RadialShape, peak: float, stretch: float) -> float:
     """A steep spectrum that ends by half a cycle has no aliases, and its rest would ring."""
-    shape, gain = model.shape, 1.0
+    gain = 1.0
     if shape.is_steep:
         end = shape.frequency_above(shape.peak / 20) / stretch
         gain = 2 + 64 * float(scipy.special.ndtr((0.5 - end) / 0.04))
-    return gain * _CAP * model.peak**1.2
+    return gain * _CAP * peak**1.2
 
 
-def _capped(eigenvalues: Array, k: Array, cap: float) -> Array:
+def capped(eigenvalues: Array, k: Array, cap: float) -> Array:
     envelope = cap * np.exp(_STEEPNESS * (0.25 - k**2))
     excess = eigenvalues - envelope * np.tanh(eigenvalues / envelope)
     voids = (1 - eigenvalues) ** 4
@@ -123,17 +128,8 @@ def _beyond_band(
     """The transform of each power of the spectrum beyond the band. `support` is a sharp end."""
 
     def outer(k: Array, power: int) -> Array:
-        return spectrum(k) ** power * _in_band(2 * _FADE[0] - k) / per_cell
+        return spectrum(k) ** power * beyond_share(k) / per_cell
 
     if support is None:
-        return lambda power: hankel(lambda k: outer(k, power), dim, floor=10 * _ERROR)
-    scale = support / TOP
-    band = Band(lambda k: outer(k * scale, 1), dim, TOP, _SHARP_REACH)
-
-    def transform(power: int) -> Function:
-        full = band.transform(outer(band.k * scale, power) * scale**dim)
-        return lambda x: (
-            full(x * scale) * scipy.special.ndtr((0.7 * _SHARP_REACH - x * scale) / 2.5)
-        )
-
-    return transform
+        return lambda power: hankel(lambda k: outer(k, power), dim, floor=10 * TABLE_ERROR)
+    return lambda power: sharp_transform(lambda k: outer(k, power), dim, support, _SHARP_REACH)

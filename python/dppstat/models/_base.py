@@ -37,6 +37,7 @@ class Model(_Frozen, Fittable):
         def dim(self) -> int: ...
 
     _spherical: ClassVar[bool] = False
+    _typed: ClassVar[bool] = False
 
     @overload
     def sample(self, window: Window, size: None = None, **options: Any) -> PointPattern: ...
@@ -161,6 +162,12 @@ def add_dim_parameter(cls: type) -> None:
 
 def checked_model(model: Any, name: str = "model") -> Model:
     return _checks.instance(name, model, Model, "a model, such as dppstat.Gaussian(100, 0.05)")
+
+
+def checked_plain(model: Any, name: str = "model") -> Model:
+    if checked_model(model, name)._typed:
+        raise ValueError(f"{name} must have one type of point, and cannot be a Multitype")
+    return checked_model(model, name)
 
 
 def checked_function(name: str, function: Any) -> Any:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._raster import Raster
@@ -140,6 +142,15 @@ class Fittable:
     def _review(self, evidence: Evidence) -> Review:
         """What to say of this model as a fit."""
         return Review()
+
+    def _value(self, name: str) -> Any:
+        """Of one of the traits' parameters."""
+        return getattr(self, name)
+
+    def _counted_covariance(self, names: Sequence[str], evidence: Evidence) -> Array:
+        """Of the parameters that the search space calls `counted`."""
+        error = self._review(evidence).counted_error() if names else 0.0
+        return np.diag([(self._value(name) * error) ** 2 for name in names])
 
 
 def resolve_edge(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat.geometry._windows import Window
-from dppstat.models._base import Model, checked_model
+from dppstat.models._base import Model, checked_plain
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import sphere_area
@@ -18,7 +18,7 @@ class _Derived(Model):
     model: Model
 
     def __post_init__(self) -> None:
-        checked_model(self.model)
+        checked_plain(self.model)
 
     @property
     def dim(self) -> int:

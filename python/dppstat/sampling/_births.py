@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +15,17 @@ from dppstat.geometry._windows import Sphere, Window
 from dppstat.sampling._plan import Plan, placed
 from dppstat.sampling._screening import (
     LARGEST_PILOT_SPHERE,
+    RADII,
     Screening,
     Space,
+    TypedScreening,
     furthest_pair,
     radius_holding,
 )
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel, RadialShape
 from dppstat.spectral._sphere_spectrum import Spectrum
-from dppstat.spectral._thinning import flat_table, ginibre_table, sphere_table
+from dppstat.spectral._thinning import flat_table, ginibre_table, matrix_table, sphere_table
 from dppstat.spectral._torus import sides_for
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, require_points
@@ -81,24 +85,72 @@ def flat_births(
 ) -> Births:
     """Along an axis that is padded anyway, the torus may be up to `stretch` times longer."""
     shape, dim, peak = kernel.shape, kernel.shape.dim, max(kernel.peak, _LEAST_PEAK)
-    if dim > 3:
-        raise BirthsRefused(f'births need dim ≤ 3, not {dim}; use method="spectral"')
+    _require_low_dimension(dim)
     spacing = (peak / kernel.intensity) ** (1 / dim)
-    sides = sides_for(kernel, window, edge)
+    decay = _Decay(
+        kernel.gain * shape.squared_mass,
+        lambda r: peak * shape.squared_mass_beyond(r),
+        lambda r: shape.size_beyond(r * spacing / kernel.alpha),
+        lambda: _flat_screening(shape),
+    )
+    return _torus_births(
+        decay, peak, spacing, window, sides_for(kernel, window, edge), stretch, given
+    )
+
+
+def typed_births(model: KernelMatrix, window: Window, sides: Array, stretch: float) -> Births:
+    """`sides` are those of the least torus."""
+    _require_low_dimension(model.dim)
+    if (peak := min(model.peak, 1.0)) < _LEAST_PEAK:
+        raise _refusal(False)
+    spacing, shares = (
+        (peak / model.intensity) ** (1 / model.dim),
+        model.intensities / model.intensity,
+    )
+    taken = model.taken_beyond(np.append(0, RADII * spacing)).sum(axis=1)
+    decay = _Decay(
+        float(taken[:, 0].max()),
+        lambda r: float(np.interp(r, RADII, shares @ taken[:, 1:])),
+        lambda r: max(x.shape.size_beyond(r * spacing / x.alpha) for x in model.kernels),
+        lambda: _typed_screening(model),
+    )
+    return _torus_births(decay, peak, spacing, window, sides, stretch, None)
+
+
+@dataclass(frozen=True)
+class _Decay:
+    """How a kernel dies out. Distances are in spacings."""
+
+    repulsiveness: float
+    taken_beyond: Callable[[float], float]  # the part of that which lies outside a ball
+    size_beyond: Callable[[float], float]  # the largest correlation there
+    screening: Callable[[], Screening]
+
+
+def _torus_births(
+    decay: _Decay,
+    peak: float,
+    spacing: float,
+    window: Window,
+    sides: Array,
+    stretch: float,
+    given: Array | None,
+) -> Births:
+    dim = window.dim
     longest = np.where(sides > window.sides, stretch * sides, sides) / spacing
     furthest, most = float(longest.min()) / 2, furthest_pair(dim) / 2
-    if kernel.gain * shape.squared_mass > _MOST_REPULSIVENESS:
+    if decay.repulsiveness > _MOST_REPULSIVENESS:
         raise _refusal(False)
     # Far out, a point takes about its squared correlation. This spares hopeless cases the tables.
     for within in (most, min(furthest, most)):
-        if peak * shape.squared_mass_beyond(within) > 3 * _TOLERANCE:
+        if decay.taken_beyond(within) > 3 * _TOLERANCE:
             raise _refusal(within < most)
     # On a torus the kernel's images add to it. The other samplers restore the mean count, which
     # leaves about this much of them, voids included.
-    images = 6 * dim * min(2 * peak, 1) * shape.size_beyond(2 * furthest * spacing / kernel.alpha)
+    images = 6 * dim * min(2 * peak, 1) * decay.size_beyond(2 * furthest)
     if images > _TOLERANCE:
         raise _refusal(True)
-    screening = _flat_screening(shape)
+    screening = decay.screening()
     if given is not None:
         given = np.clip(given - window.low, 0, window.sides) / spacing
         _require_ordinary(given, min(2 * peak, 1))
@@ -108,6 +160,11 @@ def flat_births(
     wanted = 2.001 * screening.reach(level, furthest)
     space = Space(dim, tuple(np.clip(wanted, sides / spacing, longest).tolist()))
     return Births(screening, space, peak, spacing, window, given)
+
+
+def _require_low_dimension(dim: int) -> None:
+    if dim > 3:
+        raise BirthsRefused(f'births need dim ≤ 3, not {dim}; use method="spectral"')
 
 
 def _refusal(small_box: bool) -> BirthsRefused:
@@ -139,6 +196,13 @@ def _flat_screening(shape: RadialShape) -> Screening:
     return Screening(flat_table(shape, furthest_pair(shape.dim)), shape.dim)
 
 
+@functools.lru_cache(maxsize=4)
+def _typed_screening(model: KernelMatrix) -> Screening:
+    spacing = (model.peak / model.intensity) ** (1 / model.dim)
+    taken = model.taken_beyond(RADII * spacing) / model.peak
+    return TypedScreening(matrix_table(model, furthest_pair(model.dim)), model.dim, taken)
+
+
 @functools.cache
 def _ginibre_screening() -> Screening:
     return Screening(ginibre_table(), 2)
@@ -156,8 +220,7 @@ def ginibre_births(intensity: float, retention: float, window: Window) -> Births
 
 def sphere_births(spectrum: Spectrum, window: Sphere) -> Births:
     dim, peak = spectrum.dim, float(spectrum.eigenvalues.max())
-    if dim > 3:
-        raise BirthsRefused(f'births need dim ≤ 3, not {dim}; use method="spectral"')
+    _require_low_dimension(dim)
     volume = spectrum.mean_count / peak
     space = Space(dim, radius=(volume / sphere_area(dim)) ** (1 / dim))
     projection = spectrum.squares > _MOST_REPULSIVENESS * spectrum.mean_count

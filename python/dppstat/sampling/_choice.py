@@ -15,10 +15,13 @@ from dppstat.sampling._births import (
     flat_births,
     ginibre_births,
     sphere_births,
+    typed_births,
 )
 from dppstat.sampling._cftp import LOCAL_TOLERANCE, dpp_coupling, feasible
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._projection import ginibre_plan, sphere_plan, torus_plan
+from dppstat.sampling._typed_projection import typed_torus_plan
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.spectral._torus import sides_for
@@ -60,7 +63,7 @@ def choose_flat(
     require_points(count, "the simulation")
     if method == "cftp":
         return feasible(dpp_coupling(kernel, window, edge, LOCAL_TOLERANCE)).plan(given)
-    stretch = 1e9 if method == "births" or count > 300 else 2.0
+    stretch = _stretch(method, count)
     if plan := births_if_best(
         method, count, 1, lambda: flat_births(kernel, window, edge, stretch, given)
     ):
@@ -71,6 +74,22 @@ def choose_flat(
             if coupling.seconds < projection_seconds(count):
                 return coupling.plan(given)
     return projection() if projection else torus_plan(kernel, window, sides)
+
+
+def choose_typed(model: KernelMatrix, window: Window, method: str, edge: str) -> Plan:
+    if method == "cftp":
+        raise ValueError('for several types, the samplers are method="spectral" and "births"')
+    sides = np.max([sides_for(kernel, window, edge) for kernel in model.kernels], axis=0)
+    count = model.intensity * float(np.prod(sides))
+    require_points(count, "the simulation")
+    stretch = _stretch(method, count)
+    plan = births_if_best(method, count, 1.2, lambda: typed_births(model, window, sides, stretch))
+    return plan or typed_torus_plan(model, window, sides)
+
+
+def _stretch(method: str, count: float) -> float:
+    """How much longer births may make a side that is padded anyway."""
+    return 1e9 if method == "births" or count > 300 else 2.0
 
 
 def choose_ginibre(intensity: float, alpha: float, window: Window, method: str) -> Plan:

@@ -57,7 +57,7 @@ class Space:
         self, table: ThinningTable, margins: Array, peak: float, given: Array | None = None
     ) -> _core.BirthProcess:
         end = min(-math.log1p(-min(peak, _LEVELS[-1])), EDGES[-1])
-        margins = with_counts(margins, self.dim)
+        margins = with_counts(margins, self.dim, table.shares)
         present = np.empty((0, 1)) if given is None else given
         return _core.births(
             table.native, TIMES, margins, self.dim, self.sides, self.radius, end, present
@@ -74,13 +74,20 @@ def radius_holding(count: Any, intensity: Any, dim: int) -> Any:
     return (count / intensity / ball_volume(dim)) ** (1 / dim)
 
 
-def with_counts(margins: Array, dim: int) -> Array:
-    """The margins by distance, and then those by the number of neighbours."""
+def with_counts(margins: Array, dim: int, shares: tuple[float, ...] = (1.0,)) -> Array:
+    """(levels, types, entries): the margins by distance, then those by the number of neighbours,
+    and then by the number of the birth's own type.
+    """
+    margins = margins.reshape(len(_LEVELS), -1, len(RADII))
+    margins = np.broadcast_to(margins, (len(_LEVELS), len(shares), len(RADII)))
+    levels, parts = _LEVELS[:, None, None], [margins]
     # Late on, J_t reaches far, and a void screens no better than the few points in it do.
-    usual = radius_holding(np.arange(1, _COUNTS + 1), _LEVELS[:, None], dim)
-    usual[_LEVELS > 0.9] /= 2 if dim == 1 else 1  # on the line they may lie on one side
-    by_count = np.take_along_axis(margins, np.searchsorted(RADII, usual) - 1, axis=1)
-    return np.hstack([margins, np.where(_LEVELS[:, None] > 0.5, by_count, 0)])
+    for share in (np.ones((len(shares), 1)), np.array(shares)[:, None]):
+        usual = radius_holding(np.arange(1, _COUNTS + 1), levels * share, dim)
+        usual[_LEVELS > 0.9] /= 2 if dim == 1 else 1  # on the line they may lie on one side
+        by_count = np.take_along_axis(margins, np.searchsorted(RADII, usual) - 1, axis=2)
+        parts.append(np.where(levels > 0.5, by_count, 0))
+    return np.concatenate(parts, axis=2)
 
 
 def furthest_pair(dim: int) -> float:
@@ -93,6 +100,7 @@ class Screening:
 
     def __init__(self, table: ThinningTable, dim: int, sphere: Space | None = None) -> None:
         self.table, self._dim, self._sphere = table, dim, sphere
+        self._burstiness: Array | float = 1.0
         self._rows: dict[tuple[int, int], Array] = {}
         self._surveys: dict[tuple[int, int], tuple[np.ndarray, Array, bool]] = {}
         self._pilots: dict[Space, tuple[_core.BirthProcess, Array]] = {}
@@ -100,7 +108,7 @@ class Screening:
     def margins(self, peak: float, furthest: float = math.inf) -> Array:
         """(levels, radii), for a process that runs until τ = peak."""
         margins, shortfalls = np.zeros((len(_LEVELS), len(RADII))), self._shortfalls(peak, furthest)
-        scaled = shortfalls / _LEVELS[: len(shortfalls), None]
+        scaled = shortfalls * self._burstiness / _LEVELS[: len(shortfalls), None]
         # Rare configurations lose far more than the mean. Replays show that these two bounds, one
         # for steep kernels and one for heavy tails, are exceeded by less than 1e-7 a point.
         inner = np.array([np.interp(RADII / 2.2 ** (1 / self._dim), RADII, row) for row in scaled])
@@ -175,25 +183,36 @@ class Screening:
             ratio, done = min(max(last, 1e-300) / max(before, 1e-300), 0.6), depth
             rest = 0.0 if exhausted else last * ratio / (1 - ratio)
             hopeless = depth > 90 and weight * rest * ratio ** math.log2(1000 / depth) > 1e-4
-            if weight * rest < _NEGLIGIBLE or (hopeless and self._capacity > MOST_NEIGHBOURS):
+            unseen = self._least_shortfall(row)[
+                radius_holding(depth, _LEVELS[row], self._dim) <= RADII
+            ]
+            if weight * max(rest, unseen.max(initial=0)) < _NEGLIGIBLE or (
+                hopeless and self._capacity > MOST_NEIGHBOURS
+            ):
                 break
         counts = _LEVELS[row] * ball_volume(self._dim) * RADII**self._dim
         beyond = rest * np.maximum(counts / done, 1) ** math.log2(max(ratio, 1e-6))
-        return np.cumsum(taken[:0:-1])[::-1] + beyond
+        return np.maximum(np.cumsum(taken[:0:-1])[::-1] + beyond, self._least_shortfall(row))
+
+    def _least_shortfall(self, row: int) -> Array:
+        return np.zeros(len(RADII))
 
     def _survey(self, row: int, depth: int, count: int) -> tuple[np.ndarray, Array, bool]:
         """(count, depth): each neighbour's place in `RADII`, and its share of the mean drop."""
         if (row, depth) not in self._surveys:
             space, (process, points) = self._pilot(depth / _LEVELS[row])
             born = points[: round(_LEVELS[row] * space.volume)]  # crude margins admit too many
-            places = space.uniform(count, np.random.default_rng([row, depth]))
+            places = self._places(space, count, np.random.default_rng([row, depth]))
             squares, rates = process.survey(born, TIMES[row], places, depth + 1).transpose(1, 0, 2)
             self._surveys[row, depth] = (
                 np.searchsorted(RADII**2, squares[:, :-1], "right"),
-                np.maximum(-np.diff(rates), 0) / count,
+                np.maximum(-np.diff(rates), 0) / len(places),
                 len(born) <= depth,
             )
         return self._surveys[row, depth]
+
+    def _places(self, space: Space, count: int, rng: np.random.Generator) -> Array:
+        return space.uniform(count, rng)
 
     def _pilot(self, volume: float) -> tuple[Space, tuple[_core.BirthProcess, Array]]:
         """A draw on the bound, with room for a ball of the volume, by crude but ample margins."""
@@ -206,3 +225,43 @@ class Screening:
             process = space.births(self.table, np.tile(crude, (len(_LEVELS), 1)), 1.0)
             self._pilots[space] = process, process.simulate(0, 0, 1, 1)[0]
         return space, self._pilots[space]
+
+
+class _TypeScreening(Screening):
+    """For the births of one type among several, with rates per unit of its share."""
+
+    def __init__(self, whole: Screening, kind: int, taken_beyond: Array) -> None:
+        super().__init__(whole.table, whole._dim)
+        self._pilots, self._kind, self._taken_beyond = whole._pilots, kind, taken_beyond.sum(axis=0)
+        # What a rarer type takes on average, it takes seldom and all at once.
+        rarity = np.maximum(self.table.shares[kind] / np.array(self.table.shares), 1)
+        weights = taken_beyond / np.maximum(self._taken_beyond, 1e-300)
+        self._burstiness = np.maximum.accumulate(rarity @ weights).clip(1)
+
+    def _places(self, space: Space, count: int, rng: np.random.Generator) -> Array:
+        count *= min(math.ceil(0.2 / min(self.table.shares)), 4)
+        return np.column_stack([space.uniform(count, rng), np.full(count, self._kind)])
+
+    def _least_shortfall(self, row: int) -> Array:
+        """A survey can miss a rare type, whose points each take about their squared correlation."""
+        return _LEVELS[row] * self._taken_beyond
+
+
+class TypedScreening(Screening):
+    """`taken_beyond` is ρ_j ∫ (1 − g_ij) beyond `RADII`, for each i and j, at τ = 1."""
+
+    def __init__(self, table: ThinningTable, dim: int, taken_beyond: Array) -> None:
+        super().__init__(table, dim)
+        self._parts = [_TypeScreening(self, *item) for item in enumerate(taken_beyond)]
+
+    def margins(self, peak: float, furthest: float = math.inf) -> Array:
+        return np.stack([part.margins(peak, furthest) for part in self._parts], axis=1)
+
+    def error(self, peak: float, furthest: float = math.inf) -> float:
+        return float(np.dot(self.table.shares, [x.error(peak, furthest) for x in self._parts]))
+
+    def reach(self, peak: float, furthest: float = math.inf) -> float:
+        return max(part.reach(peak, furthest) for part in self._parts)
+
+    def seconds(self, peak: float, furthest: float = math.inf) -> float:
+        return float(np.dot(self.table.shares, [x.seconds(peak, furthest) for x in self._parts]))

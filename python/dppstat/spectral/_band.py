@@ -47,6 +47,22 @@ class Band:
         samples = moments.ravel() @ self._waves[: moments.size]
         return lambda r: _core.interpolate(samples, r / _STEP + _MIRRORED)
 
+    def transform_rows(self, values: Array) -> Callable[[Array], Array]:
+        """The same from (rows, frequencies) to (rows, distances)."""
+        weighted = np.split((values * self.weights).T, self._starts[1:])
+        parts = zip(np.split(self._legendre, self._starts[1:]), weighted, strict=True)
+        moments = np.vstack([legendre.T @ part for legendre, part in parts])
+        samples = self._waves[: len(moments)].T @ moments
+        return lambda r: _core.interpolate_rows(samples, r / _STEP + _MIRRORED).T
+
+
+def sharp_transform(function: Function, dim: int, support: float, reach: float) -> Function:
+    """Of a function that ends at any `support`. Its ringing is faded out by `reach` cycles."""
+    scale = support / TOP
+    band = Band(lambda k: function(k * scale), dim, TOP, reach)
+    full = band.transform(function(band.k * scale) * scale**dim)
+    return lambda r: full(r * scale) * scipy.special.ndtr((0.7 * reach - r * scale) / 2.5)
+
 
 def plane_wave(dim: int, z: Array) -> Array:
     """The mean of cos(z u₁) over unit vectors u."""

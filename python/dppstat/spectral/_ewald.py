@@ -136,10 +136,10 @@ def torus_density(
         start = shape.frequency_above(0.9 / model.gain) if width and model.peak > 0.9 else 0.0
         cutoff = start + (2 * depth + 0.5) * width
         if width and (whole or shape.support <= cutoff):
-            window, cutoff, near = _window(math.inf, 1.0), shape.support, None
+            window, cutoff, near = short_share(math.inf, 1.0), shape.support, None
             break
-        window = _window(cutoff - depth * width, width)
-        _check_grid(lengths * cutoff, model)
+        window = short_share(cutoff - depth * width, width)
+        check_grid(lengths * cutoff, model)
         near = _ShortRange(model, window, error)
         if near.reach <= half:
             break
@@ -152,17 +152,14 @@ def torus_density(
         radial = radial_table(lambda r: near(r / model.alpha), closest, reach, error)
     lattice, frequencies, strong = None, np.empty((0, dim)), np.empty(0)
     if width:
-        _check_grid(lengths * cutoff, model)
-        steps = [np.arange(math.floor(length * cutoff) + 1) for length in lengths]
-        squares = functools.reduce(np.add.outer, map(np.square, map(np.divide, steps, lengths)))
-        copies = functools.reduce(np.multiply.outer, [np.where(k > 0, 2.0, 1.0) for k in steps])
-        radii = np.sqrt(squares)
+        check_grid(lengths * cutoff, model)
+        radii, copies = lattice_radii(lengths, cutoff)
         eigenvalues = model.eigenvalues(radii)
         strength = is_strong(eigenvalues, cap)
         share = np.where(strength, 1.0, 1 - window(radii))
         normaliser -= float((copies * share * np.log1p(-np.where(strength, 0, eigenvalues))).sum())
         coefficients = share * capped_odds(eigenvalues, cap) / (model.intensity * np.prod(sides))
-        lattice = _core.LatticeTable(coefficients, _grid_halves(copies * coefficients, error))
+        lattice = _core.LatticeTable(coefficients, grid_halves(copies * coefficients, error))
         frequencies, strong = np.argwhere(strength).astype(float), eigenvalues[strength]
     kernel = _core.PairKernel(dim, radial, sides.tolist(), lattice)
     return TorusDensity(
@@ -170,7 +167,15 @@ def torus_density(
     )
 
 
-def _window(middle: float, width: float) -> Function:
+def lattice_radii(lengths: Array, cutoff: float) -> tuple[Array, Array]:
+    """The sizes of the frequencies with no negative part, and how many signs each can take."""
+    steps = [np.arange(math.floor(length * cutoff) + 1) for length in lengths]
+    squares = functools.reduce(np.add.outer, map(np.square, map(np.divide, steps, lengths)))
+    copies = functools.reduce(np.multiply.outer, [np.where(k > 0, 2.0, 1.0) for k in steps])
+    return np.sqrt(squares), copies
+
+
+def short_share(middle: float, width: float) -> Function:
     """1 − w, the short-range share of each frequency."""
     if width == 0:
         return np.ones_like
@@ -211,8 +216,8 @@ class _ShortRange:
         return float(radii[min(above.max(initial=0) + 1, len(radii) - 1)])
 
 
-def _check_grid(counts: Array, model: RadialKernel) -> None:
-    points = float(np.prod(1.5 * counts + 2 * _core.LatticeTable.order))
+def check_grid(counts: Array, model: RadialKernel, tables: int = 1) -> None:
+    points = tables * float(np.prod(1.5 * counts + 2 * _core.LatticeTable.order))
     if counts.any() and not points <= _MOST_GRID_POINTS:
         raise TooLargeError(
             f"the density of this model (alpha={model.alpha:g}) needs an FFT grid of {points:.3g} "
@@ -222,7 +227,7 @@ def _check_grid(counts: Array, model: RadialKernel) -> None:
         )
 
 
-def _grid_halves(sizes: Array, error: float) -> list[int]:
+def grid_halves(sizes: Array, error: float) -> list[int]:
     """For each axis, the coarsest grid on which the spline's aliases stay below the error."""
     order, halves = _core.LatticeTable.order, []
     for axis, count in enumerate(sizes.shape):

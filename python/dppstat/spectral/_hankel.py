@@ -71,9 +71,15 @@ def evaluate_rows(transforms: list[Transform], r: Array) -> Array:
     return at_zero * np.exp(-np.square(np.minimum(r / widths, 20))) + rest.T
 
 
-def hankel(function: Function, dim: int, tolerance: float = 1e-14, floor: float = 0.0) -> Transform:
+def hankel(
+    function: Function,
+    dim: int,
+    tolerance: float = 1e-14,
+    floor: float = 0.0,
+    most_samples: int = _MOST_SAMPLES,
+) -> Transform:
     """The transform, within `tolerance` times the mass of |f|, or within `floor`."""
-    return hankel_rows(lambda k: function(k)[None], dim, tolerance, floor)[0]
+    return hankel_rows(lambda k: function(k)[None], dim, tolerance, floor, most_samples)[0]
 
 
 def hankel_rows(

@@ -7,6 +7,7 @@ table serves every scale and intensity of a shape.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -16,6 +17,7 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.spectral._hankel import evaluate_rows, hankel_rows
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialShape
 from dppstat.spectral._radial_table import LAST_CHEBYSHEV, NODES, TO_POWERS, piece_nodes
 from dppstat.spectral._sphere_spectrum import Spectrum
@@ -37,10 +39,11 @@ class ThinningTable:
     polynomials: tuple[Array, int, int, float, Array]  # as `BirthKernel` takes them
     errors: Array
     proposals: Array  # to a unit of volume, up to each edge
+    shares: tuple[float, ...] = (1.0,)  # of each type in the intensity
 
     @functools.cached_property
     def native(self) -> _core.BirthKernel:
-        return _core.BirthKernel(EDGES, *self.polynomials)
+        return _core.BirthKernel(EDGES, *self.polynomials, np.array(self.shares))
 
 
 def _excess(u: Array) -> Array:
@@ -63,6 +66,32 @@ def flat_table(shape: RadialShape, furthest: float) -> ThinningTable:
 
     errors = shape.peak * np.array([f.error for f in transforms])
     return _tabulate(kernels, kernels(np.zeros(1))[:, 0], shape.dim, furthest, errors)
+
+
+def matrix_table(model: KernelMatrix, furthest: float) -> ThinningTable:
+    """The same for several types, where u is a matrix and the table serves one model alone."""
+    peak, shares = model.peak, model.intensities / model.intensity
+    scaled = model.in_units((peak / model.intensity) ** (1 / model.dim))
+    rows, columns = np.array(model.pairs).T
+
+    def excess(k: Array) -> Array:
+        values, vectors = scaled.eigen(k)
+        by_mode = _excess(np.minimum(values / peak, 1).ravel()).reshape(-1, *values.shape)
+        products = (vectors[:, rows] * vectors[:, columns]) @ by_mode.transpose(1, 2, 0)
+        return products.reshape(len(k), -1).T
+
+    norms = np.repeat(model.norms[:, 0] / model.intensity, len(_TIMES))
+    floor = _ERROR / 10 * norms * np.tile(_LEFT[:, 0] ** -0.5, len(rows))
+    transforms = hankel_rows(excess, model.dim, _ERROR / 10, floor, 2**15 // len(shares) ** 2)
+
+    def kernels(r: Array) -> Array:
+        plain = np.repeat(scaled.correlations(r), len(_TIMES), axis=0)
+        return norms[:, None] * plain + evaluate_rows(transforms, r)
+
+    errors = (np.array([f.error for f in transforms]) / norms).reshape(len(rows), -1).max(axis=0)
+    diagonal = kernels(np.zeros(1)).reshape(len(rows), -1)[rows == columns]
+    table = _tabulate(kernels, diagonal, model.dim, furthest, errors + model.correlation_error)
+    return dataclasses.replace(table, shares=tuple(shares.tolist()))
 
 
 def sphere_table(spectrum: Spectrum, furthest: float) -> ThinningTable:
@@ -106,28 +135,30 @@ def ginibre_table() -> ThinningTable:
 def _tabulate(
     kernels: Callable[[Array], Array], diagonal: Array, dim: int, furthest: float, errors: Array
 ) -> ThinningTable:
-    """`kernels` gives J at each time and distance, with J_0(0) = 1."""
-    panels, terms = len(EDGES) - 1, len(NODES)
-    rates = (diagonal * _LEFT[:, 0]).reshape(panels, terms)
+    """`kernels` gives J for each pair of types and time, and each distance; tr J_0(0) = 1."""
+    panels, terms, diagonal = len(EDGES) - 1, len(NODES), np.atleast_2d(diagonal)
+    rates = (diagonal * _LEFT[:, 0]).reshape(-1, panels, terms)
+    first, second = np.tril_indices(len(diagonal))
+    sizes = np.sqrt(diagonal[first] * diagonal[second]).reshape(-1, 1)
     # An error in the correlation costs a wrong decision for each of this many proposals.
-    proposals = _integrals(rates)
+    proposals = _integrals(rates.sum(axis=0))
     allowed = _ERROR / 3 / np.maximum(proposals, 1e-3)
 
     # The table is in (r/furthest)², from where a pair is too rare to matter, or the kernel flat.
     octaves = np.arange(math.floor(2 * math.log2(_ERROR ** (1 / dim) / furthest)), 0)
-    coarse = kernels(furthest * 2.0 ** (octaves / 2)) / diagonal[:, None]
+    coarse = kernels(furthest * 2.0 ** (octaves / 2)) / sizes
     octaves = octaves[max((np.abs(coarse - coarse[:, :1]) > 1e-11).any(axis=0).argmax() - 1, 0) :]
     errors = errors.reshape(panels, terms).mean(axis=1)
     for bits in range(1, _MOST_BITS + 1):
         r = furthest * np.sqrt(piece_nodes(octaves, bits) - 2.0 ** octaves[0])
-        values = (kernels(r.ravel()) / diagonal[:, None]).reshape(panels, terms, *r.shape)
+        values = (kernels(r.ravel()) / sizes).reshape(-1, panels, terms, *r.shape)
         # The first coefficient left out is well below the last one kept, and close pairs are rare.
         rarity = np.minimum(10 * r[:, 0] ** dim, 1)
-        roughness = (np.abs(values @ LAST_CHEBYSHEV) * rarity).max(axis=(1, 2)) / 10
+        roughness = (np.abs(values @ LAST_CHEBYSHEV) * rarity).max(axis=(0, 2, 3)) / 10
         if (roughness <= allowed).all():
             break
-    coefficients = np.zeros((panels, len(r) + 1, terms, terms))
-    coefficients[:, :-1] = (values @ TO_POWERS).transpose(0, 2, 3, 1) @ TO_POWERS
+    coefficients = np.zeros((panels, len(first), len(r) + 1, terms, terms))
+    coefficients[:, :, :-1] = (values @ TO_POWERS).transpose(1, 0, 3, 4, 2) @ TO_POWERS
     polynomials = rates @ TO_POWERS, int(octaves[0]), bits, furthest**-2, coefficients
     in_j = roughness * proposals / -np.diff(np.exp(-EDGES)) + errors
     return ThinningTable(polynomials, in_j, np.append(0, np.cumsum(proposals)))

@@ -15,9 +15,9 @@ from dppstat.support._machine import require_memory
 from dppstat.support._quadrature import ball_volume
 
 # Eigenvalues above this are always tabulated.
-_SMALL_EIGENVALUE = 1 / 256
+SMALL_EIGENVALUE = 1 / 256
 # Waves with more periods along a side than this lose their phase to rounding.
-_MOST_PERIODS = 1e9
+MOST_PERIODS = 1e9
 
 
 def torus_sides(window: Window, edge: str, near: float, far: float) -> Array:
@@ -59,13 +59,13 @@ def torus_spectrum(model: RadialKernel, sides: Array, table_size: float = 0) -> 
     per_radius = ball_volume(dim) * float(np.prod(lengths))  # lattice points within radius 1
 
     radius = ((max(4096 + 8 * mean_count, table_size)) / per_radius) ** (1 / dim)
-    radius = max(radius, shape.frequency_above(_SMALL_EIGENVALUE / model.gain))
+    radius = max(radius, shape.frequency_above(SMALL_EIGENVALUE / model.gain))
     complete = shape.support < 1.5 * radius
     if complete:  # with room for the dilation below
         radius = 1.1 * shape.support + 1 / lengths.max()
     size = 60.0 * dim * per_radius * radius**dim
     require_memory(size, "the table of eigenvalues", "use a smaller window")
-    frequencies, radii = _half_lattice(lengths, radius * (1 + math.pi * 1e-9))
+    frequencies, radii = half_lattice(lengths, radius * (1 + math.pi * 1e-9))
     multiplicities = np.where(radii > 0, 2.0, 1.0)
     eigenvalues = model.eigenvalues(radii)
 
@@ -89,7 +89,7 @@ def torus_spectrum(model: RadialKernel, sides: Array, table_size: float = 0) -> 
     # Frequencies are drawn from a little inside the table, and those that round into it redrawn.
     start = max(radius - 0.5 * float(np.linalg.norm(1 / lengths)), 0.5 * radius)
     edges, masses = shape.masses(1, start, step=0.02)
-    usable = edges[1:] <= math.log(_MOST_PERIODS / lengths.max())
+    usable = edges[1:] <= math.log(MOST_PERIODS / lengths.max())
     beyond = mean_count * max(1 - shape.masses(1)[1].sum() + masses[~usable].sum(), 0.0)
     wave_mass = tail_mass - min(beyond, tail_mass)
     if wave_mass < 1e-9 * mean_count or not masses[usable].sum() > 0:
@@ -108,7 +108,7 @@ def torus_spectrum(model: RadialKernel, sides: Array, table_size: float = 0) -> 
     return TorusSpectrum(*table, tail, trials, wave_mass / trials, tail_mass - wave_mass)
 
 
-def _half_lattice(lengths: Array, radius: float) -> tuple[Array, Array]:
+def half_lattice(lengths: Array, radius: float) -> tuple[Array, Array]:
     """0 and one of each pair ±k with ‖k / lengths‖ ≤ radius, and those norms."""
     vectors, squares = np.zeros((1, 0)), np.zeros(1)
     for length in lengths:

@@ -8,7 +8,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from dppstat.geometry._windows import Window
-from dppstat.models._base import Model, checked_model
+from dppstat.models._base import Model, checked_plain
 from dppstat.models._derived import _Derived
 from dppstat.models._protocol import Request, SearchSpace, Traits
 from dppstat.models.cluster._shot_noise import ClusterModel, cluster_space
@@ -35,7 +35,7 @@ class ShotNoiseCox(ClusterModel):
     scale_cv: float = 0.0
 
     def __post_init__(self) -> None:
-        if checked_model(self.parents, "parents")._spherical or isinstance(self.parents, _Derived):
+        if checked_plain(self.parents, "parents")._spherical or isinstance(self.parents, _Derived):
             raise ValueError(f"parents={self.parents} must be a stationary Euclidean model")
         self._set_positive("cluster_size", "cluster_scale")
         self._set(size_cv=_checks.real("size_cv", self.size_cv, 0, 10))
