@@ -40,7 +40,7 @@ def births(model, window, size=None, **options):
         (dpp.Gaussian.most_repulsive(400, dim=3), replay.torus_kernel, 21, 40),
         (dpp.Matern.most_repulsive(120, nu=0.5), replay.rough_torus_kernel, 260, 250),
         (dpp.Cauchy.most_repulsive(400, nu=1.6), replay.torus_kernel, 120, 60),
-        (dpp.PowerExponential.most_repulsive(200, nu=3), replay.torus_kernel, 26, 500),
+        (dpp.PowerExponential.most_repulsive(240, nu=3), replay.torus_kernel, 29, 500),
         (MULTIQUADRIC, replay.sphere_kernel, None, 500),
         (sphere.FlexibleSpectral(8, 0.05, 2), replay.sphere_kernel, None, 300),
         (dpp.Ginibre(300, 0.025), replay.ginibre_kernel, None, 300),
