@@ -48,7 +48,8 @@ def test_links_resolve_and_code_blocks_run(page, tmp_path, monkeypatch):
         ("hamster", "0.01811", 1),
         ("pines", "trend[x^3]", 1),
         ("sphere_figures", "Wrote", 2),
-        ("cluster_figures", "204.1", 3),
+        ("cluster_figures", "204.1", 5),
+        ("family_figures", "ρ_max = 337", 4),
         ("perfect_simulation", "H = 57.58", 2),
     ],
 )

@@ -96,6 +96,11 @@ def test_degenerate_patterns_give_a_result_or_a_clear_error(name, window):
     assert pattern.plot().has_data()
 
 
+def flat_kernel(x, y):
+    return np.full((len(x), len(y)), 0.05)
+
+
+KERNEL = dpp.KernelDPP(flat_kernel, UNIT)
 PATTERN = dpp.Poisson(25).sample(UNIT, rng=0)
 MARKED = dpp.PointPattern(PATTERN.points, UNIT, np.arange(len(PATTERN)) % 2)
 MODEL, ROUND = dpp.Gaussian(20, 0.05), sphere.Multiquadric(10, 2, 0.6)
@@ -131,7 +136,7 @@ ENTRIES = [
     (dpp.read_raster, FILES / "image.rds"),
     (dpp.Polynomial, 1),
     (dpp.Covariates, {"a": np.sum}),
-    *((family, 20, 0.05) for family in (dpp.Gaussian, dpp.Ginibre)),
+    *((family, 20, 0.05) for family in (dpp.Gaussian, dpp.Ginibre, dpp.Wendland)),
     *(
         (family, 20, 0.02, 2)
         for family in (dpp.Matern, dpp.Cauchy, dpp.PowerExponential, dpp.Bessel)
@@ -193,6 +198,15 @@ ENTRIES = [
     (dpp.Thinned(MODEL, lambda x: 0.5 + x[:, 0] / 2).log_likelihood, PATTERN),
     (dpp.Thinned(MODEL, lambda x: 0.5 + x[:, 0] / 2).papangelou, [(0.5, 0.5)], PATTERN),
     (MODEL.sample_conditional, PATTERN),
+    (MODEL.product_density, [(0.5, 0.5)]),
+    (ROUND.product_density, [(0, 0, 1)]),
+    (dpp.KernelDPP, flat_kernel, UNIT),
+    (dpp.KernelDPP.from_spectrum, [0.5], lambda x: np.ones((len(x), 1)), UNIT),
+    (KERNEL.sample, UNIT),
+    (KERNEL.count_distribution,),
+    (KERNEL.intensity, [(0.5, 0.5)]),
+    (KERNEL.log_likelihood, PATTERN),
+    (KERNEL.papangelou, [(0.5, 0.5)], PATTERN[:0]),
     *((summary, PATTERN) for summary in SUMMARIES),
     (dpp.fit, PATTERN, dpp.Gaussian, "contrast"),
     (dpp.mark_correlation, MARKED),
@@ -214,6 +228,7 @@ def exercise(result):
     repr(result)
     if isinstance(result, dpp.Model):
         window = dpp.Sphere(result.dim) if result._spherical else dpp.Box(*[(0, 1)] * result.dim)
+        window = getattr(result, "window", window)
         assert window.contains(result.sample(window, rng=0).points).all()
         if hasattr(result, "pair_correlation"):
             assert not np.isnan(result.pair_correlation([0, 0.1])).any()

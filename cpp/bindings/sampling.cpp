@@ -1,6 +1,9 @@
+#include <pybind11/complex.h>
+
 #include "bindings/arrays.hpp"
 #include "envelopes/replicates.hpp"
 #include "sampling/births.hpp"
+#include "sampling/cell_process.hpp"
 #include "sampling/cftp.hpp"
 #include "sampling/clusters.hpp"
 #include "sampling/nulls.hpp"
@@ -14,6 +17,7 @@ namespace {
 // Keeps pybind11 from treating the factory as a Python callable.
 struct Interaction {
   BoundsFactory bounds;
+  std::shared_ptr<const BirthLaw> law = nullptr;
 };
 
 Precision precision_of(bool screened) { return screened ? Precision::screened : Precision::full; }
@@ -25,12 +29,17 @@ void bind_spectral_processes(py::module_ &module) {
                        const Array &cumulative, const Array &log_radii) {
         return SpectralTail{trials, probability,          table_radius,
                             sides,  to_reals(cumulative), to_reals(log_radii)};
-      }));
+      }))
+      .def("with_probability", [](SpectralTail tail, double probability) {
+        tail.probability = probability;
+        return tail;
+      });
+  py::class_<Quota>(module, "Quota").def(py::init<>()).def(py::init<Index, double>());
   module.def("torus_dpp", [](const Array &frequencies, const Array &eigenvalues,
                              const SpectralTail &tail, const Array &given, const Array &loadings,
-                             bool screened) {
+                             bool screened, const Quota &quota) {
     return make_torus_dpp(to_points(frequencies), to_reals(eigenvalues), tail,
-                          {to_points(given), to_points(loadings)}, precision_of(screened));
+                          {to_points(given), to_points(loadings)}, precision_of(screened), quota);
   });
   module.def("typed_torus_dpp",
              [](const Array &frequencies, const Array &eigenvalues, const Array &vectors,
@@ -38,9 +47,10 @@ void bind_spectral_processes(py::module_ &module) {
                return make_typed_torus_dpp({to_points(frequencies), to_reals(eigenvalues),
                                             to_points(vectors), tail, to_points(tail_vectors)});
              });
-  module.def("sphere_dpp", [](int dim, const Array &eigenvalues, bool screened) {
-    return make_sphere_dpp(dim, to_reals(eigenvalues), precision_of(screened));
-  });
+  module.def("sphere_dpp",
+             [](int dim, const Array &eigenvalues, bool screened, const Quota &quota) {
+               return make_sphere_dpp(dim, to_reals(eigenvalues), precision_of(screened), quota);
+             });
   module.def("ginibre", [](double squared_radius, double retention, double bulk,
                            const Array &masses, bool screened) {
     return make_ginibre(squared_radius, retention, bulk, to_reals(masses), precision_of(screened));
@@ -101,9 +111,13 @@ void bind_cftp(py::module_ &module) {
   py::class_<Cftp, Process, std::shared_ptr<Cftp>>(module, "Cftp")
       .def(py::init([](const Interaction &interaction, const Reals &origin, const Reals &sides,
                        double intensity, double first_time, double max_time, const Array &given,
-                       const WindowPtr &observed, const WindowPtr &gap) {
+                       const WindowPtr &observed, const WindowPtr &gap, const Array &detected) {
+        Detection detection;
+        if (detected.size() > 0)
+          detection = {{detected.shape(), detected.shape() + detected.ndim()}, to_reals(detected)};
         return Cftp({interaction.bounds, origin, sides, intensity, first_time, max_time,
-                     to_points(given, static_cast<int>(sides.size())), observed, gap});
+                     to_points(given, static_cast<int>(sides.size())), observed, gap, detection,
+                     interaction.law});
       }))
       .def("run", [](const Cftp &cftp, std::uint64_t seed, bool traced) {
         Random random(seed, 0);
@@ -113,13 +127,43 @@ void bind_cftp(py::module_ &module) {
       });
 }
 
+template <class Scalar> void bind_cell_dpp(py::module_ &module, const char *name) {
+  using Table = py::array_t<Scalar, py::array::c_style>;
+  using Functions = CellFunctions<Scalar>;
+  py::class_<Functions, std::shared_ptr<Functions>>(module, name)
+      .def(py::init([](const Array &lows, const Array &sides, const std::vector<Index> &faces,
+                       double radius, const WindowPtr &window, int order, const Table &table,
+                       const Array &peaks) {
+        return std::make_shared<Functions>(
+            Cells{to_points(lows), to_points(sides), faces, radius, window}, order, table.data(),
+            table.size(), to_points(peaks));
+      }))
+      .def("process",
+           [](const std::shared_ptr<Functions> &functions, const Array &eigenvalues,
+              double independent_mean, Index count) {
+             return CellDpp<Scalar>{functions, to_reals(eigenvalues), independent_mean}.process(
+                 count);
+           })
+      .def("interaction", [](const std::shared_ptr<Functions> &functions, const Array &eigenvalues,
+                             double independent_mean) {
+        const CellDpp<Scalar> dpp{functions, to_reals(eigenvalues), independent_mean};
+        return Interaction{dpp.bounds(), dpp.births()};
+      });
+}
+
 void bind_clusters(py::module_ &module) {
+  py::enum_<Offspring>(module, "Offspring")
+      .value("normal", Offspring::normal)
+      .value("uniform", Offspring::uniform)
+      .value("cauchy", Offspring::cauchy);
+  py::class_<Strays>(module, "Strays").def(py::init<double, double, Reals>());
   py::class_<ClusterProcess, Process, std::shared_ptr<ClusterProcess>>(module, "ClusterProcess")
       .def(py::init([](const ProcessPtr &parents, double size, double size_cv, double scale,
                        double scale_cv, const Reals &low, const Reals &span, bool fertile,
-                       const WindowPtr &window) {
-        return ClusterProcess(parents, {size, size_cv, scale, scale_cv, low, span, fertile},
-                              window);
+                       Offspring offspring, const Strays &strays, const WindowPtr &window) {
+        return ClusterProcess(
+            parents, {size, size_cv, scale, scale_cv, low, span, fertile, offspring, strays},
+            window);
       }))
       .def("grow", [](const ClusterProcess &process, std::uint64_t seed) {
         Random random(seed, 0);
@@ -173,6 +217,8 @@ void bind_sampling(py::module_ &module) {
   });
   bind_births(module);
   bind_cftp(module);
+  bind_cell_dpp<float>(module, "RealCellFunctions");
+  bind_cell_dpp<std::complex<float>>(module, "ComplexCellFunctions");
   bind_clusters(module);
 }
 

@@ -14,14 +14,29 @@ Cftp::Cftp(CftpPlan plan) : plan_(std::move(plan)), rate_(plan_.intensity) {
 
 std::array<double, 3> Cftp::position(const Birth &birth) const {
   std::array<double, 3> x = birth.x;
-  for (Index axis = 0; axis < length(plan_.origin); ++axis) x[axis] += plan_.origin[axis];
+  if (plan_.law) {
+    plan_.law->locate(birth.x.data(), x.data());
+  } else {
+    for (Index axis = 0; axis < length(plan_.origin); ++axis) x[axis] += plan_.origin[axis];
+  }
   return x;
 }
 
 bool Cftp::is_known(const Birth &birth) const {
   if (!plan_.observed) return false;
   const auto x = position(birth);
-  return plan_.observed->contains(x.data()) && !plan_.gap->contains(x.data());
+  if (!plan_.observed->contains(x.data()) || plan_.gap->contains(x.data())) return false;
+  const Detection &detection = plan_.detection;
+  if (detection.counts.empty()) return true;
+  Index cell = 0;
+  for (Index axis = 0; axis < length(plan_.sides); ++axis) {
+    const Index count = detection.counts.at(axis);
+    const double steps = birth.x[axis] / plan_.sides[axis] * static_cast<double>(count);
+    cell = cell * count + std::min(static_cast<Index>(steps), count - 1);
+  }
+  // The mark's digits seed a second uniform variable, which every replay finds again.
+  Random random(static_cast<std::uint64_t>(birth.mark * 0x1p53), 0);
+  return random.uniform() < detection.chances.at(cell);
 }
 
 // One pass from `start` to 0. The bounds have met once every undecided point has died.
@@ -68,7 +83,7 @@ Cftp::Run Cftp::couple(DominatingProcess &dominating, double start, bool traced,
 }
 
 Cftp::Run Cftp::run(Random &random, bool traced, Control &control) const {
-  DominatingProcess dominating(plan_.sides, rate_, random.split(), control);
+  DominatingProcess dominating(plan_.sides, plan_.law.get(), rate_, random.split(), control);
   double time = plan_.first_time;
   while (time <= plan_.max_time) {
     dominating.extend(-time, control);

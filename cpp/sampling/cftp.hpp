@@ -1,4 +1,4 @@
-// Dominated coupling from the past on a torus (Kendall and Møller 2000; Decreusefond, Flint and
+// Dominated coupling from the past (Kendall and Møller 2000; Decreusefond, Flint and
 // Low 2013).
 #pragma once
 
@@ -13,6 +13,13 @@ struct NoCoalescence : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// The chance that a point was observed, in each cell of a grid over the torus; the last axis runs
+// fastest. Without cells, it is 1.
+struct Detection {
+  std::vector<Index> counts;
+  Reals chances;
+};
+
 struct CftpPlan {
   BoundsFactory bounds;
   Reals origin, sides;  // of the torus
@@ -20,9 +27,11 @@ struct CftpPlan {
   // Runs start at −first_time, then twice as far back each time, up to −max_time.
   double first_time = 0.5, max_time = 1024;
   // Conditioning: these points are always present, and none is born where the pattern is known,
-  // which is in `observed` but outside `gap`. The windows may be null.
+  // which is in `observed` but outside `gap`, unless it goes undetected. The windows may be null.
   Points given{1};
   WindowPtr observed, gap;
+  Detection detection;
+  std::shared_ptr<const BirthLaw> law; // null for uniform births
 };
 
 class Cftp final : public Process {

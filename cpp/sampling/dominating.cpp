@@ -5,14 +5,19 @@
 
 namespace dppstat {
 
-DominatingProcess::DominatingProcess(Reals sides, double rate, Random random, Control &control)
-    : sides_(std::move(sides)), rate_(rate), random_(random) {
+DominatingProcess::DominatingProcess(Reals sides, const BirthLaw *law, double rate, Random random,
+                                     Control &control)
+    : sides_(std::move(sides)), law_(law), rate_(rate), random_(random) {
   add_alive(0, infinity, control);
 }
 
 void DominatingProcess::place(Birth &birth, Random &random) const {
-  for (Index axis = 0; axis < length(sides_); ++axis)
-    birth.x[axis] = sides_[axis] * random.uniform();
+  if (law_ != nullptr) {
+    law_->draw(random, birth.x.data());
+  } else {
+    for (Index axis = 0; axis < length(sides_); ++axis)
+      birth.x[axis] = sides_[axis] * random.uniform();
+  }
   birth.mark = random.uniform();
 }
 

@@ -17,6 +17,14 @@ struct Birth {
 // Where a birth ends up: in neither bounding process, in the upper alone, or in both.
 enum class Fate : std::uint8_t { rejected, undecided, accepted };
 
+// Where births fall, if not uniformly. It keeps them in coordinates of its own.
+class BirthLaw {
+public:
+  virtual ~BirthLaw() = default;
+  virtual void draw(Random &random, double *place) const = 0;
+  virtual void locate(const double *place, double *x) const = 0;
+};
+
 // Time before 0 is cut into epochs. Points that outlive their epoch are stored. The rest are made
 // again from the epoch's own stream, so each replay has the same events and marks, in memory that
 // grows with the number of points alive and a byte for each birth.
@@ -39,8 +47,9 @@ public:
     Birth passing_{};
   };
 
-  // Births are uniform on [0, sides), `rate` of them in unit time, and live for Exp(1).
-  DominatingProcess(Reals sides, double rate, Random random, Control &control);
+  // Births are uniform on [0, sides) if `law` is null. There are `rate` of them in unit time, and
+  // they live for Exp(1).
+  DominatingProcess(Reals sides, const BirthLaw *law, double rate, Random random, Control &control);
 
   // Adds the epoch from `start` to the earliest time so far.
   void extend(double start, Control &control);
@@ -63,6 +72,7 @@ private:
   void add_alive(double time, double dead_within, Control &control);
 
   Reals sides_;
+  const BirthLaw *law_;
   double rate_;
   Random random_;
   std::vector<Birth> oldest_;

@@ -1,79 +1,15 @@
-#include <algorithm>
-#include <utility>
-
 #include "sampling/bounds.hpp"
-#include "spectral/conditional.hpp"
+#include "sampling/factored_set.hpp"
 
 namespace dppstat {
 namespace {
 
-// A set of points with the Cholesky factor of its kernel matrix. Each change costs O(n²).
-class FactoredSet {
-public:
-  explicit FactoredSet(const PairKernel &kernel)
-      : kernel_(kernel), diagonal_(ConditionalIntensity(kernel).unconditional()) {}
-
-  // The conditional intensity at a birth, as a share of the dominating intensity.
-  double share(const Birth &birth) {
-    if (birth.time == solved_.time && birth.x == solved_.x) return share_;
-    for (Index i = length(members_) - 1; i >= 0; --i)
-      if (members_[i].death <= birth.time) remove(i);
-    row_.clear();
-    for (const Birth &member : members_) row_.push_back(kernel_(member.x.data(), birth.x.data()));
-    solved_ = birth;
-    share_ = 1 - forward_solve(factor_.data(), length(members_), row_.data()) / diagonal_;
-    return share_;
-  }
-
-  void insert(const Birth &birth) {
-    const double pivot = diagonal_ * (std::max(share(birth), 0.0) + kernel_jitter);
-    factor_.insert(factor_.end(), row_.begin(), row_.end());
-    factor_.push_back(1 / std::sqrt(pivot));
-    members_.push_back(birth);
-    solved_.time = undefined;
-  }
-
-private:
-  // Drops a row. Each later row then has one entry too many, which Givens rotations fold in.
-  void remove(Index gone) {
-    const Index size = length(members_);
-    cosines_.resize(size);
-    sines_.resize(size);
-    for (Index i = gone + 1; i < size; ++i) {
-      const double *from = &factor_[i * (i + 1) / 2];
-      double *to = &factor_[(i - 1) * i / 2];
-      std::copy_n(from, gone, to);
-      double spare = from[gone];
-      for (Index j = gone + 1; j < i; ++j) {
-        to[j - 1] = cosines_[j] * from[j] + sines_[j] * spare;
-        spare = cosines_[j] * spare - sines_[j] * from[j];
-      }
-      const double diagonal = 1 / from[i];
-      to[i - 1] = 1 / std::sqrt(square(diagonal) + square(spare));
-      cosines_[i] = diagonal * to[i - 1];
-      sines_[i] = spare * to[i - 1];
-    }
-    factor_.resize((size - 1) * size / 2);
-    members_.erase(members_.begin() + gone);
-  }
-
-  const PairKernel &kernel_;
-  double diagonal_;
-  std::vector<Birth> members_;
-  Reals factor_; // packed as forward_solve expects
-  Reals row_, cosines_, sines_;
-  Birth solved_{{}, undefined, 0, 0}; // the birth that row_ and share_ belong to
-  double share_ = 1;
-};
-
 class ExactBounds final : public Bounds {
 public:
-  explicit ExactBounds(const PairKernel &kernel) : lower_(kernel), upper_(kernel) {}
+  explicit ExactBounds(const PairKernel &kernel)
+      : lower_({&kernel}, ConditionalIntensity(kernel).unconditional()), upper_(lower_) {}
 
-  Fate judge(const Birth &birth) override {
-    if (birth.mark >= lower_.share(birth)) return Fate::rejected;
-    return birth.mark < upper_.share(birth) ? Fate::accepted : Fate::undecided;
-  }
+  Fate judge(const Birth &birth) override { return judge_between(lower_, upper_, birth); }
 
   void insert(const Birth &birth, Fate fate) override {
     upper_.insert(birth);
@@ -81,7 +17,14 @@ public:
   }
 
 private:
-  FactoredSet lower_, upper_;
+  struct Entry {
+    const PairKernel *kernel;
+    double operator()(const Birth &a, const Birth &b) const {
+      return (*kernel)(a.x.data(), b.x.data());
+    }
+  };
+
+  FactoredSet<Birth, Entry> lower_, upper_;
 };
 
 } // namespace

@@ -39,25 +39,42 @@ Reals tail_wave(const SpectralTail &tail, Random &random) {
   return wave;
 }
 
+std::set<Reals> distinct_waves(const SpectralTail &tail, Index count, Random &random,
+                               Control &control) {
+  std::set<Reals> waves;
+  while (length(waves) < count) {
+    control.check();
+    waves.insert(tail_wave(tail, random));
+  }
+  return waves;
+}
+
 class TorusDpp final : public Process {
 public:
   TorusDpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail, PalmCondition palm,
-           Precision precision)
+           Precision precision, Quota quota)
       : frequencies_(std::move(frequencies)),
         levels_(eigenvalues, wave_multiplicities(frequencies_)), tail_(std::move(tail)),
-        palm_(std::move(palm)), precision_(precision) {}
+        palm_(std::move(palm)), precision_(precision), quota_(quota) {}
 
   Points draw(Random &random, Control &control) const override {
     const int dim = frequencies_.dim;
-    std::vector<Levels::Choice> chosen = levels_.draw(random);
-    const Points given = explain_given_points(chosen, random, control);
+    std::vector<Levels::Choice> chosen;
+    Points given(dim);
+    Index tail_count = 0;
+    do {
+      control.check();
+      chosen = levels_.draw(random);
+      given = explain_given_points(chosen, random, control);
+      tail_count = random.binomial(tail_.trials, tail_.probability);
+    } while (!quota_.is_met(length(chosen) + tail_count, random));
     Points frequencies(dim);
     Reals shifts;
     for (const auto [level, member] : chosen) {
       frequencies.push_back(frequencies_[level]);
       shifts.push_back(member == 0 ? 0 : sine_shift);
     }
-    for (const Reals &wave : tail_waves(tail_, random, control)) {
+    for (const Reals &wave : distinct_waves(tail_, tail_count, random, control)) {
       frequencies.push_back(wave.data());
       shifts.push_back(wave.back());
     }
@@ -65,6 +82,8 @@ public:
     Points points = sample_projection(basis, given, precision_, random, control);
     points.coordinates.erase(points.coordinates.begin(),
                              points.coordinates.begin() + length(given.coordinates));
+    while (length(points.coordinates) < dim * quota_.count)
+      points.coordinates.push_back(random.uniform());
     return points;
   }
 
@@ -99,22 +118,32 @@ private:
   SpectralTail tail_;
   PalmCondition palm_;
   Precision precision_;
+  Quota quota_;
 };
 
 class SphereDpp final : public Process {
 public:
-  SphereDpp(int dim, Levels levels, Precision precision)
-      : dim_(dim), levels_(std::move(levels)), precision_(precision) {}
+  SphereDpp(int dim, Levels levels, Precision precision, Quota quota)
+      : dim_(dim), levels_(std::move(levels)), precision_(precision), quota_(quota) {}
 
   Points draw(Random &random, Control &control) const override {
-    HarmonicBasis basis(dim_, levels_.draw(random));
-    return sample_projection(basis, Points(basis.dim), precision_, random, control);
+    std::vector<Levels::Choice> chosen;
+    do {
+      control.check();
+      chosen = levels_.draw(random);
+    } while (!quota_.is_met(length(chosen), random));
+    HarmonicBasis basis(dim_, chosen);
+    Points points = sample_projection(basis, Points(basis.dim), precision_, random, control);
+    for (Reals x(basis.dim); points.size() < quota_.count; points.push_back(x.data()))
+      random.direction(basis.dim, x.data());
+    return points;
   }
 
 private:
   int dim_;
   Levels levels_;
   Precision precision_;
+  Quota quota_;
 };
 
 class Ginibre final : public Process {
@@ -152,25 +181,20 @@ Reals wave_multiplicities(const Points &frequencies) {
 }
 
 std::set<Reals> tail_waves(const SpectralTail &tail, Random &random, Control &control) {
-  std::set<Reals> waves;
-  for (const Index count = random.binomial(tail.trials, tail.probability); length(waves) < count;) {
-    control.check();
-    waves.insert(tail_wave(tail, random));
-  }
-  return waves;
+  return distinct_waves(tail, random.binomial(tail.trials, tail.probability), random, control);
 }
 
 ProcessPtr make_torus_dpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail,
-                          PalmCondition palm, Precision precision) {
+                          PalmCondition palm, Precision precision, Quota quota) {
   return std::make_shared<TorusDpp>(std::move(frequencies), eigenvalues, std::move(tail),
-                                    std::move(palm), precision);
+                                    std::move(palm), precision, quota);
 }
 
-ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision) {
+ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision, Quota quota) {
   Reals multiplicities(eigenvalues.size());
   for (Index degree = 0; degree < length(eigenvalues); ++degree)
     multiplicities[degree] = multiplicity(degree, dim);
-  return std::make_shared<SphereDpp>(dim, Levels(eigenvalues, multiplicities), precision);
+  return std::make_shared<SphereDpp>(dim, Levels(eigenvalues, multiplicities), precision, quota);
 }
 
 ProcessPtr make_ginibre(double squared_radius, double retention, double bulk, Reals masses,

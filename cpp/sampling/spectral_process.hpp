@@ -33,12 +33,23 @@ struct PalmCondition {
   Points loadings{1};
 };
 
+// Conditions on the number of points: eigenfunctions are selected anew until they make up `count`
+// together with a Poisson number of independent points.
+struct Quota {
+  Index count = -1; // negative for no condition
+  double independent_mean = 0;
+
+  bool is_met(Index selected, Random &random) const {
+    return count < 0 || selected + random.poisson(independent_mean) == count;
+  }
+};
+
 // On the unit torus. `frequencies` holds one of each pair ±k. Given points are not returned.
 ProcessPtr make_torus_dpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail,
-                          PalmCondition palm, Precision precision);
+                          PalmCondition palm, Precision precision, Quota quota = {});
 
 // On the unit sphere S^dim, with one eigenvalue to a degree.
-ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision);
+ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision, Quota quota);
 
 // The standard Ginibre process on |z|² ≤ squared_radius, thinned to `retention`. The powers below
 // `bulk` lie wholly in the disc, and `masses` gives the share inside for those that follow.

@@ -26,6 +26,7 @@ from dppstat.io._reader import read_pattern, read_patterns, read_raster, read_wi
 from dppstat.io._saving import load, save
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous, Thinned
+from dppstat.models._kernel_dpp import KernelDPP
 from dppstat.models._transformed import Transformed
 from dppstat.models._trends import Covariates, Polynomial
 from dppstat.models.cluster._families import (
@@ -42,6 +43,7 @@ from dppstat.models.euclidean._families import (
     Jinc,
     Matern,
     PowerExponential,
+    Wendland,
 )
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
@@ -88,6 +90,7 @@ __all__ = [
     "GinibreDPPThomas",
     "Inhomogeneous",
     "Jinc",
+    "KernelDPP",
     "KernelIntensity",
     "Matern",
     "Model",
@@ -111,6 +114,7 @@ __all__ = [
     "TooLargeError",
     "Transformed",
     "WaldTest",
+    "Wendland",
     "Window",
     "__version__",
     "build_info",

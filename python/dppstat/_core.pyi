@@ -106,6 +106,7 @@ class SpectralTail:
         log_radii: _Array = ...,
         /,
     ) -> None: ...
+    def with_probability(self, probability: float, /) -> SpectralTail: ...
 
 class Interaction:
     @staticmethod
@@ -114,6 +115,33 @@ class Interaction:
     def local_dpp(kernel: PairKernel, reach: float, margins: _Array, /) -> Interaction: ...
     @staticmethod
     def strauss(sides: _Reals, gamma: float, reach: float, hard_core: float, /) -> Interaction: ...
+
+class Quota:
+    def __init__(self, count: int = ..., independent_mean: float = ..., /) -> None: ...
+
+class RealCellFunctions:
+    def __init__(
+        self,
+        lows: _Array,
+        sides: _Array,
+        faces: Sequence[int],
+        radius: float,
+        window: Window,
+        order: int,
+        table: np.ndarray,
+        peaks: _Array,
+        /,
+    ) -> None: ...
+    def process(self, eigenvalues: _Array, independent_mean: float, count: int, /) -> Process: ...
+    def interaction(self, eigenvalues: _Array, independent_mean: float, /) -> Interaction: ...
+
+class ComplexCellFunctions(RealCellFunctions): ...
+
+class Offspring:
+    def __init__(self, value: int, /) -> None: ...
+
+class Strays:
+    def __init__(self, mean_count: float, margin: float, sides: _Reals, /) -> None: ...
 
 class Cftp(Process):
     def __init__(
@@ -127,6 +155,7 @@ class Cftp(Process):
         given: _Array,
         observed: Window | None,
         gap: Window | None,
+        detected: _Array,
         /,
     ) -> None: ...
     def run(self, seed: int, traced: bool, /) -> tuple[_Array, float, float, _Array]: ...
@@ -142,6 +171,8 @@ class ClusterProcess(Process):
         low: _Reals,
         span: _Reals,
         fertile: bool,
+        offspring: Offspring,
+        strays: Strays,
         window: Window,
         /,
     ) -> None: ...
@@ -189,9 +220,10 @@ def torus_dpp(
     given: _Array,
     loadings: _Array,
     screened: bool,
+    quota: Quota,
     /,
 ) -> Process: ...
-def sphere_dpp(dim: int, eigenvalues: _Array, screened: bool, /) -> Process: ...
+def sphere_dpp(dim: int, eigenvalues: _Array, screened: bool, quota: Quota, /) -> Process: ...
 def ginibre(
     squared_radius: float, retention: float, bulk: float, masses: _Array, screened: bool, /
 ) -> Process: ...

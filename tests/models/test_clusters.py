@@ -3,6 +3,8 @@ import pytest
 from scipy import integrate, special
 
 import dppstat as dpp
+from dppstat.spectral._blur import BlurredBump
+from dppstat.spectral._offspring import ConvolvedBump
 from oracles import UNIT, Z_LIMIT, cube, sample_file, z_score
 
 MODELS = [
@@ -185,3 +187,74 @@ def test_a_fit_at_the_poisson_limit_draws_few_parents(family, towns):
     for pattern in (sample_file("random"), towns):
         model = dpp.fit(pattern, family).model
         assert len(model._plan_for(pattern.window).process.grow(0)[1]) < 25 * len(pattern)
+
+
+@pytest.mark.parametrize(
+    ("offspring", "parents", "scale_cv"),
+    [
+        ("uniform", dpp.Poisson(12), 0),
+        ("uniform", dpp.Jinc(12), 0.4),
+        ("uniform", dpp.Gaussian.most_repulsive(12, dim=3), 0),
+        ("cauchy", dpp.Poisson(12, 1), 0),
+        ("cauchy", dpp.Gaussian.most_repulsive(12), 0.4),
+    ],
+    ids=str,
+)
+def test_other_offspring_have_their_moments(offspring, parents, scale_cv):
+    scale = {"uniform": 0.08, "cauchy": 0.03}[offspring]
+    model = dpp.ShotNoiseCox(parents, 4, scale, scale_cv=scale_cv, offspring=offspring)
+    patterns = model.sample(cube(parents.dim), 1500, rng=0)
+    r, pairs = np.array([0.03, 0.08, 0.2]), []
+    for pattern in patterns:  # by the translation correction
+        i, j = np.triu_indices(len(pattern), 1)
+        lags = np.abs(pattern.points[i] - pattern.points[j])
+        pairs.append(2 / (1 - lags).prod(axis=1) @ (np.linalg.norm(lags, axis=1)[:, None] < r))
+    assert z_score([len(p) for p in patterns], 48) < Z_LIMIT
+    assert z_score(pairs, 48**2 * model.k_function(r)) < Z_LIMIT
+    assert z_score(pairs, 48**2 * model.replace(offspring="normal").k_function(r)) > Z_LIMIT
+    slope = np.diff(model.k_function([0.05 - 1e-5, 0.05 + 1e-5]))[0] / 2e-5
+    shell = [2, 2 * np.pi * 0.05, 4 * np.pi * 0.05**2][parents.dim - 1]
+    assert slope == pytest.approx(shell * model.pair_correlation(0.05), rel=1e-4)
+
+
+def test_offspring_lie_around_their_centres():
+    ball = dpp.ShotNoiseCox(dpp.Poisson(200), 10, 0.02, offspring="uniform").sample_clusters(
+        UNIT, rng=0
+    )
+    assert np.linalg.norm(ball.pattern.points - ball.centres[ball.labels], axis=1).max() <= 0.02
+    wide = dpp.ShotNoiseCox(dpp.Poisson(2000), 5, 0.01, offspring="cauchy").sample_clusters(
+        UNIT, rng=0
+    )
+    distances = np.linalg.norm(wide.pattern.points - wide.centres[wide.labels], axis=1) / 0.01
+    limits = np.array([1, 10, 200])  # the last is beyond every parent that is simulated as such
+    assert z_score(distances[:, None] > limits, (1 + limits**2.0) ** -0.5) < Z_LIMIT
+
+
+@pytest.mark.parametrize(
+    ("offspring", "expected"), [("uniform", (209.196, 0.056359)), ("cauchy", (122.462, 0.026087))]
+)
+def test_other_offspring_are_fitted_as_by_spatstat(offspring, expected, tmp_path):
+    """kppm(X ~ 1, "MatClust") and "Cauchy", with the isotropic correction."""
+    fixed = {"parents": dpp.Poisson, "offspring": offspring}
+    fit = dpp.fit(dpp.datasets.white_oak(), dpp.ShotNoiseCox, fixed=fixed)
+    assert (fit.model.parent_intensity, fit.model.cluster_scale) == pytest.approx(
+        expected, rel=1e-3
+    )
+    dpp.save(fit, tmp_path / "fit.json")
+    assert dpp.load(tmp_path / "fit.json").model == fit.model
+
+
+@pytest.mark.parametrize(
+    "parents", [dpp.Jinc(30), dpp.Matern.most_repulsive(30, nu=0.5, dim=3)], ids=str
+)
+def test_convolution_by_transforms_agrees_with_quadrature(parents):
+    def taken(r):
+        return 1 - parents.pair_correlation(r)
+
+    def transform(k):
+        return np.exp(-2 * (np.pi * 0.03 * k) ** 2)
+
+    r, reach = np.linspace(0, 1, 30), parents.range
+    direct = BlurredBump(taken, reach, 0.03, parents.dim).density(r)
+    found = ConvolvedBump(taken, reach, transform, 0.03, parents.dim).density(r)
+    np.testing.assert_allclose(found, direct, atol=1e-5 * direct[0])

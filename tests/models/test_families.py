@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 import dppstat as dpp
-from oracles import UNIT
+from oracles import UNIT, Z_LIMIT, expected_pairs, pair_counts, z_score
 
 SHAPES = [
     (dpp.Gaussian, {}),
@@ -166,3 +166,31 @@ def test_a_kernel_that_is_not_positive_definite_is_refused():
     assert Triangle(1, 0.5, dim=1).alpha_max == pytest.approx(1, rel=1e-6)
     with pytest.raises(ValueError, match="not positive definite in 2"):
         Triangle(1, 0.5)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 6])
+def test_wendland_ends_at_alpha_and_is_positive_definite(dim):
+    model = dpp.Wendland.most_repulsive(2.0, dim=dim)
+    assert model.kernel(model.alpha * np.array([1, 1.5])).tolist() == [0, 0]
+    for k in np.array([0, 0.5, 2, 5]) / model.alpha:
+
+        def wave(r, k=k):
+            return model.kernel(r) * special.hyp0f1(dim / 2, -((np.pi * k * r) ** 2))
+
+        exact = radial_integral(wave, dim, model.alpha)
+        assert 0 < exact < 1 + 1e-9
+        assert model.spectral_density(k) == pytest.approx(exact, abs=1e-9)
+    assert model.spectral_density(0) == pytest.approx(1)
+
+
+def test_wendland_is_simulated_and_fitted():
+    model, edges = dpp.Wendland.most_repulsive(150), np.array([0, 0.03, 0.06, 0.12])
+    assert model.alpha == pytest.approx(np.sqrt(7 / (150 * np.pi)))
+    for method in ("births", "spectral"):
+        pairs = pair_counts(model.sample(UNIT, 400, method=method, rng=0), edges)
+        assert z_score(pairs, expected_pairs(model, edges)) < Z_LIMIT
+        assert (
+            z_score(pairs, expected_pairs(model.replace(alpha=0.9 * model.alpha), edges)) > Z_LIMIT
+        )
+    fit = dpp.fit(dpp.Wendland(600, 0.045).sample(UNIT, rng=0), dpp.Wendland)
+    assert abs(fit.params["alpha"] - 0.045) < Z_LIMIT * fit.std_errors["alpha"] < 0.02

@@ -9,14 +9,20 @@ import reprlib
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform, overload
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._windows import Sphere, Window, checked_window
+from dppstat.geometry._windows import Box, Sphere, Window, checked_window
+from dppstat.likelihood._determinants import matrix_log_det
 from dppstat.models._protocol import Fittable, Traits, resolve_edge
 from dppstat.sampling._choice import METHODS
+from dppstat.sampling._counted import sample_by_rejection
 from dppstat.sampling._plan import Plan, sample_plan
 from dppstat.support import _checks
-from dppstat.support._machine import using_threads
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory, using_threads
 from dppstat.support._replicates import Seed
 
 
@@ -48,6 +54,7 @@ class Model(_Frozen, Fittable):
         window: Window,
         size: int | None = None,
         *,
+        count: int | None = None,
         method: str = "auto",
         edge: str = "periodic",
         rng: Seed = None,
@@ -59,10 +66,49 @@ class Model(_Frozen, Fittable):
         `method` is "births" (in linear time), "spectral" (the projection sampler), "cftp"
         (coupling from the past) or "auto", the fastest. In a box, `edge="periodic"` wraps the
         process around the box, and "border" simulates on a larger one and clips. Other windows
-        always use "border".
+        always use "border". With `count`, the model is conditioned on having that many points.
         """
+        if count is None:
+            return sample_plan(
+                self._plan_for(window, method, edge), window, size, rng, threads, progress
+            )
+        count = _checks.integer("count", count)
+        check_sampler(method, edge)
+        self._check_window(window)
+        if plan := _cached_counted_plan(self, window, count, method, edge):
+            return sample_plan(plan, window, size, rng, threads, progress)
+        wanted = 1 if size is None else _checks.integer("size", size)
         plan = self._plan_for(window, method, edge)
-        return sample_plan(plan, window, size, rng, threads, progress)
+        found = sample_by_rejection(plan, window, count, wanted, rng, threads, progress)
+        return found[0] if size is None else found
+
+    def product_density(self, points: ArrayLike) -> Any:
+        """The density of having a point at each of the (n, d) places: det [K(x, y)] for a DPP.
+
+        An (m, n, d) array gives m values. On a sphere, the radius is that of the points.
+        """
+        array, width = _checks.finite("points", points), self.dim + self._spherical
+        if array.ndim == 1:
+            array = array.reshape((-1, 1) if width == 1 else (1, -1))
+        if array.ndim not in (2, 3) or array.shape[-1] != width or array.size == 0:
+            raise ValueError(
+                f"points has shape {array.shape}, but must be (n, {width}) or (m, n, {width})"
+            )
+        require_memory(48.0 * array.shape[-2] ** 2, "the product density", "use fewer points")
+        rows = array.reshape(-1, width)
+        if self._spherical:
+            window: Window = Sphere(self.dim, float(np.linalg.norm(rows[0])))
+            PointPattern(rows, window)  # checks that they all lie on it
+        else:
+            reach = 2 * float(np.abs(rows).max()) or 1.0
+            window = Box(*[(-reach, reach)] * width)
+        if array.ndim == 2:
+            return self._product_density(array, window)
+        return np.array([self._product_density(group, window) for group in array])
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        """`window` is the sphere through the points, or some box around them."""
+        raise ValueError(f"the product densities of a {type(self).__name__} are not known")
 
     def log_likelihood(
         self,
@@ -133,9 +179,15 @@ class Model(_Frozen, Fittable):
             raise ValueError(f"this {name} model has dim={self.dim}, but {window} has {window.dim}")
 
     def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
-        _checks.choice("method", method, METHODS)
-        _checks.choice("edge", edge, ("periodic", "border"))
-        return _cached_plan(self, checked_window(window), method, edge)
+        check_sampler(method, edge)
+        return self._cached_plan(checked_window(window), method, edge)
+
+    def _cached_plan(self, window: Window, method: str, edge: str) -> Plan:
+        return _cached_plan(self, window, method, edge)
+
+    def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan | None:
+        """Given the number of points; None to wait for draws that happen to have it."""
+        return None
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         raise NotImplementedError
@@ -158,6 +210,11 @@ def add_dim_parameter(cls: type) -> None:
     if "dim" not in inspect.get_annotations(cls) and not hasattr(cls, "dim"):
         cls.__annotations__ = {**inspect.get_annotations(cls), "dim": int}
         cls.dim = 2  # type: ignore[attr-defined]
+
+
+def check_sampler(method: str, edge: str) -> None:
+    _checks.choice("method", method, METHODS)
+    _checks.choice("edge", edge, ("periodic", "border"))
 
 
 def checked_model(model: Any, name: str = "model") -> Model:
@@ -188,3 +245,16 @@ def _rebuild(family: type[Model], parameters: dict[str, Any]) -> Model:
 def _cached_plan(model: Model, window: Window, method: str, edge: str) -> Plan:
     model._check_window(window)
     return model._plan(window, method, edge)
+
+
+@functools.lru_cache(maxsize=1)  # its tables may be large
+def _cached_counted_plan(
+    model: Model, window: Window, count: int, method: str, edge: str
+) -> Plan | None:
+    return model._counted_plan(window, count, method, edge)
+
+
+def determinant(matrix: np.ndarray) -> float:
+    """Of a positive semidefinite matrix; infinite if it overflows."""
+    with np.errstate(over="ignore"):
+        return float(np.exp(matrix_log_det(matrix)))

@@ -15,6 +15,7 @@ from dppstat.geometry._windows import Window
 from dppstat.likelihood._poisson import varying_log_likelihood
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model, checked_function
+from dppstat.models._conditioned import Conditioned
 from dppstat.models._protocol import resolve_edge
 from dppstat.models._transformed import Transformed
 from dppstat.models._trends import LogLinear, log_field
@@ -28,7 +29,7 @@ from dppstat.support._checks import Array, Function
 __all__ = ["Inhomogeneous", "Thinned", "Transformed", "_Derived"]
 
 
-class _Thinning(_Derived):
+class _Thinning(_Derived, Conditioned):
     def pair_correlation(self, r: ArrayLike, **options: Any) -> Array:
         """That of `model`, which thinning leaves as it is."""
         return self.model.pair_correlation(r, **options)  # type: ignore[attr-defined]
@@ -94,6 +95,15 @@ class _Thinning(_Derived):
         trends = [rule.trend for rule in rules if isinstance(rule, LogLinear)]
         rasters = [rule for rule in rules if isinstance(rule, Raster)]
         return base, intensity, (*rasters, *(x for trend in trends for x in trend._rasters()))
+
+    def _unthinned(self, window: Window) -> tuple[Model, Function | None]:
+        model = self.model
+        base, inner = model._unthinned(window) if isinstance(model, Conditioned) else (model, None)
+        return base, lambda x: self._retention(x, window) * (inner(x) if inner else 1)
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        kept = float(self._retention(points, window).prod())
+        return kept * self.model._product_density(points, window)
 
     def _retention(self, points: Array, window: Window) -> Array:
         raise NotImplementedError

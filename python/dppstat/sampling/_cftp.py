@@ -45,7 +45,9 @@ class Coupling:
         max_time: float = MAX_TIME,
         given: Array | None = None,
         gap: Window | None = None,
+        detected: Array | None = None,
     ) -> _core.Cftp:
+        """`detected` is a grid over the torus of the chance that a point outside `gap` is given."""
         count = self.mean_count
         require_points(count, "the dominating process")
         what = f"coupling from the past with {count:.3g} dominating points"
@@ -54,18 +56,21 @@ class Coupling:
             self.interaction,
             self.window.low.tolist(),
             self.sides.tolist(),
-            self.intensity,
+            count / float(np.prod(self.sides)),
             first_time,
             max_time,
             np.empty((0, len(self.sides))) if given is None else given,
             None if gap is None else _face.native(self.window),
             None if gap is None else _face.native(gap),
+            np.empty(0) if detected is None else detected,
         )
 
-    def plan(self, given: Array | None = None, gap: Window | None = None) -> Plan:
+    def plan(
+        self, given: Array | None = None, gap: Window | None = None, detected: Array | None = None
+    ) -> Plan:
         # Any schedule is exact. This one starts where most runs succeed.
         first_time = MAX_TIME / 2 ** max(1.0, math.log2(MAX_TIME / self.expected_time))
-        process = self.process(first_time, MAX_TIME, given, gap)
+        process = self.process(first_time, MAX_TIME, given, gap, detected)
         dim = len(self.sides)
         clipped = placed(process, np.zeros(dim), np.ones(dim), self.window)
         return Plan(clipped, self.mean_count, self.mean_count * self.bytes_per_point)

@@ -1,42 +1,107 @@
-"""Simulates a stationary DPP given some of its points."""
+"""Simulates a stationary DPP, or a thinning of one, given some of its points."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
+from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
-from dppstat.sampling._cftp import LOCAL_TOLERANCE, dpp_coupling, feasible
+from dppstat.sampling._cftp import LOCAL_TOLERANCE, Coupling, dpp_coupling, feasible
 from dppstat.sampling._choice import choose_flat
-from dppstat.sampling._plan import Plan, placed
+from dppstat.sampling._gaps import gap_spectrum
+from dppstat.sampling._plan import Plan, placed, poisson_plan
 from dppstat.sampling._projection import projection_bytes, torus_process
+from dppstat.sampling._tabulated import tabulated_plan
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._torus import sides_for, torus_spectrum
+from dppstat.support._checks import Array, Function
 from dppstat.support._machine import require_memory
 
+_SLOW_SECONDS = 0.5  # for one draw by coupling from the past
+_FEW_FUNCTIONS = 300  # about the number of large eigenvalues in a gap
+_GRID_CELLS = 2**18
 
-def conditional_plan(
-    model: RadialKernel, given: PointPattern, unobserved: Window | None, method: str, edge: str
-) -> Plan:
-    """The given points, and then the others."""
-    window = given.window
-    if unobserved is not None and (method not in ("auto", "cftp") or model.peak > 0.99):
-        raise ValueError(
-            'filling in a region needs method="cftp", and so alpha below alpha_max; for '
-            "a model on its bound, use model.replace(alpha=0.95 * model.alpha_max)"
-        )
-    if unobserved is not None:
-        coupling = feasible(dpp_coupling(model, window, edge, LOCAL_TOLERANCE))
-        plan = coupling.plan(given.points, unobserved)
-    elif len(given):
-        projection = functools.partial(_palm_plan, model, given, edge)
-        plan = choose_flat(model, window, method, edge, given.points, projection)
-    else:
-        plan = choose_flat(model, window, method, edge)
-    return plan.followed_by(lambda new, _: np.vstack([given.points, new]))
+
+@dataclass(frozen=True)
+class Conditioning:
+    """`retention` thins the model, and is a function of points in the window."""
+
+    given: PointPattern
+    gap: Window | None  # within the window
+    retention: Function | None
+    method: str
+    edge: str
+
+    def thinned(self, plan: Plan) -> Plan:
+        """Keeps what lies in the gap and is retained."""
+
+        def thin(points: Array, rng: np.random.Generator) -> Array:
+            if self.gap is not None:
+                points = points[self.gap.contains(points)]
+            if self.retention is None or len(points) == 0:
+                return points
+            return points[rng.random(len(points)) < self.retention(points)]
+
+        return plan.followed_by(thin)
+
+
+def independent_plan(intensity: float, request: Conditioning) -> Plan:
+    """The other points of a Poisson process."""
+    region = request.gap or request.given.window
+    return request.thinned(poisson_plan(intensity * float(np.prod(region.sides)), region))
+
+
+def conditional_plan(model: RadialKernel, request: Conditioning) -> Plan:
+    """The points other than the given ones."""
+    given, method, edge = request.given, request.method, request.edge
+    if request.gap is not None:
+        return _filling_plan(model, request, request.gap)
+    if len(given) == 0:
+        return request.thinned(choose_flat(model, given.window, method, edge))
+    projection = functools.partial(_palm_plan, model, given, edge)
+    return request.thinned(choose_flat(model, given.window, method, edge, given.points, projection))
+
+
+def _filling_plan(model: RadialKernel, request: Conditioning, gap: Window) -> Plan:
+    given, method, edge = request.given, request.method, request.edge
+    if method == "births":
+        raise ValueError('a region is filled in by method="spectral" or "cftp", not "births"')
+    coupling = None
+    if method == "cftp":
+        coupling = feasible(dpp_coupling(model, given.window, edge, LOCAL_TOLERANCE))
+    elif method == "auto" and model.peak <= 0.99:
+        with contextlib.suppress(ValueError):
+            coupling = feasible(dpp_coupling(model, given.window, edge, LOCAL_TOLERANCE))
+        # The gap's own kernel takes seconds to set up, and more as the gap grows.
+        functions = model.intensity * gap.volume / model.peak
+        if coupling and coupling.seconds > _SLOW_SECONDS and functions < _FEW_FUNCTIONS:
+            coupling = None
+    if coupling is None:
+        return tabulated_plan(gap_spectrum(model, given, gap, request.retention, edge))
+    # What thinning removed is unobserved too, and is simulated along with the gap.
+    detected = _on_grid(request.retention, coupling) if request.retention else None
+    return request.thinned(coupling.plan(given.points, gap, detected))
+
+
+def _on_grid(function: Function, coupling: Coupling) -> Array:
+    """At the centres of cells over the torus. One outside the window takes the nearest value."""
+    window, sides = coupling.window, coupling.sides
+    counts = np.ceil(sides * (_GRID_CELLS / sides.prod()) ** (1 / window.dim))
+    shape = tuple(np.clip(counts, 4, _GRID_CELLS ** (1 / max(window.dim - 1, 1))).astype(int))
+    centres = window.low + (np.moveaxis(np.indices(shape), 0, -1) + 0.5) * (sides / shape)
+    inside = window.contains(centres.reshape(-1, window.dim)).reshape(shape)
+    values = np.zeros(shape)
+    values[inside] = function(centres[inside])
+    nearest = scipy.ndimage.distance_transform_edt(
+        ~inside, sides / shape, return_distances=False, return_indices=True
+    )
+    return values[tuple(nearest)]
 
 
 def _palm_plan(model: RadialKernel, given: PointPattern, edge: str) -> Plan:

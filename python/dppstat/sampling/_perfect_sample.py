@@ -61,5 +61,5 @@ def perfect_run(coupling: Coupling, max_time: float, trace: bool, rng: Seed) -> 
     process = coupling.process(0.5, max_time)
     points, stopping, coalescence, events = process.run(draw_seed(rng), bool(trace))
     pattern = PointPattern._trusted(points[window.contains(points)], window)
-    history = events.reshape(-1, window.dim + 3) if trace else None
+    history = events.reshape(-1, len(window.low) + 3) if trace else None
     return PerfectSample(pattern, stopping, coalescence, coupling.intensity, history)

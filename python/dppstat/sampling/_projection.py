@@ -6,6 +6,7 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.geometry._windows import Window
+from dppstat.sampling._counted import Tilt
 from dppstat.sampling._plan import Plan, placed
 from dppstat.spectral._ginibre import disc_masses
 from dppstat.spectral._radial import RadialKernel
@@ -39,7 +40,13 @@ def torus_process(
     if given is None or loadings is None:
         given = loadings = np.empty((0, dim))
     waves = _core.torus_dpp(
-        spectrum.frequencies, spectrum.eigenvalues, spectrum.tail, given, loadings, screened
+        spectrum.frequencies,
+        spectrum.eigenvalues,
+        spectrum.tail,
+        given,
+        loadings,
+        screened,
+        _core.Quota(),
     )
     if spectrum.uniform_mean > 0:
         return _core.union(waves, _core.poisson(dim, spectrum.uniform_mean, False))
@@ -53,23 +60,54 @@ def torus_plan(kernel: RadialKernel, window: Window, sides: Array) -> Plan:
     return Plan(placed(process, window.low, sides, window), count, size)
 
 
-def sphere_plan(spectrum: Spectrum, window: Window, screened: bool = True) -> Plan:
+def counted_torus_plan(kernel: RadialKernel, window: Window, count: int) -> Plan:
+    """On the box itself, given the number of points."""
+    size = projection_bytes(count, 'a count near the mean can use method="births"')
+    spectrum = torus_spectrum(kernel, window.sides, table_size=40 * count)
+    tail = spectrum.tail_probability
+    tilt = Tilt(
+        np.append(spectrum.eigenvalues, tail),
+        np.append(spectrum.multiplicities, spectrum.tail_trials),
+        spectrum.uniform_mean,
+        count,
+    )
+    process = _core.torus_dpp(
+        spectrum.frequencies,
+        tilt(spectrum.eigenvalues),
+        spectrum.tail.with_probability(float(tilt(np.array(tail)))),
+        np.empty((0, window.dim)),
+        np.empty((0, window.dim)),
+        True,
+        _core.Quota(count, tilt.factor * spectrum.uniform_mean),
+    )
+    return Plan(placed(process, window.low, window.sides, window), count, size)
+
+
+def sphere_plan(
+    spectrum: Spectrum, window: Window, screened: bool = True, count: int | None = None
+) -> Plan:
     """Degrees whose wavelength is under a twentieth of the spacing become uniform points."""
-    size = projection_bytes(spectrum.mean_count, "lower the mean count")
-    count = int(np.count_nonzero(spectrum.multiplicities < 1e15))
+    mean_count = spectrum.mean_count if count is None else count
+    size = projection_bytes(mean_count, "lower the mean count")
+    degrees = int(np.count_nonzero(spectrum.multiplicities < 1e15))
     if spectrum.dim > 1:
         large = np.flatnonzero(spectrum.eigenvalues > 0.01).max(initial=0) + 1
         if large > _core.max_harmonic_degree:
             raise ValueError(f"eigenvalues must be small beyond degree {_core.max_harmonic_degree}")
-        wanted = max(256, int(36 * spectrum.mean_count ** (1 / spectrum.dim)), int(large))
-        count = min(count, wanted, _core.max_harmonic_degree + 1)
-    process = _core.sphere_dpp(spectrum.dim, spectrum.eigenvalues[:count], screened)
-    rest = (
-        float(spectrum.multiplicities[count:] @ spectrum.eigenvalues[count:]) + spectrum.tail_mean
-    )
-    if rest > 1e-9 * spectrum.mean_count:
-        process = _core.union(process, _core.poisson(spectrum.dim + 1, rest, True))
-    return Plan(placed(process, 0 * window.high, window.high, window), spectrum.mean_count, size)
+        wanted = max(256, int(36 * mean_count ** (1 / spectrum.dim)), int(large))
+        degrees = min(degrees, wanted, _core.max_harmonic_degree + 1)
+    values, multiplicities = spectrum.eigenvalues, spectrum.multiplicities
+    rest = float(multiplicities[degrees:] @ values[degrees:]) + spectrum.tail_mean
+    rest *= rest > 1e-9 * spectrum.mean_count
+    if count is None:
+        process = _core.sphere_dpp(spectrum.dim, values[:degrees], screened, _core.Quota())
+        if rest:
+            process = _core.union(process, _core.poisson(spectrum.dim + 1, rest, True))
+    else:
+        tilt = Tilt(values[:degrees], multiplicities[:degrees], rest, count)
+        quota = _core.Quota(count, tilt.factor * rest)
+        process = _core.sphere_dpp(spectrum.dim, tilt(values[:degrees]), screened, quota)
+    return Plan(placed(process, 0 * window.high, window.high, window), mean_count, size)
 
 
 def ginibre_plan(alpha: float, retention: float, window: Window, screened: bool = True) -> Plan:

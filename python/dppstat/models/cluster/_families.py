@@ -9,23 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 from dppstat.geometry._windows import Window
 from dppstat.models._base import Model, checked_plain
-from dppstat.models._derived import _Derived
+from dppstat.models._kernel_dpp import KernelDPP
 from dppstat.models._protocol import Request, SearchSpace, Traits
+from dppstat.models._wrapper import _Derived
 from dppstat.models.cluster._shot_noise import ClusterModel, cluster_space
 from dppstat.models.euclidean._families import Gaussian
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
+from dppstat.sampling._clusters import OFFSPRING
 from dppstat.support import _checks
 from dppstat.support._search_axes import Axis
 
 
 class ShotNoiseCox(ClusterModel):
-    """Gaussian clusters around the points of any stationary model, the `parents`.
+    """Clusters around the points of any stationary model, the `parents`.
 
-    `cluster_scale` is the standard deviation on each axis. For the generalised process, each
-    cluster's mean size is gamma with the coefficient of variation `size_cv`, and its scale is
-    lognormal with `scale_cv`. To fit it, give `fixed={"parents": ...}` a model, or a family such
-    as `Jinc` whose most repulsive member is meant.
+    `offspring` is "normal", with the standard deviation `cluster_scale` on each axis; "uniform" in
+    a ball of that radius; or "cauchy" of that scale. For the generalised process, each cluster's
+    mean size is gamma with the coefficient of variation `size_cv`, and its scale is lognormal with
+    `scale_cv`. To fit it, give `fixed={"parents": ...}` a model, `Poisson`, or a family such as
+    `Jinc` whose most repulsive member is meant.
     """
 
     parents: Any
@@ -33,13 +36,17 @@ class ShotNoiseCox(ClusterModel):
     cluster_scale: float
     size_cv: float = 0.0
     scale_cv: float = 0.0
+    offspring: str = "normal"
 
     def __post_init__(self) -> None:
-        if checked_plain(self.parents, "parents")._spherical or isinstance(self.parents, _Derived):
+        if checked_plain(self.parents, "parents")._spherical or isinstance(
+            self.parents, _Derived | KernelDPP
+        ):
             raise ValueError(f"parents={self.parents} must be a stationary Euclidean model")
         self._set_positive("cluster_size", "cluster_scale")
         self._set(size_cv=_checks.real("size_cv", self.size_cv, 0, 10))
         self._set(scale_cv=_checks.real("scale_cv", self.scale_cv, 0, 1))
+        _checks.choice("offspring", self.offspring, OFFSPRING)
 
     @property
     def dim(self) -> int:
@@ -55,10 +62,16 @@ class ShotNoiseCox(ClusterModel):
     def _variation(self) -> tuple[float, float]:
         return self.size_cv, self.scale_cv
 
+    @property
+    def _offspring(self) -> str:
+        return self.offspring
+
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         parents = request.fixed.get("parents")
-        is_family = isinstance(parents, type) and hasattr(parents, "most_repulsive")
+        is_family = parents is Poisson or (
+            isinstance(parents, type) and hasattr(parents, "most_repulsive")
+        )
         if is_family and getattr(parents, "shape_bounds", None):
             raise ValueError("the parents' family has a shape parameter; give a model instead")
         if not is_family and not (isinstance(parents, Model) and hasattr(parents, "intensity")):
@@ -71,7 +84,7 @@ class ShotNoiseCox(ClusterModel):
         def make(parameters: dict[str, Any]) -> Model:
             intensity = parameters.pop("parent_intensity")
             if is_family:
-                parameters["parents"] = given.most_repulsive(intensity, **dim)
+                parameters["parents"] = getattr(given, "most_repulsive", given)(intensity, **dim)
             return cls(**parameters)
 
         known: dict[str, Any] = {} if is_family else {"parent_intensity": given.intensity}

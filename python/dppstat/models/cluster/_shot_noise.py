@@ -1,4 +1,4 @@
-"""What all shot-noise Cox processes with Gaussian clusters share (Møller and Vihrs 2022)."""
+"""What all shot-noise Cox processes share (Møller and Vihrs 2022)."""
 
 from __future__ import annotations
 
@@ -26,10 +26,13 @@ from dppstat.models.euclidean._stationary import StationaryDPP
 from dppstat.sampling._clusters import Brood
 from dppstat.sampling._plan import Plan
 from dppstat.spectral._blur import BlurredBump, GaussianBump
+from dppstat.spectral._offspring import BallLag, CauchyLag, ConvolvedBump, fine_lognormal_rule
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume, lognormal_rule
 from dppstat.support._replicates import Seed, draw_seed
 from dppstat.support._search_axes import Axis, log_axis
+
+Bump = GaussianBump | BlurredBump | BallLag | CauchyLag | ConvolvedBump
 
 _CLUSTERED = 3.0  # standard deviations of the count of close pairs
 _NOT_CLUSTERED = (
@@ -51,7 +54,7 @@ class Clusters:
 
 
 class ClusterModel(Model):
-    """Each parent has a Poisson number of points, of mean `cluster_size`, scattered normally."""
+    """Each parent has a Poisson number of points, of mean `cluster_size`, scattered around it."""
 
     if TYPE_CHECKING:
 
@@ -88,12 +91,14 @@ class ClusterModel(Model):
                 return math.inf
             return math.sqrt(math.log(heights[0] / heights[1]) / (rates[0] - rates[1]))
         r = self.cluster_scale * np.geomspace(0.1, 1000, 2000)
-        below = np.flatnonzero(self._excess(r)[1:] < -1e-12)
+        # A transform's noise is no crossing.
+        noise = 1e-12 if self._offspring == "normal" else 1e-6 * abs(self._excess(np.zeros(1))[0])
+        below = np.flatnonzero(self._excess(r)[1:] < -noise)
         if len(below) == 0:
             return math.inf
         return float(
             scipy.optimize.brentq(
-                lambda x: self._excess(np.array([x]))[0] + 1e-12,
+                lambda x: self._excess(np.array([x]))[0] + noise,
                 r[below[0]],
                 r[below[0] + 1],
                 xtol=1e-10 * r[0],
@@ -125,17 +130,32 @@ class ClusterModel(Model):
         """The coefficients of variation of the clusters' mean sizes and of their scales."""
         return 0.0, 0.0
 
+    @property
+    def _offspring(self) -> str:
+        return "normal"
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        if len(points) > 2:
+            raise ValueError(
+                f"the product density of a {type(self).__name__} is known for one or two "
+                f"points, not {len(points)}"
+            )
+        lags = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        return self.intensity ** len(points) * float(self.pair_correlation(lags).prod())
+
     def _excess(self, r: Array) -> Array:
         return sum((weight * bump.density(r) for weight, bump in self._bumps), np.zeros_like(r))
 
     @functools.cached_property
-    def _bumps(self) -> list[tuple[float, GaussianBump | BlurredBump]]:
+    def _bumps(self) -> list[tuple[float, Bump]]:
         """g − 1 = E[Γ²]/(γ² ρ) E[k_A * k_A] − E[k_A * k_A′ * (1 − g_Y)], for independent A, A′."""
         parents, dim = self.parents, self.dim
         if not hasattr(parents, "pair_correlation"):
             raise ValueError(f"the pair correlation of the parents, {parents}, is not known")
         mass = (1 + self._variation[0] ** 2) / parents.intensity
-        bumps: list[tuple[float, GaussianBump | BlurredBump]] = [
+        if self._offspring != "normal":
+            return self._other_bumps(mass)
+        bumps: list[tuple[float, Bump]] = [
             (weight, GaussianBump(mass, 4 * scale**2, dim))
             for scale, weight in zip(
                 *lognormal_rule(self.cluster_scale, self._variation[1], 40), strict=True
@@ -150,6 +170,28 @@ class ClusterModel(Model):
                 bumps.append((-weight, _blurred(parents, math.hypot(scales[i], scales[j]))))
         return bumps
 
+    def _other_bumps(self, mass: float) -> list[tuple[float, Bump]]:
+        parents, dim = self.parents, self.dim
+        lag = BallLag if self._offspring == "uniform" else CauchyLag
+        rule = list(zip(*fine_lognormal_rule(self.cluster_scale, self._variation[1]), strict=True))
+        bumps: list[tuple[float, Bump]] = [
+            (weight, lag(mass, scale, dim)) for scale, weight in rule
+        ]
+        if isinstance(parents, Poisson):
+            return bumps
+
+        def transform(k: Array) -> Array:
+            return np.square(sum(weight * lag.transform(scale * k, dim) for scale, weight in rule))
+
+        between = ConvolvedBump(
+            lambda r: 1 - parents.pair_correlation(r),
+            _reach(parents),
+            transform,
+            self.cluster_scale,
+            dim,
+        )
+        return [*bumps, (-1.0, between)]
+
     @classmethod
     def _traits(cls, window: Window) -> Traits:
         return dataclasses.replace(
@@ -160,7 +202,9 @@ class ClusterModel(Model):
         return Review((_NOT_CLUSTERED,) if evidence.close_pair_excess() < _CLUSTERED else ())
 
     def _brood(self, window: Window) -> Brood:
-        return Brood(self.cluster_size, self.cluster_scale, *self._variation, window)
+        return Brood(
+            self.cluster_size, self.cluster_scale, *self._variation, self._offspring, window
+        )
 
     def _fertile_share(self, window: Window) -> float:
         thinnable = isinstance(self.parents, Poisson | Ginibre | StationaryDPP)
@@ -172,7 +216,9 @@ class ClusterModel(Model):
     def _grown(self, window: Window, method: str, fertile: float) -> Plan:
         parents = self.parents if fertile == 1 else _thinned(self.parents, fertile)
         brood = self._brood(window)
-        return brood.plan(parents._plan_for(brood.parents_box, method, "border"), fertile)
+        return brood.plan(
+            parents._plan_for(brood.parents_box, method, "border"), fertile, self.intensity
+        )
 
 
 def _thinned(parents: Any, share: float) -> Model:
@@ -187,8 +233,11 @@ def _blurred(parents: Any, sigma: float) -> GaussianBump | BlurredBump:
     if type(parents) in (Gaussian, Ginibre):  # 1 − g = exp(−r²/b)
         b = parents.alpha**2 / (2 if type(parents) is Gaussian else 1)
         return GaussianBump((math.pi * b) ** (dim / 2), b + 2 * sigma**2, dim)
-    reach = 4 * parents.cluster_scale if isinstance(parents, ClusterModel) else parents.range
-    return BlurredBump(lambda r: 1 - parents.pair_correlation(r), reach, sigma, dim)
+    return BlurredBump(lambda r: 1 - parents.pair_correlation(r), _reach(parents), sigma, dim)
+
+
+def _reach(parents: Any) -> float:
+    return 4 * parents.cluster_scale if isinstance(parents, ClusterModel) else parents.range
 
 
 def cluster_space(

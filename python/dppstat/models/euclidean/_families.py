@@ -136,6 +136,22 @@ class Bessel(StationaryDPP):
         return peak * _gamma_ratio(order + 1, self.sigma / 2 + 1) * decay
 
 
+class Wendland(StationaryDPP):
+    """The kernel ρ (1 − r/α)₊⁴ (1 + 4r/α), which ends at α: regions further apart are independent.
+
+    In more than three dimensions, ⌊d/2⌋ + 3 takes the place of 4 (Wendland 1995).
+    """
+
+    intensity: float
+    alpha: float
+    dim: int = 2
+
+    @radial
+    def kernel(self, r: Array) -> Array:
+        x, power = np.minimum(r / self.alpha, 1), max(4, self.dim // 2 + 3)
+        return self.intensity * (1 - x) ** power * (1 + power * x)
+
+
 class Jinc(StationaryDPP):
     """The most repulsive stationary DPP, whose spectral density is 1 on a ball.
 

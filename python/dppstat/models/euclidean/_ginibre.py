@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Disc, Window
 from dppstat.likelihood._ginibre import ginibre_log_likelihood
-from dppstat.models._base import Model
+from dppstat.models._base import Model, determinant
 from dppstat.models._protocol import (
     Evidence,
     Likelihood,
@@ -25,6 +26,7 @@ from dppstat.models._protocol import (
 from dppstat.models.euclidean._arguments import radial
 from dppstat.sampling._choice import choose_ginibre
 from dppstat.sampling._plan import Plan
+from dppstat.sampling._tabulated import far_count_plan
 from dppstat.spectral._counts import poisson_binomial
 from dppstat.spectral._ginibre import disc_masses
 from dppstat.support import _checks
@@ -101,6 +103,22 @@ class Ginibre(Model):
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         return choose_ginibre(self.intensity, self.alpha, window, method)
+
+    def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan | None:
+        if method not in ("auto", "spectral"):
+            return None
+        kernel = functools.partial(self._between, (window.low + window.high) / 2)
+        mean = self.intensity * window.volume
+        return far_count_plan(kernel, window, count, mean, self.repulsiveness)
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        return determinant(self._between(points.mean(axis=0), points, points))
+
+    def _between(self, origin: Array, x: Array, y: Array) -> np.ndarray:
+        """The complex kernel. Moving its origin changes only phases, which cancel."""
+        u, v = ((points - origin) @ np.array([1, 1j]) / self.alpha for points in (x, y))
+        phases = np.outer(u, v.conj()).imag
+        return self.intensity * np.exp(1j * phases - np.square(np.abs(u[:, None] - v)) / 2)
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:

@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Window
 from dppstat.likelihood._poisson import poisson_log_likelihood
-from dppstat.models._base import Model
+from dppstat.models._conditioned import Conditioned
 from dppstat.models._protocol import Evidence, Likelihood, Request, Review, SearchSpace, Traits
 from dppstat.models.euclidean._arguments import points_in, radial
+from dppstat.sampling._conditional import Conditioning, independent_plan
+from dppstat.sampling._counted import uniform_plan
 from dppstat.sampling._plan import Plan, poisson_plan
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume
 
 
-class Poisson(Model):
+class Poisson(Conditioned):
     """Complete spatial randomness. It has a DPP's attributes, with the values of their limit."""
 
     intensity: float
@@ -68,6 +70,16 @@ class Poisson(Model):
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         return poisson_plan(self.intensity * float(np.prod(window.sides)), window)
+
+    def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan:
+        return uniform_plan(window, count)
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        return independent_plan(self.intensity, request)
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.float64(self.intensity) ** len(points))
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:

@@ -10,18 +10,19 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _face
-from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._windows import Window, checked_window
+from dppstat.geometry._windows import Window
 from dppstat.likelihood._edges import count_variance
 from dppstat.likelihood._papangelou import conditional_intensity
 from dppstat.likelihood._periodic import TorusLikelihood
 from dppstat.likelihood._restricted import WindowLikelihood
-from dppstat.models._base import add_dim_parameter
+from dppstat.models._base import add_dim_parameter, determinant
+from dppstat.models._conditioned import Conditioned
 from dppstat.models._protocol import (
     Evidence,
     Likelihood,
@@ -35,17 +36,20 @@ from dppstat.models._protocol import (
 from dppstat.models.euclidean._arguments import points_in, radial
 from dppstat.models.euclidean._perfect import PerfectlySampled
 from dppstat.sampling._cftp import Coupling, dpp_coupling
-from dppstat.sampling._choice import METHODS, choose_flat
-from dppstat.sampling._conditional import conditional_plan
-from dppstat.sampling._plan import Plan, sample_plan
+from dppstat.sampling._choice import choose_flat
+from dppstat.sampling._conditional import Conditioning, conditional_plan
+from dppstat.sampling._counted import is_waited_for
+from dppstat.sampling._plan import Plan
+from dppstat.sampling._projection import counted_torus_plan
+from dppstat.sampling._tabulated import far_count_plan
 from dppstat.spectral._counts import poisson_binomial
+from dppstat.spectral._pairwise import pairwise
 from dppstat.spectral._radial import RadialKernel, RadialShape
 from dppstat.spectral._torus import sides_for, torus_spectrum
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_points
 from dppstat.support._quadrature import integrate_from_zero, sphere_area
-from dppstat.support._replicates import Seed
 from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
 
 _FORMULAS = ("kernel", "spectral_density")
@@ -54,7 +58,7 @@ _LEAST_PEAK = 1e-6  # of the spectral density, in a fit
 _MOST_PEAK_FALL = 16.0  # from the peak of a trend as fitted to a Poisson process
 
 
-class StationaryDPP(PerfectlySampled):
+class StationaryDPP(PerfectlySampled, Conditioned):
     """The base of stationary, isotropic families. Subclass it to add one.
 
     Annotate the parameters `intensity`, `alpha` and any shape parameters, list the ranges of the
@@ -184,34 +188,6 @@ class StationaryDPP(PerfectlySampled):
             return self._restricted(pattern).conditional_intensity(self, None, locations)
         return conditional_intensity(self._radial, locations, pattern)
 
-    def sample_conditional(
-        self,
-        given: PointPattern,
-        size: int | None = None,
-        *,
-        unobserved: Window | None = None,
-        method: str = "auto",
-        edge: str = "periodic",
-        rng: Seed = None,
-        threads: int | None = None,
-        progress: bool | None = None,
-    ) -> Any:
-        """Simulate in the window of `given`, on the condition that the pattern contains its points.
-
-        By default other points may fall anywhere (the Palm distribution). With `unobserved`, a
-        part of the window, `given` is all there is outside that part, and only the part is filled
-        in; this uses coupling from the past. The given points come first in each result.
-        """
-        window = checked_pattern(given).window
-        self._check_window(window)
-        _checks.choice("method", method, METHODS)
-        _checks.choice("edge", edge, ("periodic", "border"))
-        closest_pair(given.points, _face.shortest_side(window))
-        if unobserved is not None:
-            self._check_window(checked_window(unobserved, "unobserved"))
-        plan = conditional_plan(self._radial, given, unobserved, method, edge)
-        return sample_plan(plan, window, size, rng, threads, progress)
-
     @classmethod
     def _shape_names(cls) -> list[str]:
         names = [
@@ -233,6 +209,24 @@ class StationaryDPP(PerfectlySampled):
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         return choose_flat(self._radial, window, method, edge)
+
+    def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan | None:
+        mean = self.intensity * window.volume
+        wrapped = sides_for(self._radial, window, edge) == window.sides
+        if is_waited_for(count, mean, mean * (1 - self.repulsiveness), method):
+            return None
+        if wrapped.all():
+            return counted_torus_plan(self._radial, window, count)
+        if wrapped.any():
+            return None
+        kernel = pairwise(self._radial, float(np.linalg.norm(window.sides)))
+        return far_count_plan(kernel, window, count, mean, self.repulsiveness)
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        return determinant(self.kernel(scipy.spatial.distance.cdist(points, points)))
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        return conditional_plan(self._radial, request)
 
     def _coupling(self, window: Window, edge: str, tolerance: float) -> Coupling:
         return _cached_coupling(self, window, edge, tolerance)

@@ -8,16 +8,19 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.likelihood._sphere import SphereLikelihood
-from dppstat.models._base import Model
+from dppstat.models._base import Model, determinant
 from dppstat.models._protocol import Evidence, Likelihood, Review, Traits, repulsive_review
 from dppstat.sampling._choice import choose_spherical
+from dppstat.sampling._counted import is_waited_for
 from dppstat.sampling._plan import Plan
+from dppstat.sampling._projection import sphere_plan
 from dppstat.spectral._counts import poisson_binomial
 from dppstat.spectral._sphere_correlation import angle_density
 from dppstat.spectral._sphere_spectrum import Spectrum
@@ -148,6 +151,16 @@ class SphericalDPP(Model):
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         assert isinstance(window, Sphere)
         return choose_spherical(self._table, self._spectrum, window, method)
+
+    def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan | None:
+        if is_waited_for(count, self.mean_count, self.count_variance, method):
+            return None
+        return sphere_plan(self._table, window, count=count)
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        radius = float(window.high[0])
+        chords = scipy.spatial.distance.cdist(points, points) / radius
+        return determinant(self.kernel(2 * radius * np.arcsin(np.minimum(chords / 2, 1)), radius))
 
     @classmethod
     def _traits(cls, window: Window) -> Traits:

@@ -1,0 +1,76 @@
+"""Models that can be simulated given some of their points."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dppstat.geometry import _face
+from dppstat.geometry._coincidence import closest_pair
+from dppstat.geometry._intersection import intersection
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._windows import Window, checked_window
+from dppstat.models._base import Model, check_sampler
+from dppstat.sampling._conditional import Conditioning
+from dppstat.sampling._plan import Plan, sample_plan
+from dppstat.support._checks import Function
+from dppstat.support._replicates import Seed
+
+
+class Conditioned(Model):
+    """A model with a `_conditional_plan`, or a thinning of one."""
+
+    def sample_conditional(
+        self,
+        given: PointPattern,
+        size: int | None = None,
+        *,
+        unobserved: Window | None = None,
+        method: str = "auto",
+        edge: str = "periodic",
+        rng: Seed = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """Simulate in the window of `given`, on the condition that the pattern contains its points.
+
+        By default other points may fall anywhere (the Palm distribution). With `unobserved`, a
+        part of the window, `given` is all there is outside that part, and only the part is filled
+        in, by `method` "cftp" or "spectral". The given points come first in each result.
+        """
+        window = checked_pattern(given).window
+        self._check_window(window)
+        check_sampler(method, edge)
+        base, retention = self._unthinned(window)
+        if not isinstance(base, Conditioned):
+            raise ValueError(
+                f"a thinned {type(base).__name__} cannot be simulated given some of its points; "
+                "that needs a stationary DPP with a real kernel, or a Poisson process"
+            )
+        if not base._traits(window).independent:
+            closest_pair(given.points, _face.shortest_side(window))
+        if unobserved is not None:
+            self._check_window(checked_window(unobserved, "unobserved"))
+            try:
+                unobserved = intersection(window, unobserved)
+            except ValueError:
+                raise ValueError(
+                    f"unobserved={unobserved} does not overlap {window}; the pattern's window must "
+                    "include the part that is to be filled in"
+                ) from None
+        if retention is not None:
+            retention(_face.spread(window, 4096))  # raises where it is no probability
+            for point in given.points[retention(given.points) == 0] if len(given) else ():
+                raise ValueError(f"the model's intensity is 0 at the given point {point.tolist()}")
+        plan = base._conditional_plan(Conditioning(given, unobserved, retention, method, edge))
+        whole = plan.followed_by(lambda new, _: np.vstack([given.points, new]))
+        return sample_plan(whole, window, size, rng, threads, progress)
+
+    def _unthinned(self, window: Window) -> tuple[Model, Function | None]:
+        """The model under all thinnings, and the chance that they keep a point."""
+        return self, None
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        """The points other than the given ones."""
+        raise NotImplementedError

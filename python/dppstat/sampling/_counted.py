@@ -1,0 +1,119 @@
+"""Simulation given the number of points."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy
+
+from dppstat import _core
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Window
+from dppstat.sampling._plan import Plan, poisson_bytes
+from dppstat.support._checks import Array
+from dppstat.support._machine import require_memory
+from dppstat.support._replicates import Seed, draw_seed, watching
+
+_PILOT = 32  # draws that show whether a count is within reach
+_MOST_DEVIATIONS = 5.0
+_MOST_MISSES = 2000  # for each standard deviation of the count
+_MANY_POINTS = 2000  # waiting is then faster than the projection sampler
+_BATCH_POINTS = 200_000
+
+
+class Tilt:
+    """Multiplying every odds λ/(1 − λ) by one `factor` leaves the law given the count as it is.
+
+    This factor makes `count` the mean, so that selections of eigenfunctions often have it.
+    """
+
+    def __init__(
+        self, eigenvalues: Array, multiplicities: Array, independent_mean: float, count: int
+    ) -> None:
+        least = float(multiplicities @ (eigenvalues == 1))
+        most = math.inf if independent_mean else float(multiplicities @ (eigenvalues > 0))
+        if not least <= count <= most:
+            span = f"from {least:.0f} to {most:.0f}" if most < math.inf else f"at least {least:.0f}"
+            raise ValueError(
+                f"count={count} is impossible, or too rare to compute: in this window the model "
+                f"has {f'exactly {least:.0f}' if least == most else span} points"
+            )
+        wanted = min(max(count, least + 0.1), most - 0.1)
+
+        def excess(log_factor: float) -> float:
+            self.factor = math.exp(log_factor)
+            return (
+                float(multiplicities @ self(eigenvalues)) + self.factor * independent_mean - wanted
+            )
+
+        self.factor = 1.0
+        if least < most:
+            self.factor = math.exp(scipy.optimize.brentq(excess, -400, 400, xtol=1e-9))
+
+    def __call__(self, eigenvalues: Array) -> Array:
+        raised = self.factor * eigenvalues
+        return raised / (raised + (1 - eigenvalues))
+
+
+def is_waited_for(count: int, mean: float, variance: float, method: str) -> bool:
+    """Whether to wait for draws with the count, where the projection sampler could be given it."""
+    usual = (count - mean) ** 2 < 9 * variance
+    return method in ("births", "cftp") or (method == "auto" and usual and count > _MANY_POINTS)
+
+
+def uniform_plan(window: Window, count: int) -> Plan:
+    """A Poisson process in a flat window, given the number of points."""
+    share = window.volume / float(np.prod(window.sides))
+
+    def fill(points: Array, rng: np.random.Generator) -> Array:
+        while len(points) < count:
+            tries = min(int(1.1 * (count - len(points)) / share) + 10, 10**7)
+            fresh = rng.uniform(window.low, window.high, (tries, window.dim))
+            points = np.vstack([points, fresh[window.contains(fresh)]])
+        return points[:count]
+
+    return Plan(
+        _core.poisson(window.dim, 0, False), count, poisson_bytes(count, window.dim), (fill,)
+    )
+
+
+def sample_by_rejection(
+    plan: Plan,
+    window: Window,
+    count: int,
+    size: int,
+    rng: Seed,
+    threads: int | None,
+    progress: bool | None,
+) -> list[PointPattern]:
+    """The first `size` draws that have the count."""
+    require_memory(size * (32.0 * count + 500), f"size={size} patterns", "simulate them in batches")
+    seed, largest = draw_seed(rng), max(4, int(_BATCH_POINTS / max(plan.mean_count, 1)))
+    found: list[PointPattern] = []
+    pilot: list[int] = []
+    tried = misses = 0
+    with watching("simulating", progress if progress or size > 1 else False) as watcher:
+        while len(found) < size:
+            for points in plan.draw(seed, tried, min(max(4, tried // 2), largest), threads):
+                tried, misses = tried + 1, misses + 1
+                if len(points) == count and len(found) < size:
+                    found.append(plan.marking.pattern(points, window))
+                    misses = 0
+                if tried <= _PILOT:
+                    pilot.append(len(points))
+            if not found and tried >= _PILOT:
+                _require_within_reach(count, pilot, misses)
+            if watcher:
+                watcher(len(found) / size)
+    return found
+
+
+def _require_within_reach(count: int, pilot: list[int], misses: int) -> None:
+    mean, spread = float(np.mean(pilot)), float(np.std(pilot))
+    if abs(count - mean) > _MOST_DEVIATIONS * spread + 2 or misses > _MOST_MISSES * (spread + 1):
+        raise ValueError(
+            f"count={count} is too rare to wait for: in this window the model has {mean:.4g} ± "
+            f"{spread:.2g} points, and none of {misses} draws had it. Choose an intensity that "
+            "makes the mean about the count"
+        )

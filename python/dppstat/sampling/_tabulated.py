@@ -1,0 +1,93 @@
+"""Plans for a DPP whose eigenfunctions are tabulated."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dppstat.geometry._windows import Window
+from dppstat.sampling._cftp import MAX_TIME, Coupling
+from dppstat.sampling._counted import Tilt
+from dppstat.sampling._plan import Plan
+from dppstat.sampling._projection import projection_bytes
+from dppstat.spectral._mercer import DOUBTFUL, Mercer, decompose
+from dppstat.spectral._refinement import Kernel
+from dppstat.support._machine import TooLargeError
+from dppstat.support._warnings import doubt
+
+_MOST_EIGENVALUE = 0.998
+_MOST_FUNCTIONS = 1200  # with large eigenvalues; more would take minutes
+
+
+def tabulated_plan(mercer: Mercer, count: int | None = None) -> Plan:
+    """By the projection sampler; with `count`, given the number of points."""
+    values, independent = mercer.eigenvalues, mercer.independent_mean
+    if count is not None:
+        tilt = Tilt(values, np.ones(len(values)), independent, count)
+        if independent and tilt.factor > 2 and (error := tilt.factor * mercer.error) > 3 * DOUBTFUL:
+            doubt(
+                f"count={count} is far above the mean, {mercer.mean_count:.4g}, and leans on "
+                f"eigenfunctions that were left out: the error grows to about {error:.2g}"
+            )
+        values, independent = tilt(values), tilt.factor * independent
+    mean = mercer.mean_count if count is None else count
+    size = projection_bytes(mean, "use a smaller window", entry_bytes=16)
+    return Plan(
+        mercer.functions.process(values, independent, -1 if count is None else count), mean, size
+    )
+
+
+def far_count_plan(
+    kernel: Kernel, window: Window, count: int, mean: float, repulsiveness: float
+) -> Plan | None:
+    """For a stationary kernel restricted to a window, unless draws have the count often enough.
+
+    It is None too if the window holds too many eigenfunctions.
+    """
+    # The variance has a part from the bulk, and about this one from the boundary.
+    rim = 0.5 * repulsiveness * mean ** (1 - 1 / window.dim)
+    if abs(count - mean) <= 3 * math.sqrt(mean * (1 - repulsiveness) + rim):
+        return None
+    if mean > _MOST_FUNCTIONS * repulsiveness:
+        return None
+    mercer = decompose(kernel, window, None)
+    return tabulated_plan(mercer, count) if mercer.error <= DOUBTFUL else None
+
+
+@dataclass(frozen=True)
+class TabulatedCoupling(Coupling):
+    """Births come from J(x, x), whose mean over the window is `intensity`."""
+
+    @property
+    def mean_count(self) -> float:
+        return self.intensity * self.window.volume
+
+
+def tabulated_coupling(mercer: Mercer) -> Coupling:
+    """Decreusefond, Flint and Low (2013), Theorem 3.1."""
+    window, values = mercer.window, mercer.eigenvalues
+    if len(window.low) > 3:
+        raise ValueError(
+            f"coupling from the past needs at most 3 coordinates, unlike {window}; "
+            'use method="spectral"'
+        )
+    if values[0] > _MOST_EIGENVALUE:
+        raise ValueError(
+            f"coupling from the past needs every eigenvalue below {_MOST_EIGENVALUE}, but the "
+            f'largest is {values[0]:.6g}; use method="spectral"'
+        )
+    odds = values / (1 - values)
+    births = float(odds.sum()) + mercer.independent_mean
+    # Undecided points die at rate 1, and breed at a rate that grows with tr J²/tr J.
+    growth = (0.88 if window.dim == 1 else 0.42) * min(float(odds @ odds) / births, births)
+    time = 1.15 * (math.log1p(births) + 2) * math.exp(min(growth, 50))
+    if time > MAX_TIME / 3:
+        raise TooLargeError(
+            f"coupling from the past would not finish for this kernel: with eigenvalues up to "
+            f'{values[0]:.4g}, it is too repulsive. Use method="spectral"'
+        )
+    interaction = mercer.functions.interaction(values, mercer.independent_mean)
+    size = 32.0 * len(values) + 64 * births + 1000
+    return TabulatedCoupling(interaction, window, window.sides, births / window.volume, time, size)
