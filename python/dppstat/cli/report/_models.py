@@ -28,8 +28,9 @@ MOST_POINTS_FOR_LIKELIHOOD = 1200
 _MOST_POINTS_FOR_ANY_SHAPE, _STEEPEST_SHAPE = 400, 5.0
 _MOST_GINIBRE_PARENTS = 150
 _CONTRAST_GAIN = 0.8  # a family with one more parameter must cut the contrast to this share
+_CLUSTER_REACH = 8  # in standard deviations of a cluster
 _RADII = 96
-_CHECKED_PAIRS = 1e7  # in each simulation, which limits the reach of L
+_CHECKED_PAIRS = 3e6  # in each simulation, which limits the reach of L
 _LARGEST_F = 0.85  # J divides by 1 − F, and is mostly noise beyond
 
 
@@ -88,17 +89,27 @@ def _fitted(
     """All by one method, so that their scores compare."""
     common = {"trend": judgement.spacing.trend, "threads": effort.threads}
     if judgement.spacing.kind == "clustered":
-        found = [_candidate(data, family, **common) for family in families[:2]]
-        parents = found[0].fit.params["parent_intensity"] if found and found[0].fit else np.inf
-        if parents * max(p.window.sides.max() for p in listed(data)) ** 2 <= _MOST_GINIBRE_PARENTS:
-            found += [_candidate(data, family, **common) for family in families[2:]]
-        return sorted(found, key=_score)
+        return sorted(_clusters(data, families, judgement.spacing.reach, common), key=_score)
     if sum(map(len, listed(data))) <= MOST_POINTS_FOR_LIKELIHOOD:
         found = [_candidate(data, family, method="likelihood", **common) for family in families]
         if any(candidate.fit for candidate in found[1:]):
             return sorted(found, key=_score)
     moments = {"method": "contrast", "statistic": "K", "r_max": 1.25 * judgement.spacing.reach}
     return sorted((_candidate(data, x, **moments, **common) for x in families), key=_score)
+
+
+def _clusters(
+    data: Any, families: list[type[dpp.Model]], least_reach: float, common: dict[str, Any]
+) -> list[Candidate]:
+    """A first fit finds the clusters' size. Far beyond that, K would add nothing but noise."""
+    if families and (first := _candidate(data, families[0], **common).fit):
+        reach = max(_CLUSTER_REACH * first.params["cluster_scale"], 2 * least_reach)
+        common = {**common, "r_max": min(reach, first.settings["r_max"])}
+    found = [_candidate(data, family, **common) for family in families[:2]]
+    parents = found[0].fit.params["parent_intensity"] if found and found[0].fit else np.inf
+    if parents * max(p.window.sides.max() for p in listed(data)) ** 2 <= _MOST_GINIBRE_PARENTS:
+        found += [_candidate(data, family, **common) for family in families[2:]]
+    return found
 
 
 def _candidate(data: Any, family: type[dpp.Model], **options: Any) -> Candidate:
