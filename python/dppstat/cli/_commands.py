@@ -73,6 +73,8 @@ def simulate(arguments: argparse.Namespace) -> None:
     columns = joined._columns()
     if projection_of(window) is not None:
         columns = dict(zip(["lon", "lat"], joined.to_lonlat(), strict=True))
+    if any(pattern.marks is not None for pattern in patterns):
+        columns["mark"] = [x for p in patterns if p.marks is not None for x in p.marks.tolist()]
     if arguments.size is not None:
         columns["pattern"] = np.repeat(np.arange(arguments.size) + 1, list(map(len, patterns)))
     if arguments.output is None:
@@ -101,8 +103,11 @@ def fit(arguments: argparse.Namespace) -> None:
     default = "multiquadric" if isinstance(window, dpp.Sphere) else "gaussian"
     names = ",".join(arguments.family or [default]).split(",")
     families = [_values.family_named(name, window) for name in names]
-    options = _values.fit_options(arguments)
-    fits = dpp.compare(data, families, trend=trend_from(arguments, data), **options)
+    options = _values.fit_options(arguments) | {"trend": trend_from(arguments, data)}
+    if len(families) == 1:
+        fits = dpp.Comparison((dpp.fit(data, families[0], **options),))
+    else:
+        fits = dpp.compare(data, families, **options)
     if arguments.output:
         dpp.save(fits.best, arguments.output)
     if not arguments.json:

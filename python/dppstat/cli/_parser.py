@@ -125,8 +125,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fitting")
     group.add_argument(
         "--method",
-        choices=["likelihood", "contrast", "composite", "palm"],
-        help="default: likelihood where there is one, else contrast",
+        choices=["likelihood", "contrast", "composite", "palm", "pseudolikelihood", "huang-ogata"],
+        help="default: likelihood where there is one, else contrast; the last two are Strauss's",
     )
     group.add_argument(
         "--fix",
@@ -136,6 +136,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="hold a parameter; may be repeated",
     )
     _add_trend(group, smooth=True)
+    group.add_argument(
+        "--anisotropic", action="store_true", help="let the repulsion be longer in one direction"
+    )
+    group.add_argument(
+        "--by-type", action="store_true", help="a multitype DPP, with the family for each type"
+    )
     group.add_argument(
         "--edge",
         choices=["periodic", "border"],

@@ -86,13 +86,14 @@ def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     fixed = {}
     for item in arguments.fix:
-        name, _, value = item.partition("=")
+        name, _, value = item.rpartition("=")
         try:
-            fixed[name.strip().replace("-", "_")] = float(value)
+            stem, bracket, rest = name.strip().partition("[")  # as in alpha[off-centre]
+            fixed[stem.replace("-", "_") + bracket + rest] = float(value)
         except ValueError:
             raise ValueError(f"--fix {item!r} must be NAME=VALUE, such as nu=2") from None
-    options = {"method": arguments.method, "r_max": arguments.r_max, "threads": arguments.threads}
-    return {"fixed": fixed, "edge": arguments.edge, **options}
+    names = ("method", "r_max", "edge", "anisotropic", "by_type", "threads")
+    return {"fixed": fixed, **{name: getattr(arguments, name) for name in names}}
 
 
 def saved_model(path: str) -> tuple[Any, dpp.Window | None]:

@@ -37,6 +37,7 @@ from dppstat.geometry._rounding import rounding_grid
 # Beyond this, the test of the density is strong enough without counting on the repulsion.
 _MOST_POINTS_FOR_DPP_NULL = 2000
 _FEW_NEIGHBOURS = 0.04  # in excess, for each point
+_SLIGHT = 1.5  # a ratio of the densest tenth to the sparsest
 _COARSE = 0.05  # a step of rounding, in mean spacings
 
 
@@ -90,6 +91,11 @@ class Judgement:
     @property
     def uneven(self) -> bool:
         return significant(self.density_p)
+
+    @property
+    def nearly_even(self) -> bool:
+        """Whether the fitted density is."""
+        return self.densities[1] < _SLIGHT * self.densities[0]
 
     @property
     def beyond_dpps(self) -> bool:

@@ -19,6 +19,7 @@ from dppstat.cli.report._phrases import (
     p_text,
     per_unit,
     plain_part,
+    times,
     trend_name,
 )
 from dppstat.cli.report._ranges import departures
@@ -51,7 +52,8 @@ def finding(analysis: Analysis) -> Finding:
             f"The nearest is a {name}, but its simulations differ from the data ({p_of(check)}). "
             f"Take it as a rough description only.{_advice(analysis)}"
         )
-        return Finding("Model", "No good fit found", detail)
+        regular = analysis.judgement.spacing.kind == "regular"
+        return Finding("Model", f"No good {'DPP' if regular else 'fit'} found", detail)
     if analysis.judgement.beyond_dpps:
         detail = (
             f"A {name} comes near enough to pass a broad check by simulation ({p_of(check)}). It "
@@ -63,6 +65,30 @@ def finding(analysis: Analysis) -> Finding:
     if spacing.kind == "regular" and spacing.patchy:
         detail += " in their spacing, but it does not account for the patchiness"
     return Finding("Model", f"A {name}", detail + ".")
+
+
+def alternative(analysis: Analysis) -> list[Finding]:
+    fit, check = analysis.models.strauss, analysis.models.strauss_check
+    if fit is None:
+        return []
+    core, radius, gamma = (fit.params[name] for name in ("hard_core", "radius", "gamma"))
+    rules = [f"no two points are closer than {number(core, 2)}"] * (core > 0)
+    rules.append(
+        f"each neighbour within {number(radius, 2)} makes a place {times(gamma)} as likely to "
+        "hold a point"
+    )
+    detail = f"In this Gibbs model, {', and '.join(rules)}. "
+    detail += "It leaves out the slight trend. " * (analysis.judgement.spacing.trend is not None)
+    if check is None:
+        answer = "A Strauss process, unchecked"
+        detail += "It is too tightly packed to be simulated here."
+    elif significant(check.p_value):
+        answer = "A Strauss process, as a rough fit"
+        detail += f"Its simulations differ from the data ({p_of(check)})."
+    else:
+        answer = "A Strauss process"
+        detail += f"Its simulations look like the data ({p_of(check)})."
+    return [Finding("Alternative", answer, detail)]
 
 
 def _stationary(fit: dpp.Fit) -> Any:
@@ -91,7 +117,7 @@ def _gist(analysis: Analysis, fit: dpp.Fit) -> str:
 
 def _advice(analysis: Analysis) -> str:
     spacing = analysis.judgement.spacing
-    if analysis.judgement.beyond_dpps:
+    if analysis.judgement.beyond_dpps or analysis.models.strauss is not None:
         return ""
     if spacing.kind == "regular" and spacing.patchy:
         return " A covariate that explains the patches may do better."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from dppstat.cli.report._effort import (
     mean_intensity,
     poisson_family,
     radius_holding,
+    significant,
 )
 from dppstat.cli.report._judgement import Judgement
 from dppstat.cli.report._ranges import adjusted_k
@@ -29,6 +31,7 @@ _MOST_POINTS_FOR_ANY_SHAPE, _STEEPEST_SHAPE = 400, 5.0
 _MOST_GINIBRE_PARENTS = 150
 _CONTRAST_GAIN = 0.8  # a family with one more parameter must cut the contrast to this share
 _CLUSTER_REACH = 8  # in standard deviations of a cluster
+_STRAUSS_SIMULATIONS = 199  # each may take long
 _RADII = 96
 _CHECKED_PAIRS = 3e6  # in each simulation, which limits the reach of L
 _LARGEST_F = 0.85  # J divides by 1 − F, and is mostly noise beyond
@@ -50,6 +53,9 @@ class Models:
     chosen: dpp.Fit | None = None
     simulation: Any = None
     check: dpp.Envelope | None = None
+    # For a regular pattern that no DPP suits. A crowded one cannot be simulated, and has no check.
+    strauss: dpp.Fit | None = None
+    strauss_check: dpp.Envelope | None = None
 
 
 def model_data(data: Any, judgement: Judgement, effort: Effort) -> Models:
@@ -67,8 +73,25 @@ def model_data(data: Any, judgement: Judgement, effort: Effort) -> Models:
         except FAILURES as error:
             candidates[candidates.index(candidate)] = replace(candidate, failure=str(error))
         else:
-            return Models(candidates, candidate.fit, simulation, check)
+            models = Models(candidates, candidate.fit, simulation, check)
+            unsuited = judgement.beyond_dpps or significant(check.p_value)
+            return _with_strauss(models, data, judgement, effort) if unsuited else models
     return Models(candidates)
+
+
+def _with_strauss(models: Models, data: Any, judgement: Judgement, effort: Effort) -> Models:
+    """It has no trend, and so is tried only where the density is about even."""
+    spacing = judgement.spacing
+    if spacing.kind != "regular" or spacing.patchy or not isinstance(data, dpp.PointPattern):
+        return models
+    if not judgement.nearly_even or len(data) > MOST_POINTS_FOR_LIKELIHOOD:
+        return models
+    with contextlib.suppress(*FAILURES):
+        fit = dpp.fit(data, dpp.StraussHardCore, threads=effort.threads)
+        models = replace(models, strauss=fit)
+        fewer = replace(effort, n_sim=min(effort.n_sim, _STRAUSS_SIMULATIONS))
+        models = replace(models, strauss_check=_check(data, fit, judgement, fewer))
+    return models
 
 
 def _families(kind: str, window: dpp.Window) -> list[type[dpp.Model]]:

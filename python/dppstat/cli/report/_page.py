@@ -44,6 +44,7 @@ def findings(analysis: Analysis) -> list[Finding]:
         _verdict.long_range(judgement),
         *_verdict.limit(analysis),
         _model_words.finding(analysis),
+        *_model_words.alternative(analysis),
         *_mark_words.findings(analysis.marks),
         *_verdict.groups(analysis),
     ]
@@ -170,7 +171,14 @@ def _model(analysis: Analysis) -> list[str]:
         * (not analysis.replicated)
         + " The check is lenient, since the model was fitted to the same points."
     )
-    return [*parts, picture(_figures.bands(models.check), caption)]
+    parts.append(picture(_figures.bands(models.check), caption))
+    if models.strauss_check is not None:
+        caption = f"The same check of the Strauss process ({p_of(models.strauss_check)})."
+        parts += [
+            tag("h3", "The alternative"),
+            picture(_figures.bands(models.strauss_check), caption),
+        ]
+    return parts
 
 
 def _marks(analysis: Analysis) -> list[str]:
@@ -263,7 +271,7 @@ def _closing(analysis: Analysis) -> list[str]:
             "A p-value is the chance of a departure this large if there were no real effect. A "
             "finding is reported at 0.05 or less, so each test raises a false alarm about one time "
             "in twenty. To find nothing is no proof that nothing is there, least of all among few "
-            f"points. The tests by simulation each used {analysis.n_sim:,} patterns.",
+            f"points. The tests by simulation used up to {analysis.n_sim:,} patterns.",
             "One pattern cannot fully tell an uneven density from wide clusters. This page counts "
             "as density what changes smoothly across the whole window, or with the covariates.",
         ),

@@ -22,7 +22,6 @@ _FAMILIES = {
     "Thomas": "Thomas cluster process",
     "GaussianDPPThomas": "cluster process with Gaussian DPP centres",
     "GinibreDPPThomas": "cluster process with Ginibre centres",
-    "StraussHardCore": "Strauss process",
 }
 _CODE = re.compile(r"[=_\[\]{}]|\w\(|dppstat\.")
 

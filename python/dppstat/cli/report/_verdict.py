@@ -22,7 +22,6 @@ from dppstat.cli.report._phrases import (
 )
 from dppstat.cli.report._ranges import departures, direction
 
-_SLIGHT = 1.5  # a ratio of the densest tenth to the sparsest
 SHORT = {"regular": "Regular", "clustered": "Clustered", "random": "Like random points"}
 LONG = {"regular": "Evenly spread", "clustered": "Patchy", "random": "Like random points"}
 
@@ -54,8 +53,8 @@ def headline(analysis: Analysis) -> str:
 
 
 def _unevenness(judgement: Judgement) -> str:
-    low, high = judgement.densities
-    return "slightly uneven" if low < high < _SLIGHT * low else "uneven"
+    slight = judgement.nearly_even and judgement.spacing.trend is not None
+    return "slightly uneven" if slight else "uneven"
 
 
 def density_answer(judgement: Judgement) -> str:
