@@ -1,30 +1,13 @@
 import json
 import subprocess
 import sys
-from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 
 import dppstat as dpp
-from dppstat.cli import main
+from command_helpers import runner  # noqa: F401
 from oracles import DATA, UNIT
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys, towns):
-    monkeypatch.chdir(tmp_path)
-    towns.to_csv("towns.csv")
-
-    def run(line, status=0):
-        try:
-            code = main(line.split() if isinstance(line, str) else line)
-        except SystemExit as stop:
-            code = stop.code
-        output = capsys.readouterr()
-        assert code == status, output.err
-        return output.err if status else output.out
-
-    return run
 
 
 def test_simulate_is_the_librarys(run):
@@ -37,6 +20,8 @@ def test_simulate_is_the_librarys(run):
         "simulate --family most-repulsive --mean-count 9 --window sphere:6371 --size 2"
     ).splitlines()
     assert (lines[0], len(lines)) == ("lon,lat,pattern", 19)
+    line = "simulate --family wendland --intensity 20 --alpha 0.1 --window 0,1,0,1 --count 17"
+    assert len(run(line).splitlines()) == 18
 
 
 def test_fit_then_envelope(run, towns, tmp_path):
@@ -70,6 +55,14 @@ def test_fit_then_envelope(run, towns, tmp_path):
             1,
             "takes --intensity, --alpha, --nu",
         ),
+        ("envelope towns.csv --window 0,40,0,40 --null labelling", 1, "no marks"),
+        ("envelope towns.csv --window 0,40,0,40 --null labelling --trend 1", 1, "fits nothing"),
+        ("fit towns.csv towns.csv --window 0,40,0,40", 1, "named twice"),
+        ("groups towns.csv --window 0,40,0,40", 1, "--group COLUMN"),
+        ("groups towns.csv --window 0,40,0,40 --groups a,b", 1, "2 names, for 1"),
+        ("report towns.csv --window 0,40,0,40 --n-sim 5", 1, "at least 19"),
+        ("report towns.csv --window 0,40,0,40 --covariate z=no.tif", 1, "no.tif: No such file"),
+        ("report towns.csv --window 0,40,0,40 --trend smooth", 2, "invalid degree"),
         ("fit towns.csv --wndow 1", 2, "unrecognized"),
         ("", 2, "required"),
     ],
@@ -80,58 +73,11 @@ def test_errors_are_one_line(run, line, status, message):
     assert error.count("\n") == 1
 
 
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.sources, self.text = set(), [], ""
-        self.feed(text)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-@pytest.mark.parametrize(
-    ("model", "words"),
-    [
-        (dpp.Gaussian.most_repulsive(200), ["regularly spaced", "Matérn"]),
-        (dpp.Thomas(12, 10, 0.03), ["are clustered", "Ginibre centres"]),
-    ],
-    ids=["regular", "clustered"],
-)
-def test_report_is_self_contained_and_keeps_text_as_text(run, tmp_path, model, words):
-    pattern, name = model.sample(UNIT, rng=0), "<script>&$x^$.csv"
-    dpp.PointPattern(pattern.points, UNIT, [r"$\broken{$<b>"] * len(pattern)).to_csv(name)
-    run(["report", name, "--window", "0,1,0,1", "--n-sim", "99", "--seed", "0", "-o", "r.html"])
-    page = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
-    assert "script" not in page.tags
-    assert {source[:15] for source in page.sources} == {"data:image/png;"}
-    assert all(word in page.text for word in [name, *words])
-
-
 def test_help_from_a_process():
     result = subprocess.run(
         [sys.executable, "-m", "dppstat", "--help"], capture_output=True, text=True, check=True
     )
-    assert all(command in result.stdout for command in ("simulate", "fit", "envelope", "report"))
-
-
-@pytest.mark.parametrize(
-    ("name", "side", "words"),
-    [
-        ("one_duplicate", 1, ["regularly spaced", "duplicates an earlier one", "each place once"]),
-        ("rounded", 100, ["look randomly placed", "rounded to 1."]),
-    ],
-)
-def test_report_notes_duplicates_and_goes_on(run, tmp_path, name, side, words):
-    source = str(DATA / "patterns" / f"{name}.csv")
-    options = f"--window 0,{side},0,{side} --n-sim 99 --seed 0 -o r.html"
-    run(["report", source, *options.split()])
-    text = Page((tmp_path / "r.html").read_text(encoding="utf-8")).text
-    assert all(word in text for word in words)
+    assert all(command in result.stdout for command in ("simulate", "fit", "groups", "report"))
 
 
 def test_reading_options(run, tmp_path):
@@ -156,3 +102,67 @@ def test_reading_options(run, tmp_path):
     lonlat = dpp.read_pattern("simulated.csv", dpp.Box((-59, -58), (-35, -34)), planar=True)
     assert len(lonlat)
     assert "--project," in run("fit simulated.csv --window convex_hull", 1)
+
+
+def test_types_are_the_librarys(run, tmp_path):
+    cells = dpp.datasets.hamster()
+    cells.to_csv("cells.csv")
+    line = "envelope cells.csv --window 0,1,0,1 --n-sim 39 --seed 2 --json"
+    for null in ("labelling", "independence"):
+        printed = json.loads(run(f"{line} --null {null} --between dividing,pyknotic"))
+        own = dpp.envelope(cells, null, n_sim=39, between=("dividing", "pyknotic"), rng=2)
+        assert printed["p_value"] == own.p_value
+    run(f"{line} --null labelling --plot grid.png -o curves.csv")
+    assert "L[pyknotic, dividing]" in (tmp_path / "curves.csv").read_text()
+    record = json.loads(run("fit cells.csv --window 0,1,0,1 --by-type --json -o fit.json"))
+    assert record["params"] == dpp.fit(cells, dpp.Gaussian, by_type=True).params
+    run("simulate --model fit.json --seed 0 -o drawn.csv")
+    assert dpp.read_pattern("drawn.csv", UNIT) == dpp.load("fit.json").model.sample(UNIT, rng=0)
+
+
+def test_mark_correlation_and_inhomogeneous_summaries(run, towns):
+    sized = dpp.PointPattern(towns.points, towns.window, towns.points[:, 0])
+    sized.to_csv("sized.csv")
+    line = "envelope sized.csv --window 0,40,0,40 --n-sim 39 --seed 0 --json"
+    assert json.loads(run(f"{line} --null labelling --statistic markcorr"))["p_value"] <= 0.05
+    printed = json.loads(run(f"{line} --family poisson --trend 1 --inhomogeneous"))
+    assert any("fitted again" in note for note in printed["notes"])
+
+
+def test_replicates_from_files_or_from_a_column(run, tmp_path):
+    patterns = dpp.Gaussian(40, 0.06).sample(UNIT, 4, rng=0)
+    lines = ["x,y,image,arm"]
+    for place, pattern in enumerate(patterns):
+        pattern.to_csv(f"p{place}.csv")
+        (tmp_path / f"p{place}_edge.csv").write_text("x,y\n0,0\n1,0\n1,1\n0,1\n")
+        lines += [f"{x},{y},{place % 2},{'ab'[place // 2]}" for x, y in pattern.points]
+    (tmp_path / "all.csv").write_text("\n".join(lines))
+    alpha = dpp.fit(patterns, dpp.Gaussian).params["alpha"]
+    p_value = dpp.group_test({"a": patterns[:2], "b": patterns[2:]}, n_sim=19, rng=0).p_value
+    files = "p0.csv p1.csv p2.csv p3.csv"
+    for source in (files, "all.csv --by image --by arm"):
+        record = json.loads(run(f"fit {source} --window 0,1,0,1 --json -o fit.json"))
+        assert record["params"]["alpha"] == pytest.approx(alpha)
+        assert "pooled over 4" in run(f"envelope {source} --model fit.json --n-sim 19")
+    for source in (f"{files} --groups a,a,b,b", "all.csv --by image --group arm"):
+        printed = json.loads(run(f"groups {source} --window 0,1,0,1 --n-sim 19 --seed 0 --json"))
+        assert printed["p_value"] == p_value
+    assert "in 4 patterns" in run(f"fit {files} --window {{}}_edge.csv --family poisson")
+    assert "replicates" in run("simulate --model fit.json", 1)
+
+
+def test_covariates_strauss_and_anisotropy(run, tmp_path, towns):
+    header = "ncols 2\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 40\n"
+    (tmp_path / "east.asc").write_text(
+        header.replace("1\n", "2\n").replace("40", "20") + "0 1\n0 1"
+    )
+    line = "fit towns.csv --window 0,40,0,40 --planar --json"
+    params = json.loads(run(f"{line} --family poisson --covariate east.asc"))["params"]
+    east = (towns.points[:, 0] >= 20).mean()
+    assert params["trend[east]"] == pytest.approx(np.log(east / (1 - east)))
+    both = json.loads(run(f"{line} --family poisson --covariate z=east.asc --trend 1"))
+    assert {"trend[z]", "trend[x]", "trend[y]"} < set(both["params"])
+    assert "is an input" in run(f"{line} --covariate z=east.asc -o east.asc", 1)
+    strauss = json.loads(run(f"{line} --family strauss-hard-core --fix radius=3.5"))
+    assert strauss["params"] == dpp.fit(towns, dpp.StraussHardCore, fixed={"radius": 3.5}).params
+    assert "ratio" in json.loads(run(f"{line} --anisotropic"))["params"]

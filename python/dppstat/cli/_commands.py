@@ -67,7 +67,7 @@ def simulate(arguments: argparse.Namespace) -> None:
     _check_outputs([arguments.model, arguments.window], arguments.output)
     if arguments.size is not None and arguments.size < 1:
         raise ValueError(f"--size {arguments.size} must be at least 1")
-    options = {name: getattr(arguments, name) for name in ("method", "edge", "threads")}
+    options = {name: getattr(arguments, name) for name in ("method", "edge", "count", "threads")}
     patterns = model.sample(window, arguments.size or 1, rng=arguments.seed, **options)
     joined = dpp.PointPattern(np.vstack([p.points for p in patterns]), window)
     columns = joined._columns()

@@ -187,6 +187,7 @@ def make_parser() -> argparse.ArgumentParser:
     add_model(sub)
     sub.add_argument("--window", help=f"{WINDOW_HELP} (default: a saved fit's)")
     sub.add_argument("--size", type=int, help="the number of patterns; adds the column 'pattern'")
+    sub.add_argument("--count", type=int, help="condition each pattern on so many points")
     sub.add_argument(
         "--method",
         choices=["auto", "births", "spectral", "cftp"],

@@ -19,6 +19,7 @@ _FLAT: dict[str, type[dpp.Model]] = {
     "cauchy": dpp.Cauchy,
     "power-exponential": dpp.PowerExponential,
     "bessel": dpp.Bessel,
+    "wendland": dpp.Wendland,
     "jinc": dpp.Jinc,
     "ginibre": dpp.Ginibre,
     "poisson": dpp.Poisson,

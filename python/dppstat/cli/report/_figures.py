@@ -85,10 +85,11 @@ def _frame(ax: Axes, window: dpp.Window) -> None:
 
 
 def _colour_bar(ax: Axes, colours: Any, window: dpp.Window, label: str) -> None:
-    """As tall as the map, and of one width however long that is."""
+    """Adds one as tall as the map, unless there is one, and letters it like the rest."""
     width, height = ax.get_position(original=True).size * ax.get_figure().get_size_inches()  # type: ignore[union-attr]
     shown = min(_shape(window) * height, width)
-    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1 + 0.08 / shown, 0, 0.12 / shown, 1)))
+    frame = (1 + 0.08 / shown, 0, 0.12 / shown, 1)
+    bar = colours.colorbar or ax.figure.colorbar(colours, cax=ax.inset_axes(frame))
     bar.ax.yaxis.set_major_formatter(lambda value, _: number(value))
     bar.ax.tick_params(labelsize=8)
     bar.set_label(label, fontsize=8)
@@ -134,7 +135,6 @@ def _surface(window: dpp.Window, function: Function) -> Axes:
     else:
         draw_surface(ax, inside, (window.low, window.high), window.outline(), label, {})
     for image in ax.images:
-        image.colorbar.remove()  # type: ignore[union-attr]
         _colour_bar(ax, image, window, label)
     if window.dim == 1:
         ax.set(xlabel="", ylabel="")
