@@ -5,13 +5,10 @@ Name sections to run only those. spatstat comes from Debian's r-cran-spatstat.
 
 import argparse
 import functools
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-import shapely
 import threadpoolctl
 from scipy import spatial
 from timing import (
@@ -24,6 +21,7 @@ from timing import (
     row,
     sampling,
     show,
+    spatstat_pattern,
     timer,
     versus,
 )
@@ -102,22 +100,6 @@ def families() -> None:
         row(label, f"{own * 100:.2f} µs", f"{own / base:.1f}", show(tables))
 
 
-def spatstat_pattern(name: str) -> dpp.PointPattern:
-    """One whose window is a box or a single ring."""
-    code = f"""library(spatstat.geom); X <- spatstat.data::{name}
-    ring <- as.polygonal(Window(X))$bdry[[1]]
-    rows <- rbind(cbind(0, ring$x, ring$y), cbind(1, X$x, X$y))
-    write.table(rows, commandArgs(TRUE), col.names = FALSE)"""
-    with tempfile.NamedTemporaryFile() as file:
-        subprocess.run(
-            ["Rscript", "-e", code.replace("\n", ";"), file.name], check=True, capture_output=True
-        )
-        rows = np.loadtxt(file.name, usecols=(1, 2, 3))
-    ring, points = rows[rows[:, 0] == 0, 1:], rows[rows[:, 0] == 1, 1:]
-    box = dpp.Box(*np.reshape(shapely.LinearRing(ring).bounds, (2, 2)).T)
-    return dpp.PointPattern(points, box if len(ring) == 4 else dpp.Polygon(ring))
-
-
 def tasks() -> None:
     heading("Whole tasks, two cores", "task", "time")
     cells, grains, fires = (
@@ -140,14 +122,21 @@ def tasks() -> None:
 def errors() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     import birth_replay as replay
+    import type_oracles as types
 
     heading("Wrong decisions, replayed on the bound", "model", "proposals", "chance a point")
     for model, kernel, reach, probes in [
         (dpp.Gaussian.most_repulsive(120), replay.torus_kernel, 32, 20_000),
         (dpp.Gaussian.most_repulsive(40, dim=1), replay.torus_kernel, 120, 100_000),
         (dpp.Matern.most_repulsive(120, nu=0.5), replay.rough_torus_kernel, 260, 5000),
-        (dpp.Cauchy.most_repulsive(200, nu=2.2), replay.torus_kernel, 90, 2000),
-        (dpp.PowerExponential.most_repulsive(200, nu=3), replay.torus_kernel, 26, 10_000),
+        (dpp.Cauchy.most_repulsive(400, nu=1.6), replay.torus_kernel, 120, 1000),
+        (dpp.PowerExponential.most_repulsive(240, nu=3), replay.torus_kernel, 29, 10_000),
+        (
+            types.on_bound({0: gaussian(250, 0.3), 1: gaussian(120, 0.3)}, 0.7),
+            types.torus_kernel,
+            70,
+            2000,
+        ),
     ]:
         exact = kernel(model, reach)
         chances = [replay.wrong_decisions(model, exact, probes // 20, seed=i) for i in range(20)]

@@ -4,8 +4,11 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
+import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -118,3 +121,16 @@ class Spatstat:
             return float(line.split()[1]) / repeats
 
         return measure
+
+
+def spatstat_data(name: str, **options: object) -> dict[object, dpp.PointPattern]:
+    """The patterns of a data set of spatstat.data."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path = Path(folder, "data.rds")
+        code = f"saveRDS(spatstat.data::{name}, commandArgs(TRUE))"
+        subprocess.run(["Rscript", "-e", code, path], check=True, capture_output=True)
+        return dpp.read_patterns(path, **options)
+
+
+def spatstat_pattern(name: str) -> dpp.PointPattern:
+    return next(iter(spatstat_data(name).values()))

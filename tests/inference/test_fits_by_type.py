@@ -22,7 +22,7 @@ def fitted():
 @pytest.mark.slow
 @pytest.mark.parametrize("coherence", [0.7, 1])
 def test_the_coherence_is_recovered(coherence):
-    """bench/types.py studies the errors' coverage."""
+    """bench/multitype.py studies the errors' coverage."""
     truth = dpp.Multitype(
         {"on": dpp.Gaussian(250, 0.025), "off": dpp.Gaussian(200, 0.028)}, coherence
     )

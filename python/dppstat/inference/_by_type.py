@@ -14,7 +14,7 @@ import numpy as np
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Box
-from dppstat.inference._objectives import Objective, WindowObjective
+from dppstat.inference._objectives import GIVE_UP, Objective, WindowObjective
 from dppstat.inference._optimise import Cost, Minimum, descend
 from dppstat.inference._recipe import Estimate, Problem, Recipe, checked_family
 from dppstat.likelihood._periodic import wraps_well
@@ -107,6 +107,11 @@ class _InWindow(WindowObjective):
 def _from_starts(cost: Cost, axes: Sequence[Axis]) -> Minimum:
     best = min(map(np.array, itertools.product(*(axis.starts for axis in axes))), key=cost)
     found = descend(cost, axes, best) if axes else Minimum(best, cost(best), True)
+    # With weak repulsion, the face at coherence 1 can hold a maximum of its own.
+    if axes and axes[-1].name == "coherence" and found.x[-1] < 1:
+        labelled = np.append(best[:-1], 1.0)
+        if cost(labelled) < found.cost + GIVE_UP:
+            found = min(found, descend(cost, axes, labelled), key=lambda minimum: minimum.cost)
     # A type near the Poisson limit leaves the likelihood too flat to be descended all the way.
     for place, axis in enumerate(axes):
         if found.x[place] < axis.low + 0.15 and axis.name != "coherence":
