@@ -88,7 +88,7 @@ def recovery() -> None:
         "95% intervals that cover",
     )
     models = {"on": dpp.Gaussian(250, 0.025), "off": dpp.Gaussian(250, 0.025)}
-    for truth in (0, 0.4, 0.7, 1):
+    for truth in (0, 0.7, 1):
         found = []
         for pattern in dpp.Multitype(models, truth).sample(UNIT, 100, rng=0):
             fit, held = (

@@ -16,6 +16,7 @@ FIGURES = {
     "demo": ["demo"],
     "towns": ["towns"],
     "pines": ["pines"],
+    "hamster": ["hamster"],
     "family_figures": ["family_moments"],
     "sphere_figures": ["sphere_patterns", "sphere_pair_correlations"],
     "cluster_figures": ["white_oaks"],

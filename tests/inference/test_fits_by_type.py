@@ -98,6 +98,9 @@ def test_what_follows_a_fit(fitted, tmp_path):
     for end in held.profile_interval("coherence"):
         fall = held.log_likelihood - held.model.replace(coherence=end).log_likelihood(held.pattern)
         assert fall == pytest.approx(1.92, abs=0.02) or (end == 1 and fall < 1.92)
+    drawn = {line.get_label(): line.get_xydata().T for line in fitted.plot()[1].lines}
+    r, values = drawn["off, on"]
+    np.testing.assert_allclose(values, fitted.model.pair_correlation(r, "on"))
     assert fitted.bootstrap(3, rng=0, threads=1).estimates.keys() == fitted.params.keys()
     assert len(dpp.envelope(fitted.pattern, fitted, "L", 19, between="all", rng=0).plot()) == 4
     assert dpp.envelope(fitted.pattern, fitted, ["J", "pcf"], 19, rng=0).p_value > 0

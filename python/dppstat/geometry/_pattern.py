@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -131,9 +132,7 @@ class PointPattern(Exportable):
 
     def split(self) -> dict[Any, Self]:
         """A pattern for each distinct mark, in the marks' order. Missing marks are under None."""
-        if self.marks is None:
-            raise ValueError(NO_MARKS)
-        labels, codes = categories(self.marks)
+        labels, codes = self._categories
         rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         return {label: self[part] for label, part in zip(labels, rows, strict=False)}
 
@@ -168,6 +167,12 @@ class PointPattern(Exportable):
         if self.marks is None or other.marks is None:
             return self.marks is other.marks
         return same_marks(self.marks, other.marks)
+
+    @functools.cached_property
+    def _categories(self) -> tuple[list[Any], NDArray[np.intp]]:
+        if self.marks is None:
+            raise ValueError(NO_MARKS)
+        return categories(self.marks)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self)._trusted, (self.points, self.window, self.marks)

@@ -25,7 +25,10 @@ class Marking:
         marks = [pattern.marks for pattern in patterns if len(pattern) or len(patterns) == 1]
         if any(part is None for part in marks):
             raise ValueError(NO_MARKS)
-        labels = categories(np.concatenate(marks))[0] if marks else []  # type: ignore[arg-type]
+        if len(patterns) == 1:
+            labels = patterns[0]._categories[0]
+        else:
+            labels = categories(np.concatenate(marks))[0] if marks else []  # type: ignore[arg-type]
         if None in labels:
             raise ValueError("some marks are missing; select the points that have one")
         return cls(tuple(labels))
@@ -40,9 +43,7 @@ class Marking:
     def rows(self, pattern: PointPattern) -> Array:
         if not self.labels or len(pattern) == 0:
             return pattern.points if not self.labels else np.empty((0, pattern.points.shape[1] + 1))
-        if pattern.marks is None:
-            raise ValueError(NO_MARKS)
-        labels, codes = categories(pattern.marks)
+        labels, codes = pattern._categories
         known = {label: place for place, label in enumerate(self.labels)}
         places = np.array([known[x] if x in known else self.place(x) for x in labels])
         return np.column_stack([pattern.points, places[codes]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +13,15 @@ from dppstat.inference._recipe import Recipe
 from dppstat.inference._smoothing import Smoothing
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
+from dppstat.models.multitype._model import Multitype
 from dppstat.plotting._axes import axes
-from dppstat.plotting._curves import draw_fitted_curve
+from dppstat.plotting._curves import draw_fitted_curve, draw_fitted_curves
 from dppstat.plotting._surface import pale_colours
 from dppstat.summaries._estimators import RADII, make_estimator
 from dppstat.summaries._functions import pair_correlation
 from dppstat.summaries._intensity import kernel_intensity
 from dppstat.summaries._maps import draw_map, from_zero, has_map
+from dppstat.summaries._pairing import TooFewPoints, pair_label
 from dppstat.support._checks import Array
 
 if TYPE_CHECKING:
@@ -33,6 +36,9 @@ def plot_fit(model: Any, data: Any, recipe: Recipe, ax: Any, style: dict[str, An
     panels = _panels(ax, 1 + mapped)
     if mapped:
         _draw_intensity(panels[0], model, data, style)
+    if isinstance(model, Multitype):
+        _draw_types(panels[-1], model, data)
+        return panels
     if isinstance(data, Mapping):  # the replicates' models share one g
         key = max(data, key=lambda key: len(data[key]))
         model, pattern, title = model[key], data[key], f"pooled over {len(data)} patterns"
@@ -75,7 +81,7 @@ def _panels(ax: Any, count: int) -> list[Axes]:
 def _draw_intensity(ax: Axes, model: Model, pattern: PointPattern, style: dict[str, Any]) -> None:
     window = pattern.window
     if not isinstance(model, Inhomogeneous):
-        PointPattern(pattern.points, window).plot(ax, **style)
+        (pattern if model._typed else PointPattern(pattern.points, window)).plot(ax, **style)
         ax.set_title("constant intensity")
         return
     if window.dim == 2:
@@ -83,6 +89,21 @@ def _draw_intensity(ax: Axes, model: Model, pattern: PointPattern, style: dict[s
     label = f"points per unit {'area' if window.dim == 2 else 'length'}"
     draw_map(ax, model.intensity, window, label, style, pattern)
     ax.set_title("fitted intensity")
+
+
+def _draw_types(ax: Axes, model: Multitype, pattern: PointPattern) -> None:
+    """g within each type, and between them: from each to all others, if there are more than two."""
+    default, labels = make_estimator("pcf", pattern), list(model.models)
+    width, longest = default.half_width, max(member.range for member in model.models.values())
+    r = np.linspace(0, min(max(3 * longest, 20 * width), default.r[-1]), RADII)
+    across = [tuple(labels)] if len(labels) == 2 else [(label, None) for label in labels]
+    curves = {}
+    for pair in [*((label, label) for label in labels), *across]:
+        with contextlib.suppress(TooFewPoints):
+            observed = pair_correlation(pattern, r, half_width=2 * width, between=pair).values
+            shown = np.where(r < 2 * width, np.nan, observed)
+            curves[pair_label(pair)] = shown, model.pair_correlation(r, pair)
+    draw_fitted_curves(ax, r, curves, "pair correlations: fitted, and observed (dotted)")
 
 
 def _fitted_curve(model: Model, pattern: PointPattern, r: Array, width: float) -> tuple[Array, str]:

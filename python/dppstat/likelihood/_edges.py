@@ -119,7 +119,7 @@ def count_covariance(model: KernelMatrix, window: Window) -> Array:
         scale = math.sqrt(model.kernels[i].alpha * model.kernels[j].alpha)
         correlation = functools.partial(model.in_units(scale).correlation, i, j)
         kept = _squares_across(correlation, scale, window, True) * scale**window.dim
-        matrix[i, j] = matrix[j, i] = -model.intensities[[i, j]].prod() * window.volume * kept
+        matrix[i, j] = matrix[j, i] = 0 - model.intensities[[i, j]].prod() * window.volume * kept
     return matrix
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,6 +58,20 @@ def draw_fitted_curve(
     top = min(max(shown, fitted[np.isfinite(fitted)].max(initial=1)), 2 * shown)
     ax.set(xlabel="r", ylabel="g(r)", xlim=(0, r[-1]), ylim=(0, 1.08 * top), title=plain(title))
     ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def draw_fitted_curves(
+    ax: Axes, r: Array, curves: Mapping[str, tuple[Array, Array]], title: str
+) -> Axes:
+    """Pair correlations by name, each observed and fitted."""
+    ax.axhline(1, color=REFERENCE, linestyle="--", linewidth=1)
+    for name, (observed, fitted) in curves.items():
+        (line,) = ax.plot(r, fitted, linewidth=1.5, label=plain(name))
+        ax.plot(r, observed, color=line.get_color(), linestyle=":", linewidth=1.2)
+    ax.set(xlabel="r", ylabel="g(r)", xlim=(0, r[-1]), title=title)
+    ax.set_ylim(0, min(ax.get_ylim()[1], 3))
+    ax.legend(frameon=False, fontsize="small", ncols=1 + len(curves) // 7)
     return ax
 
 
