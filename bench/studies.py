@@ -6,6 +6,7 @@ import json
 import multiprocessing
 import os
 import time
+import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 
@@ -21,6 +22,7 @@ ESTIMATORS = {
     "composite": {"method": "composite"},
     "Palm": {"method": "palm"},
 }
+warnings.simplefilter("ignore", dpp.DoubtfulResultWarning)  # every estimate counts, doubtful or not
 SLOPE = 1.0  # of the log intensity across the unit square, in the study of trends
 
 

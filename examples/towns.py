@@ -13,9 +13,16 @@ ratio = dpp.likelihood_ratio_test(
 )
 print(*ratio.fits, ratio, sep="\n\n")
 
+held = {"radius": 3.5, "hard_core": 0.83}
+print(
+    dpp.fit(towns, dpp.StraussHardCore), dpp.fit(towns, dpp.StraussHardCore, fixed=held), sep="\n\n"
+)
+if not run.quick:
+    print(dpp.fit(towns, dpp.StraussHardCore, "huang-ogata", fixed=held))
+
 models = {
     "Matérn DPP": ratio.fits[1],
-    "Strauss hard-core": dpp.StraussHardCore(0.13, 0.48, 3.5, 0.83),
+    "Strauss hard-core": dpp.StraussHardCore(0.13, 0.48, **held),  # the paper's estimates
 }
 _, rows = plt.subplots(2, 3, figsize=(12, 6.5))
 for (name, model), row in zip(models.items(), rows, strict=True):

@@ -118,3 +118,13 @@ def test_units_do_not_matter(dim, power):
 def test_refusals(towns, options, message):
     with pytest.raises(ValueError, match=message):
         dpp.fit(towns, STRAUSS, **options)
+
+
+def test_it_compares_only_with_itself(towns):
+    table = dpp.compare(towns, [(STRAUSS, {"radius": x}) for x in (2, 3.5)])
+    assert table.best.params["radius"] == 3.5
+    assert "StraussHardCore with radius=2" in repr(table)
+    with pytest.raises(ValueError, match="judge it by an envelope"):
+        dpp.compare(towns, [dpp.Gaussian, STRAUSS])
+    with pytest.raises(ValueError, match="judge it by an envelope"):
+        dpp.likelihood_ratio_test(towns, dpp.Gaussian, STRAUSS)

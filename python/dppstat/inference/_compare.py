@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.inference._fit import Fit
 from dppstat.inference._fitting import fit_to, recipe_maker
+from dppstat.inference._gibbs_fit import is_gibbs
 from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
 from dppstat.inference._recipe import Recipe, checked_family, default_method
 from dppstat.models._base import Model
@@ -141,6 +142,12 @@ def compare(
                 f'different trends compare only by method="likelihood", not {method!r}'
             )
         method = "likelihood"
+    if all(gibbs := [is_gibbs(entry.family) for entry in entries]):
+        method = "pseudolikelihood" if method is None else method
+        if len(entries) > 1 and options.get("correction") == "border":
+            raise ValueError('correction="border" leaves out other points for each radius')
+    elif any(gibbs):
+        raise ValueError(entries[gibbs.index(True)].family._traits(pattern.window).no_likelihood)
     if method is None:
         methods = {default_method(entry.family, pattern, entry.trend) for entry in entries}
         method = "contrast" if "contrast" in methods else "likelihood"

@@ -98,6 +98,9 @@ def likelihood_ratio_test(
     entries = [
         checked_entry(x, checked_pattern(pattern), trend, anisotropic) for x in (null, alternative)
     ]
+    for entry in entries:
+        if reason := entry.family._traits(pattern.window).no_likelihood:
+            raise ValueError(reason)
     edge = shared_edge(edge, pattern, entries)
     recipes = [
         recipe_maker(by_type)(pattern, family, "likelihood", fixed, trend=own, edge=edge)
