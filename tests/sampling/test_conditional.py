@@ -166,7 +166,7 @@ def test_thinned_and_poisson_models_take_given_points():
         (MODEL, {"unobserved": dpp.Box((2, 3), (0, 1))}, "does not overlap"),
         (MODEL, {"unobserved": GAP, "method": "births"}, "is filled in by"),
         (ON_BOUND, {"unobserved": GAP, "method": "cftp"}, "below alpha_max"),
-        (dpp.Thinned(dpp.Thomas(5, 4, 0.05), 0.5), {}, "thinned Thomas"),
+        (dpp.Thinned(dpp.Thomas(5, 4, 0.05), 0.5), {}, "a Thomas cannot"),
         (dpp.Thinned(MODEL, lambda x: 1.0 * (x[:, 0] > 0.6)), {}, "intensity is 0"),
         (dpp.Gaussian.most_repulsive(1e6), {"unobserved": GAP}, "eigenfunctions"),
     ],

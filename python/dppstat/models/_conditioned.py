@@ -14,7 +14,7 @@ from dppstat.geometry._windows import Window, checked_window
 from dppstat.models._base import Model, check_sampler
 from dppstat.sampling._conditional import Conditioning
 from dppstat.sampling._plan import Plan, sample_plan
-from dppstat.support._checks import Function
+from dppstat.support._checks import Array, Function
 from dppstat.support._replicates import Seed
 
 
@@ -42,12 +42,7 @@ class Conditioned(Model):
         window = checked_pattern(given).window
         self._check_window(window)
         check_sampler(method, edge)
-        base, retention = self._unthinned(window)
-        if not isinstance(base, Conditioned):
-            raise ValueError(
-                f"a thinned {type(base).__name__} cannot be simulated given some of its points; "
-                "that needs a stationary DPP with a real kernel, or a Poisson process"
-            )
+        base, retention = unthinned(self, window)
         if not base._traits(window).independent:
             closest_pair(given.points, _face.shortest_side(window))
         if unobserved is not None:
@@ -74,3 +69,32 @@ class Conditioned(Model):
     def _conditional_plan(self, request: Conditioning) -> Plan:
         """The points other than the given ones."""
         raise NotImplementedError
+
+
+def unthinned(model: Model, window: Window) -> tuple[Conditioned, Function | None]:
+    base, retention = model._unthinned(window) if isinstance(model, Conditioned) else (model, None)
+    if not isinstance(base, Conditioned):
+        raise ValueError(
+            f"a {type(base).__name__} cannot be simulated given some of its points, thinned or "
+            "not; that needs a stationary DPP with a real kernel, or a Poisson process"
+        )
+    return base, retention
+
+
+def mapped_plan(
+    model: Model, request: Conditioning, before: PointPattern, gap: Window | None, forward: Function
+) -> Plan:
+    """For the image of a model under `forward`. `before` and `gap` are mapped back."""
+    base, inner = unthinned(model, before.window)
+    outer, region = request.retention, request.gap or request.given.window
+
+    def both(points: Array) -> Array:
+        kept = inner(points) if inner else np.ones(len(points))
+        return kept * outer(forward(points)) if outer else kept
+
+    def move(points: Array, _: np.random.Generator) -> Array:
+        image = forward(points)
+        return image[region.contains(image)]
+
+    inside = Conditioning(before, gap, both if inner or outer else None, request.method, "border")
+    return base._conditional_plan(inside).followed_by(move)

@@ -26,11 +26,15 @@ def tabulated_plan(mercer: Mercer, count: int | None = None) -> Plan:
     values, independent = mercer.eigenvalues, mercer.independent_mean
     if count is not None:
         tilt = Tilt(values, np.ones(len(values)), independent, count)
-        if independent and tilt.factor > 2 and (error := tilt.factor * mercer.error) > 3 * DOUBTFUL:
-            doubt(
-                f"count={count} is far above the mean, {mercer.mean_count:.4g}, and leans on "
-                f"eigenfunctions that were left out: the error grows to about {error:.2g}"
-            )
+        error = tilt.factor * mercer.error if tilt.factor > 2 else 0.0
+        cause = (
+            f"count={count} is far above the mean, {mercer.mean_count:.4g}, and leans on "
+            f"eigenvalues too small to be known well: the error grows to about {error:.2g}"
+        )
+        if error > 0.5:
+            raise ValueError(f"{cause}. Raise the intensity")
+        if error > 3 * DOUBTFUL:
+            doubt(cause)
         values, independent = tilt(values), tilt.factor * independent
     mean = mercer.mean_count if count is None else count
     size = projection_bytes(mean, "use a smaller window", entry_bytes=16)

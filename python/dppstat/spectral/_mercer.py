@@ -29,6 +29,7 @@ Entries = Callable[[np.ndarray, np.ndarray], np.ndarray]  # K between two lists 
 EXACT = 1e-9  # the error that is aimed at where it comes cheaply
 DOUBTFUL = 1e-2
 _MOST_RANK = 16_000
+_SHARP = 6  # eigenfunctions to a point, up to which a kernel is close to a projection
 _BLOCK_ENTRIES = 200_000  # in one call of a kernel, so that its temporaries stay in the cache
 _REMEDY = "use a smaller window, a larger tolerance, or a stationary family"
 
@@ -108,7 +109,8 @@ def decompose(kernel: Kernel, window: Window, tolerance: float | None) -> Mercer
         return Factor(mesh, lambda i, j: in_blocks(kernel, nodes[i], nodes[j]), diagonal, effort)
 
     factor = factored(effort.mesh(kernel, window))
-    if tolerance is None and factor.error <= EXACT < factor.mesh.errors.max():
+    low_rank = len(factor.pivots) <= max(500, _SHARP * factor.trace)
+    if tolerance is None and low_rank and factor.error <= EXACT < factor.mesh.errors.max():
         finer = _finest_mesh(kernel, window, len(factor.pivots))
         factor = factored(finer) if finer.errors.max() < 10 * factor.mesh.errors.max() else factor
     return factor.diagonalised(kernel)
@@ -135,7 +137,7 @@ class Factor:
         self._masses = mesh.weights * diagonal
         self.remainder, self.pivots = self._masses.copy(), np.empty(0, int)
         goals, rng, size = effort.pivots, np.random.default_rng(0), len(diagonal)
-        total = float(np.abs(self._masses).sum())
+        self.trace = total = float(np.abs(self._masses).sum())
         require_rank(total, int(goals[-1][1]))
         sample = np.unique(np.linspace(0, size - 1, 300).astype(int))
         self._store = np.empty((size, 0), self._weighted(sample, sample).dtype)
@@ -148,7 +150,7 @@ class Factor:
                 break
             # A spectrum that is falling steeply will soon end.
             if is_reached(goals, self.error, rank) and not (
-                falling and rank < min(goals[-1][1], size / 3)
+                falling and rank < min(goals[-1][1], size / 3, _SHARP * total)
             ):
                 break
             count = int(np.clip(rank // 8, 24, 256))
