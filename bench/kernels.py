@@ -1,10 +1,13 @@
-"""KernelDPP beside the stationary families that it is given as kernels, on one thread."""
+"""KernelDPP beside the stationary families that it is given as kernels, on one thread.
+
+With the argument `gaps`, it checks instead that gaps are filled in as they truly were.
+"""
 
 import sys
 import time
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 from timing import UNIT, gaussian, row, show
 
 import dppstat as dpp
@@ -26,6 +29,29 @@ def draw_seconds(model: dpp.Model, window: dpp.Window, size: int) -> float:
     start = time.process_time()
     model.sample(window, size, method="spectral", threads=1, rng=0)
     return (time.process_time() - start) / size
+
+
+def gaps(size: int = 200) -> None:
+    """Given the rest, the true contents of a gap are one more draw from the law of the fills."""
+    gap, bound = dpp.Box((0.55, 1), (0.3, 0.7)), dpp.Gaussian.most_repulsive(40)
+    models = {
+        "Gaussian on its bound": bound,
+        "the same with a trend": dpp.Thinned(bound, lambda x: 0.3 + 0.7 * x[:, 0]),
+        "Jinc": dpp.Jinc(40),
+    }
+    row("model", "z of the count", "of its squared error", "of the close pairs", "set-up")
+    row(*["---"] * 5)
+    for name, model in models.items():
+        start, differences = time.process_time(), []
+        for seed, pattern in enumerate(model.sample(UNIT, size, edge="border", rng=size)):
+            seen = pattern[~gap.contains(pattern.points)]
+            fills = model.sample_conditional(seen, 40, unobserved=gap, edge="border", rng=seed)
+            counts = np.array([len(p) for p in (pattern, *fills)])
+            pairs = [np.count_nonzero(pdist(p.points) < 0.1) for p in (pattern, *fills)]
+            values = np.column_stack([counts, (counts - counts.mean()) ** 2, pairs])
+            differences.append(values[0] - values[1:].mean(axis=0))
+        z = np.mean(differences, axis=0) / np.std(differences, axis=0) * size**0.5
+        row(name, *(f"{x:.1f}" for x in z), show((time.process_time() - start) / size))
 
 
 def main() -> None:
@@ -50,4 +76,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    gaps() if sys.argv[1:] == ["gaps"] else main()

@@ -132,6 +132,8 @@ private:
   static constexpr int parts = std::is_same_v<Scalar, float> ? 1 : 2;
 
   struct Member : Birth {
+    Member(const Birth &birth, std::shared_ptr<const Eigen::VectorXd> vector)
+        : Birth(birth), direction(std::move(vector)) {}
     std::shared_ptr<const Eigen::VectorXd> direction;
   };
   struct Entry {

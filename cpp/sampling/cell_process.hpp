@@ -12,7 +12,7 @@ namespace dppstat {
 template <class Scalar> struct CellDpp {
   std::shared_ptr<const CellFunctions<Scalar>> functions;
   Reals eigenvalues;
-  double independent_mean;
+  double independent_mean = 0;
 
   // By the projection sampler. A `count` that is not negative is the number of points.
   [[nodiscard]] ProcessPtr process(Index count) const;

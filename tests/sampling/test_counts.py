@@ -86,7 +86,7 @@ def test_counts_that_are_refused():
     with pytest.raises(ValueError, match="too rare to wait for"):
         dpp.Thomas(4, 3, 0.05).sample(UNIT, count=500)
     with pytest.raises(ValueError, match="leans on eigenvalues"):
-        dpp.Ginibre.most_repulsive(5).sample(UNIT, count=24)
+        dpp.Ginibre.most_repulsive(5).sample(UNIT, count=28)
     with pytest.raises(TypeError, match="must be an integer"):
         GAUSSIAN.sample(UNIT, count=2.5)
 

@@ -26,7 +26,8 @@ def tabulated_plan(mercer: Mercer, count: int | None = None) -> Plan:
     values, independent = mercer.eigenvalues, mercer.independent_mean
     if count is not None:
         tilt = Tilt(values, np.ones(len(values)), independent, count)
-        error = tilt.factor * mercer.error if tilt.factor > 2 else 0.0
+        known = max(mercer.error, 1e-12 * mercer.mean_count)
+        error = tilt.factor * known if tilt.factor > 2 else 0.0
         cause = (
             f"count={count} is far above the mean, {mercer.mean_count:.4g}, and leans on "
             f"eigenvalues too small to be known well: the error grows to about {error:.2g}"
