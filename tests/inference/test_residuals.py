@@ -125,6 +125,15 @@ def test_the_map_shows_the_fitted_intensity(hamster):
     assert [image[0, 0], image[0, -1]] == pytest.approx(fit.model.intensity([(0, 0), (1, 0)]))
 
 
+def test_a_model_without_a_formula_for_g_or_its_intensity(towns):
+    fit = dpp.fit(towns, dpp.StraussHardCore, fixed={"radius": 3.5})
+    line = fit.plot()[1].lines[-1]
+    assert "simulations" in line.get_label()
+    inside, beyond = np.interp([2, 8], *line.get_data())
+    assert inside < 0.8 < beyond
+    assert fit.residuals().total == 0
+
+
 def test_replicates_are_plotted_and_have_no_residuals():
     fit = dpp.fit(dpp.Gaussian(100, 0.05).sample(UNIT, 3, rng=0), dpp.Gaussian)
     assert [ax.get_title() for ax in fit.plot()] == ["pooled over 3 patterns"]

@@ -109,17 +109,23 @@ def _unresolved(estimate: Estimate) -> list[str]:
 
 
 def trend_notes(estimate: Estimate) -> list[str]:
-    """Which rasters were completed."""
-    if (trend := estimate.problem.trend) is None:
+    """Whether the existence bound holds the trend back, and which rasters were completed."""
+    problem, notes = estimate.problem, []
+    if (trend := problem.trend) is None:
         return []
+    objective, x = problem.objective, estimate.minimum.x
+    if isinstance(objective, TrendObjective) and len(trend.free) > 1 and objective.on_bound(x):
+        notes.append(
+            "On the bound, a steeper trend costs repulsion, so the likelihood pulls the trend's "
+            "coefficients towards 0. The moment methods do not."
+        )
     items = trend.intensity.trend._covariates(trend.intensity.window)
-    filled = [f"{item.name} ({100 * item.filled:.2g}%)" for item in items if item.filled > 1e-9]
-    if not filled:
-        return []
-    return [
-        "Along the window's edge, cells with no value take the nearest one. By share of the "
-        f"window: {', '.join(filled)}."
-    ]
+    if filled := [f"{z.name} ({100 * z.filled:.2g}%)" for z in items if z.filled > 1e-9]:
+        notes.append(
+            "Along the window's edge, cells with no value take the nearest one. By share of the "
+            f"window: {', '.join(filled)}."
+        )
+    return notes
 
 
 def duplicate_doubts(pattern: PointPattern, grid: Grid | None) -> list[str]:

@@ -159,7 +159,8 @@ class Fit(Printable):
 
         With a `covariate`, `CovariateResiduals`: summed up to each of its values, or over each of
         its levels, with a global band from `n_sim` simulations of the fit (499 by default). It is
-        a coordinate such as "x", the name of one of the trend's, a `Raster` or a function.
+        a coordinate such as "x", the name of one of the trend's, a `Raster` or a function. The
+        types of a fit by type are pooled.
         """
         if not isinstance(self.pattern, PointPattern):
             raise ValueError(

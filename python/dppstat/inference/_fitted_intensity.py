@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from dppstat.geometry._cells import window_quadrature
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._raster import Raster
+from dppstat.geometry._windows import Sphere
 from dppstat.inference._poisson_regression import free_places
 from dppstat.inference._recipe import Recipe
 from dppstat.inference._smoothing import Smoothing
@@ -30,12 +31,17 @@ class FittedIntensity:
             self.free = free_places(pattern, self.intensity.trend, recipe.fixed)
             self.free = self.free if self.bandwidth is None else [0]
             return
-        level, self.free = pattern.intensity, [0]
-        for name in recipe.family._traits(window).levels[:1]:
-            if name in recipe.fixed:
-                level, self.free = recipe.fixed[name], []
-                level /= window.volume if len(window.low) > window.dim else 1
-        self.intensity = LogLinear(Polynomial(0), window, (float(np.log(level)),))
+        levels = recipe.family._traits(window).levels
+        if isinstance(window, Sphere):
+            level = getattr(model, levels[0]) / window.volume
+        else:
+            try:
+                level = model.intensity  # type: ignore[attr-defined]
+            except AttributeError:  # a Gibbs model has no formula for it
+                level = pattern.intensity
+        counted = math.isclose(level, pattern.intensity) or set(levels) & set(recipe.free)
+        self.free = [0] if counted else []
+        self.intensity = LogLinear(Polynomial(0), window, (math.log(level),))
 
     def masses(self, *rasters: Raster) -> tuple[Array, Array]:
         """Nodes that respect the cells of these rasters too, and the expected count at each."""
