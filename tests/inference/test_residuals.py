@@ -134,6 +134,14 @@ def test_a_model_without_a_formula_for_g_or_its_intensity(towns):
     assert fit.residuals().total == 0
 
 
+def test_a_fit_by_type(hamster):
+    fit = dpp.fit(
+        hamster, dpp.Gaussian, by_type=True, fixed={"coherence": 0, "intensity[dividing]": 200}
+    )
+    assert len(fit.plot()[1].get_legend().get_texts()) == 3
+    assert fit.residuals("x", n_sim=19, rng=0).observed[-1] == pytest.approx(226 - 200)
+
+
 def test_replicates_are_plotted_and_have_no_residuals():
     fit = dpp.fit(dpp.Gaussian(100, 0.05).sample(UNIT, 3, rng=0), dpp.Gaussian)
     assert [ax.get_title() for ax in fit.plot()] == ["pooled over 3 patterns"]

@@ -177,3 +177,9 @@ def test_a_contrast_on_g_starts_at_the_half_width(towns):
         assert not [note for note in fit.notes if "half_width" in note]
     with pytest.warns(dpp.DoubtfulResultWarning, match="r_min=0.1 is below half_width"):
         dpp.fit(towns, dpp.Gaussian, "contrast", statistic="pcf", r_min=0.1)
+
+
+def test_a_repulsive_fit_to_clusters_says_that_its_errors_are_too_small(hamster):
+    with pytest.warns(dpp.DoubtfulResultWarning, match="errors are too small"):
+        dpp.fit(dpp.Thomas(50, 10, 0.02).sample(UNIT, rng=0), dpp.Gaussian, trend=LINEAR)
+    assert not dpp.fit(hamster, dpp.Gaussian, trend=LINEAR).notes

@@ -11,6 +11,7 @@ import scipy
 from dppstat.geometry._coincidence import DUPLICATE_REMEDY
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid, joined_pairs, rounding_grid
+from dppstat.inference._criteria import clustering_score
 from dppstat.inference._poisson_regression import coefficient_names
 from dppstat.inference._recipe import Estimate
 from dppstat.inference._sandwich import excess_pairs, trend_covariance
@@ -21,6 +22,7 @@ from dppstat.summaries._weights import lopsided
 from dppstat.support._checks import Array
 from dppstat.support._search_axes import ON_BOUND, POISSON_LIMIT
 
+_CLUSTERED = 5.0  # the excess of close pairs, in a Poisson process's standard deviations
 _RULED_OUT = 1.92  # the fall in the log-likelihood at the ends of a 95% interval
 
 
@@ -55,6 +57,7 @@ def doubts_about(estimate: Estimate) -> list[str]:
         doubts += [*_below_half_width(problem.recipe.settings), *_unresolved(estimate)]
         if isinstance(problem.recipe.trend, Smoothing) and problem.weights is not None:
             doubts += lopsided(problem.weights)
+    doubts += _clustering_missed(estimate)
     for name in problem.trend.empty if problem.trend else ():
         doubts.append(
             f"No point lies where {name}, so that coefficient is −∞ and has no standard error. "
@@ -73,6 +76,25 @@ def _below_half_width(settings: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def _g_near_zero(estimate: Estimate) -> float:
+    window = estimate.problem.pattern.window
+    r = np.array([1e-7 * window.sides.max()])
+    return float(estimate.stationary._second_order("pair_correlation", r, window)[0])
+
+
+def _clustering_missed(estimate: Estimate) -> list[str]:
+    """A doubt if a repulsive model gives the errors of a trend, and the points are clustered."""
+    problem = estimate.problem
+    if problem.trend is None or len(problem.trend.free) < 2 or _g_near_zero(estimate) > 0.99:
+        return []
+    if clustering_score(problem.pattern, problem.weights) < _CLUSTERED:
+        return []
+    return [
+        "Even given the trend, the points are clustered. This family cannot express that, so the "
+        "trend's standard errors are too small; fit a cluster model, such as Thomas."
+    ]
+
+
 def _unresolved(estimate: Estimate) -> list[str]:
     """A doubt if most of the fitted g − 1 lies at distances that the method did not look at."""
     problem, settings = estimate.problem, estimate.problem.recipe.settings
@@ -80,7 +102,7 @@ def _unresolved(estimate: Estimate) -> list[str]:
         return []
     edges, excess = excess_pairs(estimate.stationary, problem.pattern.window)
     totals, reach = np.append(0, np.cumsum(np.abs(excess))), settings["r_max"]
-    if totals[-1] == 0:
+    if abs((peak := _g_near_zero(estimate)) - 1) < 0.01:  # no interaction, and so no range
         return []
     limits = {
         "r_min": settings.get("r_min", 0.0),
@@ -91,7 +113,7 @@ def _unresolved(estimate: Estimate) -> list[str]:
     below, within = np.interp([limits[remedy], reach], edges, totals / totals[-1])
     # Repulsion starts from g(0) = 0, so a part of it tells the rest. Clusters have no such anchor:
     # a fifth of their pairs are closer than their scale.
-    most_below, most_beyond = (0.2, 0.5) if excess[0] > 0 else (0.9, 0.9)
+    most_below, most_beyond = (0.2, 0.5) if peak > 1 else (0.9, 0.9)
     if below > most_below:
         other = ', or use statistic="K"' if settings.get("statistic") == "pcf" else ""
         return [
