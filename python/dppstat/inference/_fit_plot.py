@@ -81,7 +81,8 @@ def _panels(ax: Any, count: int) -> list[Axes]:
 def _draw_intensity(ax: Axes, model: Model, pattern: PointPattern, style: dict[str, Any]) -> None:
     window = pattern.window
     if not isinstance(model, Inhomogeneous):
-        (pattern if model._typed else PointPattern(pattern.points, window)).plot(ax, **style)
+        typed = isinstance(model, Multitype)
+        (pattern if typed else PointPattern(pattern.points, window)).plot(ax, **style)
         ax.set_title("constant intensity")
         return
     if window.dim == 2:
