@@ -44,6 +44,7 @@ def test_the_formulas_under_a_function():
     assert model.intensity(x) == pytest.approx(rho, rel=1e-6)
     assert model.kernel(x, x)[0] == pytest.approx([rho[0], rho.prod() ** 0.5 * correlation])
     assert model.pair_correlation_between(x, x)[0] == pytest.approx([0, 1 - correlation**2])
+    assert model.product_density(x) == pytest.approx(np.linalg.det(model.kernel(x, x)))
     with pytest.raises(ValueError, match="pair_correlation_between"):
         model.pair_correlation(0.1)
     with pytest.raises(ValueError, match="no derivative"):

@@ -174,3 +174,17 @@ def test_thinned_and_poisson_models_take_given_points():
 def test_refusals(model, options, message):
     with pytest.raises(ValueError, match=message):
         model.sample_conditional(dpp.PointPattern([(0.5, 0.5)], UNIT), **options)
+
+
+def test_a_gap_under_anisotropy_and_a_trend():
+    """The odds of one point to none, as above."""
+    model = dpp.Thinned(dpp.Transformed.stretched(ON_BOUND, 3, 0.6), sloping)
+    gap, pattern = dpp.Box((0.7, 0.9), (0.3, 0.5)), model.sample(UNIT, rng=0)
+    given = pattern[~gap.contains(pattern.points)]
+    draws = model.sample_conditional(given, 4000, unobserved=gap, rng=1)
+    counts = additions(draws, given, gap)[:, 0]
+    odds, alone = (
+        gap.volume * model.papangelou(_face.spread(gap, 400), p).mean() for p in (given, given[:0])
+    )
+    assert z_score((counts == 1) - odds * (counts == 0), 0) < Z_LIMIT
+    assert z_score((counts == 1) - alone * (counts == 0), 0) > Z_LIMIT

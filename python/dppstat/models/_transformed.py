@@ -17,9 +17,11 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.likelihood._stretched import StretchedKernel, StretchedLikelihood
 from dppstat.models._base import Model, checked_function
+from dppstat.models._conditioned import Conditioned, mapped_plan
 from dppstat.models._protocol import Evidence, Review
 from dppstat.models._wrapper import _Derived, checked_rows, intensity_at, known_intensity
 from dppstat.models.euclidean._arguments import points_in
+from dppstat.sampling._conditional import Conditioning
 from dppstat.sampling._plan import Plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -29,7 +31,7 @@ _MARGIN = 0.03  # around the preimage of a window's sampled points, as a share o
 NO_WRAPPING = "an anisotropic model is not wrapped around the window"
 
 
-class Transformed(_Derived):
+class Transformed(_Derived, Conditioned):
     """The image of `model` under a smooth one-to-one map.
 
     `forward` is a (d, d) matrix, for geometric anisotropy, or a function of (n, d) points, whose
@@ -154,9 +156,14 @@ class Transformed(_Derived):
         return None if self.model._spherical else "border"
 
     def _product_density(self, points: Array, window: Window) -> float:
-        model: Any = self.model
         before = self._map(points, backward=True)
-        return model.product_density(before) * float(self._jacobian(points).prod())
+        return self.model.product_density(before) * float(self._jacobian(points).prod())
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        before, gap = self._pulled_back(request.given), request.gap
+        if gap is not None:
+            gap = image_of(gap, lambda x: self._map(x, backward=True), not callable(self.forward))
+        return mapped_plan(self.model, request, before, gap, self._map)
 
     def _ceiling(self) -> float:
         return self.model._ceiling() / self._volume_gain
