@@ -44,9 +44,9 @@ class KernelDPP(PerfectlySampled):
 
     `kernel(x, y)` maps (n, d) and (m, d) points of the window to (n, m) values. Making the model
     computes its eigenvalues, and raises unless they lie in [0, 1]. Those below about `tolerance`
-    give way to independent points of the same intensity. By default it is 1e-9 where that is cheap,
-    then 1e-3, and up to 1e-2 for large problems; `error` is what was reached. Methods that take a
-    window or a pattern also accept a part of the model's window.
+    give way to independent points of the same intensity. By default it is 1e-6 or less where that
+    is cheap, then 1e-3, and up to 1e-2 for large problems; `error` is what was reached. Methods
+    that take a window or a pattern also accept a part of the model's window.
     """
 
     kernel: Any
