@@ -1,15 +1,14 @@
 """The birth sampler beside spatstat, SciPy and the projection sampler, as Markdown tables.
 
 Name sections to run only those. spatstat comes from Debian's r-cran-spatstat.
+`--tables FILE` only writes the tables that birth_throughput.cpp reads.
 """
 
-import argparse
 import functools
 import sys
 from pathlib import Path
 
 import numpy as np
-import threadpoolctl
 from scipy import spatial
 from timing import (
     UNIT,
@@ -19,6 +18,7 @@ from timing import (
     in_fresh_process,
     race,
     row,
+    run_sections,
     sampling,
     show,
     spatstat_pattern,
@@ -156,16 +156,8 @@ def write_tables(path: Path) -> None:
     path.write_text("".join(f"{len(x)} {' '.join(map(repr, x.tolist()))}\n" for x in lists))
 
 
-SECTIONS = {f.__name__: f for f in (peers, sizes, families, tasks, errors)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
-    parser.add_argument("--tables", type=Path, help="write the C++ benchmark's tables, and stop")
-    run = parser.parse_args()
-    if run.tables:
-        sys.exit(write_tables(run.tables))
-    print(dpp.build_info())
-    with threadpoolctl.threadpool_limits(1, "blas"):
-        for name in run.sections or SECTIONS:
-            SECTIONS[name]()
+    if sys.argv[1:2] == ["--tables"]:
+        write_tables(Path(sys.argv[2]))
+    else:
+        run_sections(__doc__, peers, sizes, families, tasks, errors)

@@ -3,12 +3,9 @@
 Name sections to run only those.
 """
 
-import argparse
 import functools
-import warnings
 
 import numpy as np
-import threadpoolctl
 from timing import (
     UNIT,
     Spatstat,
@@ -16,6 +13,7 @@ from timing import (
     heading,
     race,
     row,
+    run_sections,
     sampling,
     show,
     spatstat_data,
@@ -115,13 +113,5 @@ def groups() -> None:
         row(name, dpp.group_test(groups, name, n_sim=9999, rng=0).p_value)
 
 
-SECTIONS = {f.__name__: f for f in (summaries, births, recovery, groups)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
-    print(dpp.build_info())
-    warnings.simplefilter("ignore", dpp.DoubtfulResultWarning)
-    with threadpoolctl.threadpool_limits(1, "blas"):
-        for section in parser.parse_args().sections or SECTIONS:
-            SECTIONS[section]()
+    run_sections(__doc__, summaries, births, recovery, groups)

@@ -3,7 +3,6 @@
 Name sections to run only those. spatstat comes from Debian's r-cran-spatstat.
 """
 
-import argparse
 import functools
 import os
 import signal
@@ -11,7 +10,6 @@ import threading
 import time
 
 import numpy as np
-import threadpoolctl
 from timing import (
     UNIT,
     Spatstat,
@@ -20,6 +18,7 @@ from timing import (
     in_fresh_process,
     race,
     row,
+    run_sections,
     sampling,
     show,
     timer,
@@ -195,13 +194,5 @@ def large() -> None:
     )
 
 
-SECTIONS = {f.__name__: f for f in (efficiency, families, numpy, analysis, workflows, large)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
-    chosen = [SECTIONS[name] for name in parser.parse_args().sections or SECTIONS]
-    print(dpp.build_info())
-    with threadpoolctl.threadpool_limits(1, "blas"):
-        for section in chosen:
-            section()
+    run_sections(__doc__, efficiency, families, numpy, analysis, workflows, large)

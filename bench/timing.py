@@ -1,5 +1,6 @@
 """Timing beside a peer: the contenders alternate, and each gets its median."""
 
+import argparse
 import shutil
 import statistics
 import subprocess
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import threadpoolctl
 
 import dppstat as dpp
 
@@ -134,3 +136,16 @@ def spatstat_data(name: str, **options: object) -> dict[object, dpp.PointPattern
 
 def spatstat_pattern(name: str) -> dpp.PointPattern:
     return next(iter(spatstat_data(name).values()))
+
+
+def run_sections(description: str | None, *sections: Callable[[], None]) -> None:
+    """Those named on the command line, or all."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", help=", ".join(by_name))
+    chosen = [by_name[name] for name in parser.parse_args().sections or by_name]
+    print(dpp.build_info())
+    warnings.simplefilter("ignore", dpp.DoubtfulResultWarning)
+    with threadpoolctl.threadpool_limits(1, "blas"):
+        for section in chosen:
+            section()

@@ -17,6 +17,7 @@ FIGURES = {
     "towns": ["towns"],
     "pines": ["pines"],
     "hamster": ["hamster"],
+    "trends": ["trends"],
     "family_figures": ["family_moments"],
     "sphere_figures": ["sphere_patterns", "sphere_pair_correlations"],
     "cluster_figures": ["white_oaks"],

@@ -47,6 +47,7 @@ def test_links_resolve_and_code_blocks_run(page, tmp_path, monkeypatch):
         ("towns", "Strauss hard-core", 1),
         ("hamster", "0.01811", 1),
         ("pines", "trend[x^3]", 1),
+        ("trends", "misses an effect of x", 1),
         ("sphere_figures", "Wrote", 2),
         ("cluster_figures", "204.1", 5),
         ("family_figures", "ρ_max = 337", 4),
