@@ -32,6 +32,7 @@ __all__ = [
 # The modules that pickles of release 0.1.0 name and that no longer hold those classes.
 _MOVED = {
     "inference._tests": ("dppstat", ["SimulationTest"]),
+    "models._derived": ("dppstat", ["Transformed"]),
     "models.euclidean._perfect": ("dppstat", ["PerfectSample"]),
     "models.sphere._density": ("dppstat.sphere", ["FromDensity"]),
     "models.sphere._kernels": (

@@ -123,3 +123,25 @@ def test_a_trend_keeps_its_offset(tmp_path):
     fit = dpp.fit(pattern, dpp.Poisson, trend=dpp.Covariates({"slope": slope}, offset=effort))
     dpp.save(fit, tmp_path / "fit.json")
     assert dpp.load(tmp_path / "fit.json") == fit
+
+
+def version_2_items():
+    """What tests/data/format_2 holds."""
+    towns = dpp.datasets.towns().crop(dpp.Box((0, 25), (0, 25)))
+    typed = dpp.PointPattern(towns.points, towns.window, np.arange(len(towns)) % 2)
+    soil = dpp.Raster([[0, 1]], towns.window, levels=["sand", "clay"])
+    trend = dpp.Covariates({"soil": soil}, reference={"soil": "clay"})
+    return {
+        "by_type": lambda: dpp.fit(typed, dpp.Gaussian, by_type=True),
+        "replicates": lambda: dpp.fit(typed.split(), dpp.Gaussian),
+        "anisotropic": lambda: dpp.fit(towns, dpp.Gaussian, anisotropic=True, fixed={"angle": 0}),
+        "strauss": lambda: dpp.fit(towns, dpp.StraussHardCore, fixed={"radius": 3.5}),
+        "categorical": lambda: dpp.fit(towns, dpp.Poisson, trend=trend),
+    }
+
+
+@pytest.mark.parametrize("name", version_2_items())
+def test_fits_of_version_2(name):
+    saved, again = dpp.load(DATA / "format_2" / f"{name}.json"), version_2_items()[name]()
+    assert (type(saved), saved.pattern, saved.method) == (type(again), again.pattern, again.method)
+    assert saved.params == pytest.approx(again.params, rel=0.02)

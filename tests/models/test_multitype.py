@@ -37,6 +37,9 @@ def test_gaussian_formulas():
     cross = gaussian_kernel(TWO, np.zeros((1, 3)), at)[0]
     np.testing.assert_allclose(TWO.kernel(R, ("on", "off")), cross, atol=1e-8)
     np.testing.assert_allclose(TWO.pair_correlation(R, "on"), 1 - cross**2 / 2e4, atol=1e-10)
+    rows = np.array([(0, 0, 0), (0.02, 0, 1), (0, 0.03, 0)])
+    exact = np.linalg.det(gaussian_kernel(TWO, rows, rows))
+    assert TWO.product_density(rows[:, :2], ["on", "off", "on"]) == pytest.approx(exact)
     on = TWO.models["on"]
     np.testing.assert_allclose(TWO.k_function(R, ("on", "on")), on.k_function(R), atol=1e-12)
     whole = integrate.quad(lambda r: 2 * np.pi * r * TWO.pair_correlation(r), 0, 0.06)[0]

@@ -26,8 +26,6 @@ from dppstat.sampling._thinning import thinned_plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 
-__all__ = ["Inhomogeneous", "Thinned", "Transformed", "_Derived"]
-
 
 class _Thinning(_Derived, Conditioned):
     def pair_correlation(self, r: ArrayLike, **options: Any) -> Array:

@@ -44,6 +44,11 @@ class Transformed(_Derived, Conditioned):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if hasattr(self.model, "window"):
+            raise ValueError(
+                f"a {type(self.model).__name__} is tied to its window, and cannot be transformed; "
+                "give it the transformed kernel and window instead"
+            )
         if callable(self.forward):
             checked_function("forward", self.forward)
             checked_function("inverse", self.inverse)

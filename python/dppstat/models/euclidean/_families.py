@@ -139,7 +139,7 @@ class Bessel(StationaryDPP):
 class Wendland(StationaryDPP):
     """The kernel ρ (1 − r/α)₊⁴ (1 + 4r/α), which ends at α: regions further apart are independent.
 
-    In more than three dimensions, ⌊d/2⌋ + 3 takes the place of 4 (Wendland 1995).
+    In more than three dimensions, ⌊d/2⌋ + 3 takes the place of 4.
     """
 
     intensity: float

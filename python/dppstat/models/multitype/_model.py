@@ -17,7 +17,7 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
 from dppstat.likelihood._edges import count_covariance
-from dppstat.models._base import Model
+from dppstat.models._base import Model, determinant
 from dppstat.models._protocol import Evidence, Review, Traits, resolve_edge
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
@@ -150,6 +150,18 @@ class Multitype(Model):
         )
         taken *= sphere_area(dim - 1) * scale**dim
         return np.maximum(ball_volume(dim) * np.minimum(x, 1e90 ** (1 / dim)) ** dim - taken, 0)[()]
+
+    def product_density(self, points: ArrayLike, types: Any = None) -> Any:
+        """The density of having a point of each of the n `types` at each of the (n, d) places."""
+        places = _checks.finite("points", points).reshape(-1, self.dim)
+        if np.shape(types) != (len(places),):
+            raise ValueError(f"types must give a type for each of the {len(places)} points")
+        kinds = np.array([self._marking.place(label) for label in types])
+        matrix, labels = scipy.spatial.distance.cdist(places, places), list(self.models)
+        for i, j in itertools.product(set(kinds), repeat=2):
+            block = np.ix_(kinds == i, kinds == j)
+            matrix[block] = self.kernel(matrix[block], (labels[i], labels[j]))
+        return determinant(matrix)
 
     def _lack(self, between: Any, r: Array) -> Array:
         """1 − g."""
