@@ -242,3 +242,14 @@ def test_bessel_reaches_the_poisson_limit(edge):
     pattern = dpp.Thomas(10, 10, 0.003).sample(UNIT, rng=0)
     fit = dpp.fit(pattern, dpp.Bessel, edge=edge)
     assert fit.log_likelihood > dpp.fit(pattern, dpp.Poisson).log_likelihood - 0.01
+
+
+def test_the_conditional_intensity_in_a_large_void(monkeypatch):
+    model, empty = dpp.Gaussian.most_repulsive(120), dpp.PointPattern(np.empty((0, 2)), UNIT)
+    places = np.array([(0.5, 0.5), (0.2, 0.7), (0.02, 0.5)])
+    logs = [exact.separable_gaussian(model, x, (1, 1)) for x in (places[:0], *places[:, None])]
+    expected = np.exp(np.subtract(logs[1:], logs[0]))
+    assert model.papangelou(places, empty, edge="border") == pytest.approx(expected, rel=0.01)
+    monkeypatch.setattr(_restricted, "_MOST_COST", 1e7)
+    with pytest.warns(dpp.DoubtfulResultWarning, match="very large void"):
+        model.papangelou(places, empty, edge="border")

@@ -34,6 +34,7 @@ _SMALL_COST = 1.5e8  # needs no draft
 _MOST_COST = 4e11  # of one value, as `Cover.cost` counts it: some seconds
 _MOST_COST_A_POINT = 2e7  # but a large pattern may take this
 _MOST_HALO = 25.0  # in mean spacings
+_PROBES, _SETTLED = 4, 0.005  # places at which a conditional intensity is checked, and how closely
 
 # Of a model, its intensity at the places (if it varies), and whether derivatives are wanted: the
 # log-likelihood, and its derivatives in the log of those intensities.
@@ -142,11 +143,45 @@ class WindowLikelihood:
             return np.zeros(len(at))
         kernel = _at_peak(self._kernel_of(model), values)
         closest = 1e-6 * min(self._closest, kernel.alpha)
-        resolution = self._resolution(kernel, FINE + 1)
-        discretised = self._discretised(resolution, 1, closest)
         kept = np.ones(len(at)) if intensity is None else intensity(at) / kernel.intensity
         retention = None if values is None else values / kernel.intensity
-        return discretised.conditional_intensity(kernel, retention, at, kept)
+
+        def at_rows(resolution: Resolution, rows: Any) -> Array:
+            discretised = self._discretised(resolution, 1, closest)
+            return discretised.conditional_intensity(kernel, retention, at[rows], kept[rows])
+
+        def is_affordable(resolution: Resolution, count: int) -> bool:
+            window, halo = self._window, resolution.halo
+            sites = self._count + window.volume / resolution.cell**window.dim
+            patch = sites * np.minimum(window.sides, 2.5 * halo).prod() / window.volume
+            blocks = np.ceil(window.sides / halo).prod()
+            return bool(min(count, blocks) * patch**3 <= 10 * self._budget)
+
+        # In a void nothing screens, and the values are highest. The halo grows until those settle.
+        first = resolution = self._resolution(kernel, FINE + 1)
+        result, change = at_rows(first, slice(None)), 0.0
+        probes = np.argsort(result / np.maximum(kept, 1e-300))[-_PROBES:]
+        last = result[probes]
+        while resolution.halo < 2 * np.linalg.norm(self._window.sides):
+            wider = dataclasses.replace(resolution, halo=1.5 * resolution.halo)
+            if resolution is not first and not is_affordable(wider, len(probes)):
+                break
+            found = at_rows(wider, probes)
+            change = float((np.abs(found - last) / (found + 0.1 * kernel.intensity)).max())
+            if change <= _SETTLED or not is_affordable(wider, len(at)):
+                break
+            resolution, last = wider, found
+            if self._discretised(wider, 1, closest).cover.halo == math.inf:
+                change = 0.0
+                break
+        if change > _SETTLED:
+            warnings.warn(
+                f"the conditional intensity may err by {change:.0%} or more: the model is near its "
+                "bound, and the pattern has a very large void",
+                DoubtfulResultWarning,
+                stacklevel=3,
+            )
+        return result if resolution is first else at_rows(resolution, slice(None))
 
     @property
     def _budget(self) -> float:

@@ -69,6 +69,7 @@ class _Stretched:
         framed = image_of(window, lambda x: (x - window.low) @ undo, linear=True)
         closest /= _SLACK * math.exp(math.hypot(*resolution.frame) / 2)
         self._base = _Carried((points - window.low) @ undo, framed, closest, resolution)
+        self.cover = self._base.cover
         if samples is not None:
             self._base.thin(samples, self._frame, lattice_steps(window, resolution.cell))
         self._carried = functools.lru_cache(maxsize=4)(
