@@ -45,6 +45,11 @@ def test_clusters_are_not_taken_for_a_slope():
     assert rare([x.uneven for x in found])
 
 
+def test_an_orchard_is_not_taken_for_rounded_random_points():
+    orchard = dpp.PointPattern(np.mgrid[0.05:1:0.1, 0.05:1:0.1].reshape(2, -1).T, UNIT)
+    assert judge(orchard, None, Effort.for_points(0, 39, 0)).beyond_dpps
+
+
 @pytest.mark.parametrize(
     ("model", "beyond"),
     [

@@ -10,6 +10,7 @@ import numpy as np
 
 import dppstat as dpp
 from dppstat.geometry import _face
+from dppstat.geometry._rounding import rounding_grid
 from dppstat.inference._ranking import check_design
 from dppstat.support import _checks
 from dppstat.support._replicates import draw_seed
@@ -36,9 +37,17 @@ class Effort:
         return cls(n_sim, np.random.default_rng(draw_seed(seed)), threads)
 
     def envelope(self, data: Any, model: Any, statistic: Any, **options: Any) -> dpp.Envelope:
+        if any(map(planted, listed(data))):
+            options["rounding"] = None
         return dpp.envelope(
             data, model, statistic, self.n_sim, rng=self.rng, threads=self.threads, **options
         )
+
+
+def planted(pattern: dpp.PointPattern) -> bool:
+    """Whether the points fill so much of a grid that they were set on it, and not rounded to it."""
+    grid = rounding_grid(pattern)
+    return grid is not None and grid.lengths.prod() * pattern.intensity > 0.5
 
 
 def significant(p_value: float | None) -> bool:

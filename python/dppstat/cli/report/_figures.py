@@ -58,11 +58,11 @@ def is_wide(window: dpp.Window) -> bool:
     return _shape(window) > _WIDE
 
 
-def _map_axes(window: dpp.Window) -> Axes:
-    """All maps of a window get the same frame, with room for a colour bar, so that they align."""
+def _map_axes(window: dpp.Window, bar: bool) -> Axes:
+    """A frame of the window's shape, with room for a colour `bar` or without."""
     from matplotlib.figure import Figure
 
-    width, left, right, below = FULL if is_wide(window) else HALF, 0.55, 1.05, 0.35
+    width, left, right, below = FULL if is_wide(window) else HALF, 0.55, 1.05 if bar else 0.2, 0.35
     height = float(np.clip((width - left - right) / _shape(window), 0.8, 4.6))
     figure = Figure((width, height + below + 0.2))
     frame = np.array([left, below, width - left - right, height]) / np.tile(
@@ -86,22 +86,26 @@ def _frame(ax: Axes, window: dpp.Window) -> None:
 
 def _colour_bar(ax: Axes, colours: Any, window: dpp.Window, label: str) -> None:
     """Adds one as tall as the map, unless there is one, and letters it like the rest."""
+    from matplotlib.ticker import ScalarFormatter
+
     width, height = ax.get_position(original=True).size * ax.get_figure().get_size_inches()  # type: ignore[union-attr]
     shown = min(_shape(window) * height, width)
     frame = (1 + 0.08 / shown, 0, 0.12 / shown, 1)
     bar = colours.colorbar or ax.figure.colorbar(colours, cax=ax.inset_axes(frame))
-    bar.ax.yaxis.set_major_formatter(lambda value, _: number(value))
+    bar.formatter = ScalarFormatter(useMathText=True)
+    bar.ax.yaxis.set_offset_position("left")
+    bar.ax.yaxis.get_offset_text().set_fontsize(8)
     bar.ax.tick_params(labelsize=8)
     bar.set_label(label, fontsize=8)
 
 
 def _dot_size(count: int, scale: float = 1.0) -> float:
-    return float(np.clip(2500 * scale / max(count, 1), 0.05, 14 * math.sqrt(scale)))
+    return float(np.clip(4500 * scale / max(count, 1), 0.1, 14 * math.sqrt(scale)))
 
 
 def points(pattern: dpp.PointPattern, count: int, values: Array | None = None) -> Any:
     """Dots are sized for `count` points, and coloured by any `values`."""
-    ax, style = _map_axes(pattern.window), dict[str, Any]()
+    ax, style = _map_axes(pattern.window, values is not None), dict[str, Any]()
     if len(pattern.window.low) > 1:
         style["s"] = _dot_size(count, 2.5 if is_wide(pattern.window) or values is not None else 1)
     if values is not None:
@@ -123,7 +127,7 @@ def surfaces(window: dpp.Window, *functions: Function) -> list[Any]:
 
 
 def _surface(window: dpp.Window, function: Function) -> Axes:
-    ax, label = _map_axes(window), f"points {per_unit(window)}"
+    ax, label = _map_axes(window, True), f"points {per_unit(window)}"
 
     def inside(places: Array) -> Array:
         values, kept = np.full(len(places), np.nan), window.contains(places)

@@ -17,6 +17,7 @@ from dppstat.cli.report._effort import (
     largest_window,
     listed,
     mean_intensity,
+    planted,
     poisson_family,
     radius_holding,
     significant,
@@ -31,7 +32,6 @@ from dppstat.cli.report._ranges import (
     long_range,
     short_range,
 )
-from dppstat.geometry import _face
 from dppstat.geometry._rounding import rounding_grid
 
 # Beyond this, the test of the density is strong enough without counting on the repulsion.
@@ -72,7 +72,7 @@ class Spacing:
             return False
         test, window = self.short, largest_window(self.poisson.pattern)
         # The weight exp(−2 d²/r²) has about the volume of a ball of radius r/√2.
-        random = _face.ball_volume(window, test.r / 2**0.5) * mean_intensity(self.poisson.pattern)
+        random = SHORT_NEIGHBOURS * (test.r / 2**0.5 / self.reach) ** window.dim
         return bool(((test.observed - test.central) * random)[test.outside].max() < _FEW_NEIGHBOURS)
 
     @property
@@ -167,7 +167,7 @@ def judge_replicates(patterns: dict[Any, dpp.PointPattern], effort: Effort) -> J
 def _unrounded(pattern: dpp.PointPattern, effort: Effort) -> dpp.PointPattern:
     """Coarse rounding would crowd some cells and empty others, and hide the closest pairs."""
     grid, spacing = rounding_grid(pattern), pattern.intensity ** (-1 / pattern.window.dim)
-    if grid is None or grid.lengths.max() < _COARSE * spacing:
+    if grid is None or grid.lengths.max() < _COARSE * spacing or planted(pattern):
         return pattern
     steps = grid.lengths.max() if isinstance(pattern.window, dpp.Sphere) else grid.lengths
     return pattern.jitter(steps / 2, effort.rng)

@@ -48,12 +48,14 @@ def _each_type(types: Types) -> Finding:
     kinds: dict[str, list[str]] = {}
     for name, judgement in types.judgements.items():
         kind = "more regular than any DPP" if judgement.beyond_dpps else judgement.spacing.kind
-        kinds.setdefault(kind.replace("random", "like random points"), []).append(name)
+        if judgement.spacing.patchy and judgement.spacing.kind == "regular":
+            kind += " at short range, but patchy"
+        kinds.setdefault(kind.replace("random", "like random points"), []).append(f"“{name}”")
     detail = "Taken one at a time, " + "; ".join(
         f"{joined(names)} {'is' if len(names) == 1 else 'are'} {kind}"
         for kind, names in kinds.items()
     )
-    uneven = [name for name, judgement in types.judgements.items() if judgement.uneven]
+    uneven = [f"“{name}”" for name, judgement in types.judgements.items() if judgement.uneven]
     detail += f". The density is uneven for {joined(uneven)}." if uneven else "."
     answer = capital(next(iter(kinds))) if len(kinds) == 1 else "Not all alike"
     return Finding("Each type", answer, detail)
@@ -64,7 +66,7 @@ def _sides(types: Types, test: dpp.Envelope) -> dict[bool, list[str]]:
     sides: dict[bool, list[str]] = {}
     for place, pair in enumerate(types.pairs):
         if found := departures(part_of(test, str(place))):
-            sides.setdefault(found[0].above, []).append(" and ".join(pair))
+            sides.setdefault(found[0].above, []).append("“{}” and “{}”".format(*pair))
     return sides
 
 

@@ -129,7 +129,8 @@ def _advice(analysis: Analysis) -> str:
         return " That check looks at the gaps between the points too, which the tests above do not."
     if any(not departure.above for departure in departures(spacing.short)):
         return " A model whose points keep apart within their clusters may do better."
-    return " Covariates, or a model with clusters of several sizes, may do better."
+    which = "Other covariates" if isinstance(spacing.trend, dpp.Covariates) else "Covariates"
+    return f" {which}, or a model with clusters of several sizes, may do better."
 
 
 def ranking(analysis: Analysis) -> tuple[str, Table]:

@@ -209,32 +209,27 @@ def _types(types: Types, replicated: bool) -> list[str]:
         parts.append(picture(_figures.gallery(types.parts), "Each type on its own."))
     if types.judgements:
         parts.append(table(_mark_words.type_table(types)))
-    if types.independence is not None:
+    pictures = []
+    if (test := types.independence) is not None:
         caption = (
-            f"Are the types independent ({p_of(types.independence)})? The bands are from sliding "
-            "each type across the window as a whole. Above them, two types are found together, "
-            "and below, apart."
+            f"Independence of the types ({p_of(test)}). The band is from sliding each type across "
+            "the window as a whole. Above it, two types are found together, and below, apart."
         )
-        figure = _figures.cross_bands(
-            types.independence, types.pairs, "L between the types, less r"
-        )
-        parts.append(picture(figure, caption))
-    if types.labelling is not None:
+        figure = _figures.cross_bands(test, types.pairs, "L between the types, less r")
+        pictures.append(picture(figure, caption))
+    if (test := types.labelling) is not None:
         caption = (
-            f"Are the types like random labels ({p_of(types.labelling)})? The bands are from "
-            "shuffling the types among the points. Above them, two types are interleaved, and "
-            "below, segregated."
+            f"Mixing of the types ({p_of(test)}). The band is from shuffling the types among the "
+            "points. Above it, two types are interleaved, and below, segregated."
         )
-        figure = _figures.cross_bands(types.labelling, types.pairs, "L between, less L within")
-        parts.append(picture(figure, caption))
-        if types.independence is None:
-            parts.append(
-                paragraphs(
-                    "Whether the types are independent was not tested. That test needs a "
-                    "rectangular window, and types of even density."
-                )
-            )
-    return parts
+        figure = _figures.cross_bands(test, types.pairs, "L between, less L within")
+        pictures.append(picture(figure, caption))
+    parts += [side_by_side(*pictures)] if len(types.pairs) == 1 else pictures
+    untested = (
+        "Whether the types are independent was not tested. That test needs a rectangular window, "
+        "and types of even density."
+    )
+    return [*parts, paragraphs(untested * (bool(types.pairs) and types.independence is None))]
 
 
 def _groups(analysis: Analysis) -> list[str]:

@@ -120,13 +120,14 @@ def long_range(tallies: Sequence[Tally], side: float, effort: Effort) -> dpp.Env
     means = np.concatenate([tally.means for tally in tallies])
     residuals = np.vstack([_residuals(tally, effort) for tally in tallies])
     fitted = sum(tally.terms.shape[1] for tally in tallies)
-    sizes, statistics = [], []
+    sizes, statistics, last = [], [], 0
     for width in widths():
         blocks = scipy.sparse.block_diag([x.quadrats.blocks(width) for x in tallies], "csr")
         expected = blocks @ means
         if (number := effective_number(expected)) < fitted + _LEAST_FREEDOM:
             break
-        if expected.sum() / number >= _LEAST_PER_BLOCK:
+        if expected.sum() / number >= _LEAST_PER_BLOCK and len(expected) != last:
+            last = len(expected)
             sizes.append(width * side)
             # The 1 keeps a stray point in an all but empty block from deciding the test.
             statistics.append(1 / (expected + 1) @ np.square(blocks @ residuals))

@@ -22,6 +22,7 @@ from dppstat.cli.report._phrases import (
 )
 from dppstat.cli.report._ranges import departures, direction
 
+_HINT = 0.1  # a p-value too low to call the density even
 SHORT = {"regular": "Regular", "clustered": "Clustered", "random": "Like random points"}
 LONG = {"regular": "Evenly spread", "clustered": "Patchy", "random": "Like random points"}
 
@@ -63,7 +64,8 @@ def density_answer(judgement: Judgement) -> str:
     if judgement.uneven:
         return capital(_unevenness(judgement))
     spacing = judgement.spacing
-    return "No trend shown" if spacing.kind == "clustered" or spacing.patchy else "Even"
+    unsure = spacing.kind == "clustered" or spacing.patchy or judgement.density_p <= _HINT
+    return "No trend shown" if unsure else "Even"
 
 
 def _span(judgement: Judgement, window: dpp.Window) -> str:
@@ -103,8 +105,9 @@ def density(analysis: Analysis) -> Finding:
         )
     else:
         subject = "a trend" if trend is None else trend_name(trend)
-        detail = f"There is no sign of {subject} across the window ({p})."
-        if answer != "Even":
+        sign = "only a hint" if judgement.density_p <= _HINT else "no sign"
+        detail = f"There is {sign} of {subject} across the window ({p})."
+        if judgement.spacing.patchy or judgement.spacing.kind == "clustered":
             detail = (
                 "Some places hold more points than others, but clusters alone could have done "
                 f"that, without {subject} across the window ({p})."
@@ -224,7 +227,7 @@ def limit(analysis: Analysis) -> list[Finding]:
         )
     else:
         evidence = (
-            f"Points keep clear of each other out to about {r}, and then crowd a ring out to "
+            f"Points have few neighbours within {r}, and then many in a ring out to "
             f"{number(test.ring)}. A DPP's repulsion cannot end so sharply ({p})."
         )
     advice = (
