@@ -38,6 +38,7 @@ from dppstat.geometry._rounding import rounding_grid
 _MOST_POINTS_FOR_DPP_NULL = 2000
 _FEW_NEIGHBOURS = 0.04  # in excess, for each point
 _SLIGHT = 1.5  # a ratio of the densest tenth to the sparsest
+FEWEST_CLUSTERS = 5  # in the window; fewer are counted as a trend
 _COARSE = 0.05  # a step of rounding, in mean spacings
 
 
@@ -187,7 +188,11 @@ def _null_like(pattern: dpp.PointPattern, spacing: Spacing) -> Null:
         return Null(None, clustered)
     with contextlib.suppress(*FAILURES):
         if clustered:
-            fit = dpp.fit(pattern, dpp.Thomas, "contrast", trend=spacing.trend, statistic="K")
+            # A richer trend would take up wide clusters, and leave the null too even.
+            slope = None if spacing.trend is None else dpp.Polynomial(1)
+            fit = dpp.fit(pattern, dpp.Thomas, "contrast", trend=slope, statistic="K")
+            if fit.params["parent_intensity"] * pattern.window.volume < FEWEST_CLUSTERS:
+                fit = dpp.fit(pattern, dpp.Thomas, "contrast", trend=spacing.trend, statistic="K")
             parents, scale = fit.params["parent_intensity"], fit.params["cluster_scale"]
             model = dpp.Thomas(parents, pattern.intensity / parents, scale, pattern.window.dim)
             model.sample(pattern.window, rng=0, edge="border")

@@ -9,6 +9,7 @@ import dppstat as dpp
 from dppstat.cli.report._analysis import Analysis
 from dppstat.cli.report._effort import largest_window, mean_intensity, poisson_family, significant
 from dppstat.cli.report._html import Table
+from dppstat.cli.report._judgement import FEWEST_CLUSTERS
 from dppstat.cli.report._models import Candidate
 from dppstat.cli.report._phrases import (
     Finding,
@@ -25,7 +26,6 @@ from dppstat.cli.report._phrases import (
 from dppstat.cli.report._ranges import departures
 from dppstat.cli.report._verdict import covariate_names
 
-_FEWEST_CLUSTERS = 4  # in the window; fewer are no different from a trend
 _PARAMETERS = {
     "alpha": "Scale of the repulsion, α",
     "nu": "Shape, ν",
@@ -184,7 +184,7 @@ def _remarks(analysis: Analysis, candidate: Candidate) -> list[str]:
     model, kind = _stationary(fit), analysis.judgement.spacing.kind
     remarks = ["Its estimates are not to be relied on."] * candidate.doubtful
     if kind == "clustered":
-        if model.parent_intensity * largest_window(analysis.data).volume < _FEWEST_CLUSTERS:
+        if model.parent_intensity * largest_window(analysis.data).volume < FEWEST_CLUSTERS:
             remarks.append("Its clusters are so few that they act as a trend.")
         return remarks
     if isinstance(model, dpp.StationaryDPP):
