@@ -1,7 +1,7 @@
 # `make demo` and `make test` start from a bare checkout: they install what they need in .venv.
 PYTHON ?= python3
 VENV ?= .venv
-# The instruction sets for `make demo`. The tests compare them all.
+# The instruction sets to build: native, or all, which the tests then compare.
 LEVELS ?= native
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
@@ -63,7 +63,7 @@ $(VENV)/installed-%: $(VENV)/created $(PACKAGE) | fftw
 	$(INSTALL) -Cbuild-dir=build/package -Ccmake.define.DPPSTAT_LEVELS=$* .
 	touch $@ $(if $(filter all,$*),$(VENV)/installed-native)
 
-$(VENV)/tested-with: $(VENV)/installed-all
+$(VENV)/tested-with: $(VENV)/installed-$(LEVELS)
 	$(BIN)/pip install --quiet --group test
 	touch $@
 

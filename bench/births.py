@@ -86,7 +86,7 @@ def families() -> None:
         for f, shape in strongest
     }
     models["Ginibre at 0.75 α_max"] = dpp.Ginibre(10**4, 0.75 / np.sqrt(np.pi * 10**4))
-    models["the sphere's multiquadric, τ = 10"] = dpp.sphere.Multiquadric(10**4, 10, 0.941773)
+    models["the sphere's multiquadric, τ = 10"] = dpp.sphere.Multiquadric(10**4, 10, 0.941774)
     plain = births(gaussian(10**4, 1), 10)
     for label, model in models.items():
         window = dpp.Sphere() if "sphere" in label else dpp.Box(*[(0, 1)] * model.dim)

@@ -16,7 +16,7 @@ def compare(model: dpp.Model, count: float, window: dpp.Window | None = None) ->
     window, times = window or dpp.Box(*[(0, 1)] * model.dim), {}
     for method in (name for name, most in MOST_POINTS.items() if count <= most):
         size = int(1 + (30_000 if method == "births" else 1e5 / (count + 30)) / count)
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError, dpp.CoalescenceError):
             timer = sampling(model, size, window, method=method)
             times[method] = race(timer, rounds=3 if count <= 1000 else 1)[0]
     if count <= 1000:  # the same seed gives the pattern of the sampler that was chosen

@@ -40,7 +40,8 @@ def summaries() -> None:
             call = functools.partial(
                 function, pattern, correction=correction, between=(first, second), threads=1
             )
-            times = race(timer(call), r.timer(f'{peer}({ends}, correction = "{theirs}")', 3))
+            ours = timer(lambda call=call: [call() for _ in range(10)], 10)
+            times = race(ours, r.timer(f'{peer}({ends}, correction = "{theirs}")', 10))
             versus(f"`{name}`, two types; `{peer}`", *times)
     pattern = spatstat_pattern("lansing")
     call = functools.partial(

@@ -81,6 +81,19 @@ def test_the_ends_of_the_range_are_named():
     )
 
 
+def test_types_that_leave_little_room_for_coherence():
+    models = {label: dpp.Gaussian(150, 0.0408) for label in "ab"}
+    most = dpp.Multitype(models).coherence_max
+    pattern = dpp.Multitype(models, most).sample(UNIT, rng=0)
+    fixed = {"alpha": 0.0408, "intensity": 150}
+    fit = dpp.fit(pattern, dpp.Gaussian, by_type=True, fixed=fixed)
+    grid = [dpp.Multitype(models, x).log_likelihood(pattern) for x in np.linspace(0, most, 8)]
+    assert fit.log_likelihood > max(grid) - 0.01 > grid[0]
+    small = pattern.crop(dpp.Box((0, 0.5), (0, 0.5)))
+    assert dpp.fit(small, {"a": dpp.Jinc, "b": dpp.Gaussian}, by_type=True).params["coherence"] == 0
+    assert dpp.fit(pattern, dpp.Poisson, by_type=True).n_params == 2
+
+
 def test_what_follows_a_fit(fitted, tmp_path):
     assert list(fitted.params) == [
         "intensity[off]",

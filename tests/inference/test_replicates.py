@@ -161,3 +161,33 @@ def test_group_test_keeps_its_level_under_unequal_intensities_and_has_power():
     assert 0 < dpp.group_test(groups, "J", 9).p_value <= 1
     with pytest.raises(ValueError, match="the group 'b' has 0"):
         dpp.group_test({"a": replicates(0), "b": SPARSE})
+
+
+def test_a_lone_point_in_a_small_window_binds_nothing():
+    patterns = dpp.Gaussian(80, 0.045).sample(UNIT, 3, rng=0)
+    lone = dpp.PointPattern([(0.02, 0.02)], dpp.Box((0, 0.04), (0, 0.04)))
+    alphas = [dpp.fit(x, dpp.Gaussian).params["alpha"] for x in (patterns, [*patterns, lone])]
+    assert alphas[1] == pytest.approx(alphas[0], rel=0.03)
+    assert dpp.k_function([*patterns, lone]).r[-1] > 0.2
+
+
+def test_each_replicate_keeps_its_rounding_when_refitted():
+    patterns = [dpp.PointPattern([], UNIT), *dpp.Poisson(30).sample(UNIT, 2, rng=0)]
+    seen = []
+
+    def first_coordinate(replicates):
+        seen.extend(replicates[1].points[:, 0] - replicates[1].points[0, 0])
+        return [len(replicates[1])]
+
+    options = {"refit": True, "n_refit": 19, "rounding": 0.01, "rng": 0, "threads": 1}
+    dpp.envelope(patterns, dpp.fit(patterns, dpp.Poisson), first_coordinate, 19, **options)
+    steps = 100 * np.array(seen[2 * len(patterns[1]) :])
+    assert np.mean(np.abs(steps - np.rint(steps)) < 1e-6) > 0.99
+
+
+def test_groups_of_unequal_size_and_intensity_keep_the_level():
+    rng, rejections = np.random.default_rng(0), 0
+    for _ in range(200):
+        groups = {n: dpp.Poisson(n).sample(UNIT, size, rng=rng) for n, size in ((40, 4), (150, 9))}
+        rejections += dpp.group_test(groups, "K", 19, rng=rng).p_value <= 0.05
+    assert stats.binomtest(rejections, 200, 0.05).pvalue > 1e-3

@@ -138,3 +138,21 @@ def test_other_spaces():
     ):
         assert turned.log_likelihood(pattern) == pytest.approx(round_model.log_likelihood(pattern))
         assert turned.intensity([0, 0, 1]) == pytest.approx([20 / (4 * np.pi)])
+
+
+@pytest.mark.parametrize("offset", [0, 4e6, 5e6])
+def test_a_functions_jacobian_far_from_the_origin(offset):
+    def inverse(y):
+        return y + [0.1, 0] * np.sin(2 * np.pi * (y - offset))
+
+    model = dpp.Transformed(dpp.Gaussian(50, 0.06), lambda x: x, inverse)
+    places = np.array([(0, 0.5), (0.5, 0.5)]) + offset
+    exact = 50 * (1 + 0.2 * np.pi * np.array([1, -1]))
+    np.testing.assert_allclose(model.intensity(places), exact, rtol=1e-4)
+    assert model.intensity(places[:1]) == pytest.approx(exact[0], rel=1e-4)
+
+
+def test_the_kernel_of_a_stretched_ginibre_keeps_its_phase():
+    model = dpp.Transformed(dpp.Ginibre(100, 0.056), np.diag([2, 0.5]))
+    x = [(0, 0), (0.05, 0), (0, 0.05)]
+    assert np.linalg.det(model.kernel(x, x)).real == pytest.approx(model.product_density(x))

@@ -76,7 +76,12 @@ class Grid:
 def rounding_grid(pattern: PointPattern, rounding: Any = "auto") -> Grid | None:
     """The grid that `rounding` gives, or for "auto" the pattern's, if that matters."""
     grid = _chosen_grid(pattern, rounding)
-    if grid and joined_pairs(pattern, grid) > 2 and len(pattern.unique()) == len(pattern):
+    if (
+        grid
+        and len(pattern) > 1
+        and joined_pairs(pattern, grid) > 2
+        and len(pattern.unique()) == len(pattern)
+    ):
         return replace(grid, distinct=True)  # the data's duplicates must have been removed
     return grid
 
@@ -95,14 +100,14 @@ def _chosen_grid(pattern: PointPattern, rounding: Any) -> Grid | None:
         return grid if matters else None
     if rounding is None or not (steps := _checks.distances("rounding", rounding)).any():
         return None
-    if not has_axes or steps.shape not in ((), (window.dim,)) or len(pattern) == 0:
+    if not has_axes or steps.shape not in ((), (window.dim,)):
         raise ValueError(f'rounding must be "auto", None, or the step of each axis of {window}')
     grid = Grid(window, np.zeros(window.dim), np.broadcast_to(steps, window.dim))
     for length in grid.lengths[grid.lengths > 0]:
         _checks.real("rounding", length, 100 * window._slack, float(window.sides.max()))
     # The origin is the circular mean of the coordinates, modulo the step.
     turns = np.exp(2j * np.pi * _axes(pattern) / np.where(steps > 0, steps, 1))
-    return Grid(window, np.angle(turns.mean(axis=0)) / (2 * np.pi) * steps, grid.steps)
+    return Grid(window, np.angle(turns.sum(axis=0)) / (2 * np.pi) * steps, grid.steps)
 
 
 def joined_pairs(pattern: PointPattern, grid: Grid | None) -> float:

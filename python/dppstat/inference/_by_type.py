@@ -50,7 +50,8 @@ class TypedRecipe(Recipe):
             return found
 
         held, cost = self.fixed.get("coherence"), sum(own.minimum.cost for own in alone)
-        if held != 0:
+        room = held is not None or ByType(family.families, starts).most_coherence() > 1e-3
+        if held != 0 and room:
             joint = problem(False)
             best = joint.solve()
             inside = held is not None or best.x[-1] > joint.space.axes[-1].low
@@ -151,6 +152,8 @@ def typed_recipe(
     fixed = _checks.instance("fixed", fixed or {}, Mapping, 'a dict, such as {"coherence": 0}')  # type: ignore[type-abstract]
     ordered = sorted(fixed.items(), key=lambda item: "[" in str(item[0]))
     held = {x: np.array(v).tolist() for name, v in ordered for x in expanded("fixed", name)}
+    if sum(not x._traits(pattern.window).independent for x in chosen.families.values()) < 2:
+        held.setdefault("coherence", 0.0)  # it has nothing to act on
     if "coherence" in held:
         held["coherence"] = checked_coherence(held["coherence"], len(labels))
     freed = [

@@ -148,6 +148,8 @@ def compare(
             raise ValueError('correction="border" leaves out other points for each radius')
     elif any(gibbs):
         raise ValueError(entries[gibbs.index(True)].family._traits(pattern.window).no_likelihood)
+    if method is None and options.get("by_type"):
+        method = "likelihood"
     if method is None:
         methods = {default_method(entry.family, pattern, entry.trend) for entry in entries}
         method = "contrast" if "contrast" in methods else "likelihood"

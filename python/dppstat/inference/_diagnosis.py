@@ -194,6 +194,18 @@ def shapes_left_open(estimate: Estimate) -> dict[str, tuple[bool, str]]:
     return found
 
 
+def flat_maximum(estimate: Estimate, explained: set[str]) -> list[str]:
+    """A note on the estimates that lack a standard error for no other reason."""
+    problem = estimate.problem
+    names = [axis.name for axis in problem.space.axes if axis.name not in explained]
+    if not names or problem.recipe.method != "likelihood":
+        return []
+    return [
+        f"The likelihood has no sharp maximum in {', '.join(names)}, so the estimate is uncertain "
+        "and has no standard error. Use profile_interval or bootstrap."
+    ]
+
+
 def covariance(estimate: Estimate, bounded: set[str], unknown: set[str]) -> tuple[list[str], Array]:
     """The estimates that have a standard error, in the order of `params`, and their covariance."""
     problem, names, matrix = estimate.problem, list[str](), np.empty((0, 0))

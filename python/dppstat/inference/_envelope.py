@@ -137,7 +137,7 @@ def envelope(
         assert isinstance(model, Fit)
         stream = replicate_rng(seed, 0, 2)
         second_stage = functools.partial(_refitted_rank, experiment, model._recipe)
-        simulation = model._simulation(stream, edge, sites[0].grid)
+        simulation = model._simulation(stream, edge, *(site.grid for site in sites))
         ranks = simulation.apply(second_stage, n_refit, label="refitting", **options)
         result = _adjusted(ranked, _untied(ranked, stream), np.sort(ranks), level)
     else:

@@ -22,6 +22,7 @@ from dppstat.models._base import Model
 from dppstat.sampling._nulls import MarkNull
 from dppstat.sampling._plan import Plan
 from dppstat.summaries._curve import Curve
+from dppstat.summaries._directional import DirectionalK
 from dppstat.summaries._estimators import Estimator
 from dppstat.summaries._pairing import TooFewPoints
 from dppstat.summaries._pooling import pool, sums_and_weights
@@ -75,7 +76,7 @@ class UsersStatistic:
 
 
 def _values_of(result: Any) -> Array:
-    values = result.values if isinstance(result, Curve) else result
+    values = result.values if isinstance(result, Curve | DirectionalK) else result
     return _checks.floats("the result of statistic", values).ravel()
 
 

@@ -22,6 +22,7 @@ from dppstat.inference._diagnosis import (
     bounds_reached,
     covariance,
     doubts_about,
+    flat_maximum,
     shapes_left_open,
     trend_notes,
 )
@@ -224,14 +225,19 @@ class Fit(Printable):
         return _intervals.Bootstrap(self.params, estimates, level)
 
     def _simulation(
-        self, rng: Seed, edge: str | None = None, grid: Grid | None = None
+        self, rng: Seed, edge: str | None = None, *grids: Grid | None
     ) -> _intervals.Simulation:
         """Patterns from the model, that can be fitted as the data were."""
-        if grid is not None and self.method == "likelihood":  # which refuses duplicates
-            distinct = len(self.pattern.unique()) == len(self.pattern)
-            grid = dataclasses.replace(grid, distinct=distinct)
-        edge = edge or self._recipe.edge
+        grid, edge = (
+            self._fittable(grids[0] if grids else None, self.pattern),
+            edge or self._recipe.edge,
+        )
         return _intervals.Simulation(self.model, self.pattern.window, draw_seed(rng), edge, grid)
+
+    def _fittable(self, grid: Grid | None, pattern: PointPattern) -> Grid | None:
+        if grid is None or self.method != "likelihood":  # which refuses duplicates
+            return grid
+        return dataclasses.replace(grid, distinct=len(pattern.unique()) == len(pattern))
 
     def _refitted(self) -> Callable[[Any, np.random.Generator], dict[str, float]]:
         return functools.partial(_intervals.refitted_params, self._recipe)
@@ -332,9 +338,10 @@ def fit_from(estimate: Estimate) -> Fit:
     open_shapes = shapes_left_open(estimate)
     unknown = {name for name, (undetermined, _) in open_shapes.items() if undetermined}
     names, matrix = covariance(estimate, set(bounded), unknown)
+    flat = flat_maximum(estimate, {*names, *bounded, *unknown})
     errors = dict(zip(names, np.sqrt(np.diag(matrix)).tolist(), strict=True))
     terms = 0 if problem.trend is None else len(problem.trend.free) + len(problem.trend.empty) - 1
-    notes = [*(note for _, note in open_shapes.values()), *trend_notes(estimate)]
+    notes = [*flat, *(note for _, note in open_shapes.values()), *trend_notes(estimate)]
     return Fit(
         estimate.model,
         problem.pattern,

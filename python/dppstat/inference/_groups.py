@@ -29,11 +29,11 @@ def group_test(
     between: Any = None,
     rng: Seed = None,
 ) -> SimulationTest:
-    """Test whether groups of patterns share a summary, by permuting the patterns among the groups.
+    """Test whether groups of patterns share a summary, by permuting the patterns' residuals.
 
     `groups` maps each name to a list or dict of patterns. The statistic is the squared difference
     of two groups' pooled curves over its variance, averaged over r and summed over the pairs of
-    groups. "K", "L" and "pcf" ignore differences in intensity; "F", "G" and "J" do not.
+    groups. "K", "L" and "pcf" do not depend on the intensity; "F", "G" and "J" do.
     """
     name = summary_name("statistic", statistic, ("K", "L", "pcf", "F", "G", "J"))
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
@@ -65,7 +65,14 @@ def group_test(
             )
     sums, weights, labels = sums[used], weights[used], labels[used]
     generator = replicate_rng(draw_seed(rng))
-    simulated = [_separation(sums, weights, generator.permutation(labels)) for _ in range(n_sim)]
+    # A curve's variance falls as its weight grows, so it is the scaled residuals that are permuted.
+    pooled = weights * sums.sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+    roots = np.sqrt(weights)
+    residuals = np.divide(sums - pooled, roots, out=np.zeros_like(sums), where=roots > 0)
+    simulated = [
+        _separation(pooled + roots * generator.permutation(residuals), weights, labels)
+        for _ in range(n_sim)
+    ]
     title = f"Permutation test of {name} between the groups {', '.join(map(str, groups))}"
     title += f", without {np.sum(~used)} pattern(s) that have too few points" * (not used.all())
     return SimulationTest(title, _separation(sums, weights, labels), np.array(simulated), ())

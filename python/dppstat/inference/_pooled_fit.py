@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._rounding import Grid, rounding_grid
+from dppstat.geometry._rounding import Grid
 from dppstat.geometry._windows import Window
 from dppstat.inference._fit import Fit, fit_from
 from dppstat.inference._intervals import Simulation
@@ -39,14 +39,11 @@ class ReplicatedFit(Fit):
         _checks.choice("name", name, [key for key in self.params if "[" not in key])
         return super().profile_interval(name, level)
 
-    def _simulation(
-        self, rng: Seed, edge: str | None = None, grid: Grid | None = None
-    ) -> Simulation:
-        """With a `grid`, each pattern is rounded to its own."""
+    def _simulation(self, rng: Seed, edge: str | None = None, *grids: Grid | None) -> Simulation:
+        """Each pattern is rounded to its own grid, if there are any."""
         seed, parts = draw_seed(rng), {}
         for place, (key, pattern) in enumerate(self.pattern.items()):
-            own = grid and rounding_grid(pattern)
-            own = own and dataclasses.replace(own, distinct=len(pattern.unique()) == len(pattern))
+            own = self._fittable(grids[place] if grids else None, pattern)
             edge = edge or self._recipe.edge
             parts[key] = Simulation(
                 self.model[key], pattern.window, site_seed(seed, place), edge, own
@@ -127,5 +124,8 @@ def pooled_fit(recipe: Recipe, patterns: Mapping[Any, PointPattern]) -> Replicat
     }
     fields |= {"model": models, "pattern": dict(patterns), "params": params, "std_errors": errors}
     fields |= {"objective": objective, "n_params": single.n_params + len(patterns) - 1}
+    if single.at_bound and any("existence bound" in note for note in single.notes):
+        key = next(key for key, pattern in patterns.items() if pattern is densest(patterns))
+        fields["notes"] += (f"The densest pattern, {key}, sets that bound for all.",)
     fields["_covariance"] = tuple(map(tuple, matrix.tolist()))
     return ReplicatedFit(**fields)

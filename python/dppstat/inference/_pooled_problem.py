@@ -44,7 +44,8 @@ class PooledProblem(Problem):
     def member(self, model: Model, pattern: PointPattern) -> Model:
         """The model of one pattern. An empty one's has all but no points."""
         share = max(pattern.intensity / self._densest.intensity, 1e-12)
-        return model.replace(**{self.level: share * getattr(model, self.level)})
+        level = getattr(model, self.level)
+        return model.replace(**{self.level: min(share * level, max(model._ceiling(), level))})
 
     def _objective(self, joint: bool) -> Objective:
         recipe, space, used = self.recipe, self.space, self._used
@@ -113,7 +114,8 @@ class PooledEstimate(Estimate):
 
 
 def densest(patterns: Mapping[Any, PointPattern]) -> PointPattern:
-    return max(patterns.values(), key=lambda pattern: pattern.intensity)
+    """A lone point in a small window shows no density, and must not bound the others' range."""
+    return max(patterns.values(), key=lambda pattern: (len(pattern) > 1, pattern.intensity))
 
 
 def pooled_estimate(recipe: Recipe, patterns: Mapping[Any, PointPattern]) -> PooledEstimate:

@@ -64,7 +64,7 @@ def _simulated(
     rng: Seed,
     **options: Any,
 ) -> Array:
-    simulation = null._simulation(rng, grid=rounding_grid(null.pattern, rounding))
+    simulation = null._simulation(rng, None, rounding_grid(null.pattern, rounding))
     return np.array(simulation.apply(statistic, n_sim, label="testing", **options))
 
 

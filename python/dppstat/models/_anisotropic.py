@@ -95,7 +95,11 @@ def _stretch_axes(held: dict[str, Any]) -> tuple[list[Axis], tuple[tuple[float, 
         return [], (), lambda: polar(size, angle)
     if "ratio" in held:
         turning = axis("angle", -3 * np.pi, 4 * np.pi, _AT_MOST, min(_STRIDE / 2 / size, 0.5))
-        return [turning], tuple((turn,) for turn in _TURNS), lambda x: polar(size, x)
+        count = max(
+            len(_TURNS), math.ceil(2.5 * math.exp(size))
+        )  # the ridge narrows with the ratio
+        turns = tuple((math.pi * (turn + 0.25) / count,) for turn in range(count))
+        return [turning], turns, lambda x: polar(size, x)
     if "angle" in held:
         return [axis("ratio", 0, most, _ISOTROPIC)], ((0,), (_TRIED,)), lambda x: polar(x, angle)
     # In (u, v) themselves, isotropy is an ordinary point. Each axis stands for both parameters.

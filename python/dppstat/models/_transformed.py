@@ -21,6 +21,7 @@ from dppstat.models._conditioned import Conditioned, mapped_plan
 from dppstat.models._protocol import Evidence, Review
 from dppstat.models._wrapper import _Derived, checked_rows, intensity_at, known_intensity
 from dppstat.models.euclidean._arguments import points_in
+from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.sampling._conditional import Conditioning
 from dppstat.sampling._plan import Plan
 from dppstat.support import _checks
@@ -105,7 +106,7 @@ class Transformed(_Derived, Conditioned):
         return known_intensity(self.model) / self._volume_gain
 
     def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """The (n, m) values between the (n, d) points x and the (m, d) points y."""
+        """The (n, m) values between (n, d) points x and (m, d) points y; complex for Ginibre."""
         x, y = checked_rows(self.model, x), checked_rows(self.model, y)
         gains = np.sqrt(np.outer(self._jacobian(x), self._jacobian(y)))
         return gains * self._between("kernel", x, y)
@@ -209,6 +210,8 @@ class Transformed(_Derived, Conditioned):
         if isinstance(self.model, Transformed):
             inner = self.model.kernel if name == "kernel" else self.model.pair_correlation_between
             return inner(x, y)
+        if name == "kernel" and isinstance(self.model, Ginibre):  # whose own gives the modulus
+            return self.model._between(np.zeros(2), x, y)
         chords = scipy.spatial.distance.cdist(x, y)
         if not self.model._spherical or chords.size == 0:
             return self._formula(name)(chords)
@@ -262,6 +265,10 @@ class Transformed(_Derived, Conditioned):
         if not callable(self.forward):
             return np.full(len(points), 1 / self._volume_gain)
         steps = 1e-3 * (np.linalg.norm(points, axis=1) + 1e-3 * np.abs(points).max(initial=0))
+        # Far from the origin, steps wider than the map's features would agree on its mean slope.
+        sizes = np.linalg.norm([points, self._map(points, backward=True)], axis=2).max(axis=0)
+        extent = np.ptp(points, axis=0).max() if len(points) else 0
+        steps = np.minimum(steps, np.maximum(1e-3 * extent, 1e-6 * sizes))
         steps = np.where(steps > 0, steps, 1e-6)
         values, rows = self._differenced(points, steps), np.arange(len(points))
         for _ in range(12):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -25,7 +26,7 @@ from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.spectral._torus import sides_for
-from dppstat.support._checks import Array
+from dppstat.support._checks import Array, DoubtfulResultWarning
 from dppstat.support._machine import require_points
 
 METHODS = ("auto", "births", "spectral", "cftp")
@@ -84,7 +85,17 @@ def choose_typed(model: KernelMatrix, window: Window, method: str, edge: str) ->
     require_points(count, "the simulation")
     stretch = _stretch(method, count)
     plan = births_if_best(method, count, 1.2, lambda: typed_births(model, window, sides, stretch))
-    return plan or typed_torus_plan(model, window, sides)
+    if plan is not None:
+        return plan
+    plan = typed_torus_plan(model, window, sides)
+    if method == "auto" and (seconds := projection_seconds(count)) > 20:
+        warnings.warn(
+            f"births cannot serve these types, whose ranges may differ too much, and the "
+            f"projection sampler will take some {seconds:.0f} s a draw; coherence=0 would be quick",
+            DoubtfulResultWarning,
+            stacklevel=2,
+        )
+    return plan
 
 
 def _stretch(method: str, count: float) -> float:

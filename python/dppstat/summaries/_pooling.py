@@ -27,6 +27,8 @@ def replicates_of(patterns: Any) -> dict[Any, PointPattern] | None:
     windows = [checked_pattern(pattern).window for pattern in items.values()]
     if not windows:
         raise ValueError("there are no patterns: give one, or a list or dict of replicates")
+    if len(set(map(str, items))) < len(items):
+        raise ValueError("two of the replicates' keys are written alike; rename one")
     for key, window in zip(items, windows, strict=True):
         round_ones = isinstance(window, Sphere) or isinstance(windows[0], Sphere)
         if window.dim != windows[0].dim or (round_ones and window != windows[0]):
@@ -65,7 +67,8 @@ def estimators_for(
         float(np.average(x, weights=sizes))
         for x in zip(*((e.r[-1], e.half_width) for e in own), strict=True)
     )
-    reach = min(reach, min(_face.shortest_side(p.window) for p in patterns if len(p)) / 2)
+    paired = [p for p in patterns if len(p) > 1] or patterns
+    reach = min(reach, min(_face.shortest_side(p.window) for p in paired) / 2)
     radii = np.linspace(0, reach, RADII) if r is None else own[0].r
     return [dataclasses.replace(estimator, r=radii, half_width=width) for estimator in own]
 

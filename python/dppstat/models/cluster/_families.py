@@ -42,7 +42,10 @@ class ShotNoiseCox(ClusterModel):
         if checked_plain(self.parents, "parents")._spherical or isinstance(
             self.parents, _Derived | KernelDPP
         ):
-            raise ValueError(f"parents={self.parents} must be a stationary Euclidean model")
+            raise ValueError(
+                f"parents={self.parents} must be a stationary Euclidean model, not a thinned or "
+                "transformed one"
+            )
         self._set_positive("cluster_size", "cluster_scale")
         self._set(size_cv=_checks.real("size_cv", self.size_cv, 0, 10))
         self._set(scale_cv=_checks.real("scale_cv", self.scale_cv, 0, 1))

@@ -27,6 +27,7 @@ _COHERENT = (
     "The coherence is estimated as 1, the end of its range: the types repel each other at least as "
     "much as random labels on one DPP would."
 )
+_LIMITED = "The coherence is on the existence bound that the fixed parameters set."
 _TOGETHER_ON_BOUND = (
     "The types together are on the existence bound: no alpha, and not the coherence, can grow "
     "unless another shrinks."
@@ -101,12 +102,28 @@ class ByType:
                 )
                 axes.append(own)
         if "coherence" not in request.fixed:
-            low, starts = (0.0, (0.0,)) if self.independent else (_LEAST_COHERENCE, (0.3, 0.6, 0.9))
-            axes.append(Axis("coherence", low, 1.0, starts, float, INDEPENDENT, _COHERENT))
+            axes.append(self._coherence_axis())
         if self.independent:
             return SearchSpace(tuple(axes), lambda x: self._build(x, request), tuple(counted))
         joint = _JointScales(self, axes, request)
         return SearchSpace(joint.axes, joint.build, tuple(counted))
+
+    def _coherence_axis(self) -> Axis:
+        if self.independent:
+            return Axis("coherence", 0.0, 1.0, (0.0,), float, INDEPENDENT, _COHERENT)
+        most = self.most_coherence()
+        starts, note = (0.3 * most, 0.6 * most, 0.9 * most), _COHERENT if most == 1 else _LIMITED
+        return Axis("coherence", _LEAST_COHERENCE * most, most, starts, float, INDEPENDENT, note)
+
+    def most_coherence(self) -> float:
+        """What the alphas that are not searched leave room for."""
+        members = {}
+        for label, (space, start) in zip(self.families, self.alone, strict=True):
+            values = {x.name: x.value(at) for x, at in zip(space.axes, start, strict=True)}
+            if "alpha" in values:
+                values["alpha"] = _least_share(space.build(values))
+            members[label] = space.build(values)
+        return Multitype(members).coherence_max
 
     def members(self, values: Mapping[str, float]) -> dict[Any, Any]:
         return {
@@ -116,6 +133,10 @@ class ByType:
 
     def _build(self, values: Mapping[str, float], request: Request) -> Multitype:
         return Multitype(self.members(values), {**values, **request.fixed}["coherence"])
+
+
+def _least_share(member: Any) -> float:
+    return _LEAST_PEAK[member._radial_shape.ends_abruptly] ** (1 / member.dim)
 
 
 def _of_type(note: str, label: Any) -> str:
@@ -137,11 +158,7 @@ class _JointScales:
         members, by_name = family.members(starts), {axis.name: axis for axis in axes}
         names = {label: typed_name("alpha", label) for label in members}
         self._names = {label: name for label, name in names.items() if name in starts}
-        self._least = {
-            name: _LEAST_PEAK[members[label]._radial_shape.ends_abruptly]
-            ** (1 / members[label].dim)
-            for label, name in self._names.items()
-        }
+        self._least = {name: _least_share(members[label]) for label, name in self._names.items()}
         self.axes = tuple(axes)
         if not self._names:
             return
@@ -191,9 +208,11 @@ class _JointScales:
         if (over := excess(most)) > 0:
             most *= (1 + over) ** (-1 / next(iter(members.values())).dim)  # if every alpha moves
             if excess(most) > 1e-13:
-                if excess(0) > 0:
+                if excess(0) > 1e-9:
                     raise ValueError(f"the fixed parameters allow no coherence of {coherence}")
-                most = scipy.optimize.brentq(excess, 0, most, xtol=1e-15, rtol=1e-15)
+                most = excess(0) < 0 and scipy.optimize.brentq(
+                    excess, 0, most, xtol=1e-15, rtol=1e-15
+                )
         chosen = alphas(most * values[self._leader])
         return Multitype(
             members | {label: members[label].replace(alpha=a) for label, a in chosen.items()},
