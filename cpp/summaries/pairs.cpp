@@ -23,7 +23,7 @@ public:
       : Summary(length(design.radii) * length(design.pairing.pairs)), window_(design.window),
         correction_(design.correction), count_(length(design.radii)), pairing_(design.pairing),
         kinds_(pairing_.kinds()), wanted_(kinds_), reach_(reach + window_->slack), sector_(sector) {
-    for (const auto &[from, to] : pairing_.pairs) wanted_[from] = true;
+    for (const auto &[from, to] : pairing_.pairs) wanted_[from] |= 1U << static_cast<unsigned>(to);
   }
 
   void evaluate(const Points &rows, const Reals &weights, double *out,
@@ -51,11 +51,10 @@ public:
         vicinity.collect(tree, leaves[l], window_->distance_to_chord(reach_));
         for (Index i = leaves[l].first; i < leaves[l].last; ++i) {
           if (i % 8 == 0) control.check();
-          if (!wanted_[kinds[i]]) continue;
+          if (wanted_[kinds[i]] == 0) continue;
           const double depth = window_->depth(tree.points()[i]);
           gather(vicinity, tree.points()[i], i, mass, weights.empty() && kinds_ == 1, near);
-          for (Index k = 0; k < (kinds_ > 1 ? near.count : 0); ++k)
-            near.blocks[k] = static_cast<int>(block) * kinds[near.places[k]];
+          if (kinds_ > 1) keep_kinds(kinds, wanted_[kinds[i]], near);
           if (sector_) keep_sector(tree.points(), i, near);
           correct(tree.points(), i, depth, near, control);
           accumulate(near, depth, mass[i], &sums[part][block * kinds_ * kinds[i]]);
@@ -111,6 +110,20 @@ private:
     for (Index k = 0; k < (even ? 0 : count); ++k) weights[k] = mass[i] * mass[near.places[k]];
   }
 
+  void keep_kinds(const std::vector<int> &kinds, unsigned wanted, Neighbours &near) const {
+    const auto block = static_cast<int>(bins());
+    Index kept = 0;
+    for (Index k = 0, count = near.count; k < count; ++k) {
+      const int kind = kinds[near.places[k]];
+      near.weights[kept] = near.weights[k];
+      near.distances[kept] = near.distances[k];
+      near.places[kept] = near.places[k];
+      near.blocks[kept] = block * kind;
+      kept += (wanted >> static_cast<unsigned>(kind)) & 1U;
+    }
+    near.count = kept;
+  }
+
   // A lag on the sector's edge counts half, and one of length 0 counts in every direction.
   void keep_sector(const Points &points, Index i, Neighbours &near) const {
     const auto [angle, half_angle] = sector_.value_or(Sector{});
@@ -161,7 +174,8 @@ private:
 
   Pairing pairing_;
   int kinds_;
-  std::vector<bool> wanted_; // the kinds that some pair starts from
+  std::vector<unsigned>
+      wanted_; // for each kind, a bit for each of the 32 or fewer that it pairs with
   double reach_;
   std::optional<Sector> sector_;
 };
