@@ -33,7 +33,7 @@ public:
       : table_(kernel.coefficients.data()), shift_(52 - kernel.bits),
         per_panel_(length(kernel.coefficients) / (length(kernel.edges) - 1)),
         pieces_(per_panel_ / pair_of(0, length(kernel.shares))),
-        first_key_(Index{1023 + kernel.first_octave} << static_cast<unsigned>(kernel.bits)),
+        first_key_(static_cast<Index>(std::ldexp(1023 + kernel.first_octave, kernel.bits))),
         per_square_(kernel.per_square), least_(std::ldexp(1.0, kernel.first_octave)),
         scale_(std::ldexp(2.0, kernel.bits - 52)) {}
 

@@ -21,7 +21,7 @@ public:
         least_height_(radius_ / std::sqrt(double{width})),
         half_(std::min(radius_ / std::sqrt(2.0) + 1.5 * step_, radius_) + 1.001 * step_),
         count_(static_cast<Index>(2 * half_ / step_) + 1),
-        cells_(2 * width * static_cast<Index>(std::pow(count_, Dim)), empty_cell()) {
+        cells_(Index{2} * width * static_cast<Index>(std::pow(count_, Dim)), empty_cell()) {
     for (int k = 0; k < around; ++k)
       for (Index axis = 0, rest = k, stride = 1; axis < Dim; ++axis, rest /= 3, stride *= count_)
         offsets_[k] += (rest % 3 - 1) * stride;

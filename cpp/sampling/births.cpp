@@ -236,8 +236,10 @@ public:
     double time = 0;
     const auto propose = [&](Proposal &proposal) {
       double wait = random.exponential() / volume_; // in proposals to a unit of volume
-      for (; step < last && wait > (step->end - time) * step->top_rate; time = step++->end)
+      while (step < last && wait > (step->end - time) * step->top_rate) {
         wait -= (step->end - time) * step->top_rate;
+        time = step++->end;
+      }
       if (step == last) return false;
       time += wait / step->top_rate;
       proposal = {judge.grid.place(random), time, random.uniform() * step->top_rate, step};
