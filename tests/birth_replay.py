@@ -84,23 +84,18 @@ def wrong_decisions(model, kernel, probes, given=None, narrowing=1.0, seed=0):
         if isinstance(model, dpp.Ginibre):  # far from the seam, which the plane does not have
             places = 0.45 * np.array(births.space.sides) + 0.1 * places
         shares, units = np.array(births.screening.table.shares), spacing
-        if typed := len(shares) > 1:
+        kinds = np.zeros(probes, dtype=int)
+        if len(shares) > 1:
             kinds = rng.choice(len(shares), probes, p=shares)
             places, units = np.column_stack([places, kinds]), [*[spacing] * model.dim, 1]
         x, y = points * units, places * units
         matrix = kernel(tau / peak, x, np.vstack([x, y]))
         factor = linalg.cholesky(matrix[:, : len(x)], lower=True)
         taken = np.abs(linalg.solve_triangular(factor, matrix[:, len(x) :], lower=True)) ** 2
-        diagonal = np.diag(matrix).real
-        if typed:
-            diagonal = np.diag(
-                kernel(
-                    tau / peak,
-                    *[np.eye(1, len(units), model.dim) * np.arange(len(shares))[:, None]] * 2,
-                )
-            )
-        exact = (diagonal[kinds] if typed else diagonal[0]) - taken.sum(axis=0)
-        exact *= spacing**model.dim / peak / (shares[kinds] if typed else 1)
+        firsts = np.unique(kinds, return_index=True, return_inverse=True)[1:]
+        diagonal = np.diag(kernel(tau / peak, y[firsts[0]], y[firsts[0]])).real[firsts[1]]
+        exact = diagonal - taken.sum(axis=0)
+        exact *= spacing**model.dim / peak / shares[kinds]
         for sign in (1, -1):  # marks above the exact rate must fail, and those below pass
             wrong = np.arange(probes)
             total += GAPS[1] * (end - start) / peak
