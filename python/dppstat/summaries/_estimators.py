@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import statistics
 from dataclasses import dataclass
 from typing import Any
 
@@ -164,7 +165,7 @@ def make_estimator(
     if needs_points:
         pairing.require_points(counts, name)
     targets = counts[[second for _, second in pairing.pairs]]
-    options = CORRECTIONS[name]
+    typical, options = statistics.median(targets.tolist()), CORRECTIONS[name]
     if inhomogeneous and "km" in options:
         options = ("border",)
         correction = None if correction == "km" else correction  # the stationary default
@@ -176,12 +177,12 @@ def make_estimator(
         "correction", options[0] if correction is None else correction, options
     )
     if r is None:
-        count = int(np.median(targets) if name in ("F", "G", "J") else targets.max())
+        count = int(typical if name in ("F", "G", "J") else targets.max())
         radii = np.linspace(0, default_reach(name, pattern, count), RADII)
     else:
         radii = np.unique(checked_radii(r))
     if half_width is None:  # Stoyan's rule
-        half_width = 0.15 * (max(float(np.median(targets)), 1) / window.volume) ** (-1 / window.dim)
+        half_width = 0.15 * (max(typical, 1) / window.volume) ** (-1 / window.dim)
     half_width = _checks.real("half_width", half_width, 1e-9 * _face.shortest_side(window), 1e30)
     marks = _numeric_marks(marking, between) if name == "markcorr" else ()
     size = 100.0 * len(counts) ** 2 * len(radii) * (6 if name == "pcf" else 1)
