@@ -39,6 +39,8 @@ sanitize: $(VENV)/tested-with
 bench: $(VENV)/tested-with
 	$(BIN)/python bench/births.py
 	$(BIN)/python bench/run.py
+	$(BIN)/python bench/likelihood.py
+	$(BIN)/python bench/multitype.py summaries births
 
 docs: $(VENV)/installed-$(LEVELS)
 	$(BIN)/python docs/build.py
