@@ -88,7 +88,8 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 @linux
 def test_a_child_that_imports_after_a_fork_does_not_hang():
     code = """
-import ctypes, os, signal
+import ctypes, os, signal, warnings
+warnings.filterwarnings("ignore", ".*multi-threaded")  # from Python 3.12 on, such a fork warns
 def child():
     if os.fork() == 0:
         signal.alarm(30)
