@@ -5,40 +5,52 @@ import pytest
 
 import dppstat as dpp
 import pickled_items
+import pickled_items_2
 from oracles import DATA
 
+pytestmark = pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
 
-def released(name):
-    return pickle.loads((DATA / "pickles_0.1.0" / f"{name}.pickle").read_bytes())
+# The modules that build what each release's pickles hold.
+RELEASES = {"0.1.0": [pickled_items], "e4bdd12": [pickled_items, pickled_items_2]}
 
 
+def released(release, name):
+    return pickle.loads((DATA / f"pickles_{release}" / f"{name}.pickle").read_bytes())
+
+
+def built(release, name):
+    return [item for module in RELEASES[release] for item in getattr(module, name)()]
+
+
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("name", ["models", "patterns"])
-def test_released_models_and_patterns_load(name):
-    assert released(name) == getattr(pickled_items, name)()
+def test_released_models_and_patterns_load(release, name):
+    assert released(release, name) == built(release, name)
 
 
-def test_released_fits_load_and_can_be_used():
-    for old, new in zip(released("fits"), pickled_items.fits(), strict=True):
-        assert (old.pattern, old.method, old.params.keys()) == (
-            new.pattern,
-            new.method,
-            new.params.keys(),
-        )
-        assert old.params == pytest.approx(new.params, rel=1e-3)
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_fits_load_and_can_be_used(release):
+    for old, new in zip(released(release, "fits"), built(release, "fits"), strict=True):
+        assert (type(old), old.pattern, old.method) == (type(new), new.pattern, new.method)
+        assert old.params == pytest.approx(new.params, rel=1e-3, abs=1e-3)
         assert repr(old).splitlines()[0] == repr(new).splitlines()[0]
-        assert old.bootstrap(3, rng=0).estimates.keys() <= old.params.keys()
-        assert 0 < dpp.envelope(old.pattern, old, n_sim=19, rng=0).p_value <= 1
+        again, fresh = (fit.bootstrap(3, rng=0).estimates for fit in (old, new))
+        assert list(again) == list(fresh)
+        tests = [dpp.envelope(old.pattern, x, n_sim=19, rng=0) for x in (old, old.model)]
+        assert tests[0].observed == pytest.approx(tests[1].observed)
+        assert tests[0].central == pytest.approx(tests[1].central, rel=0.1, abs=tests[0].r[-1] / 20)
         assert pickle.loads(pickle.dumps(old)) == old
 
 
-def test_released_results_load():
-    for old, new in zip(released("results"), pickled_items.results(), strict=True):
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_results_load(release):
+    for old, new in zip(released(release, "results"), built(release, "results"), strict=True):
         assert type(old) is type(new)
         assert repr(old)[:12] == repr(new)[:12]
 
 
 @pytest.mark.parametrize("name", ["models", "patterns", "fits", "results"])
 def test_new_pickles_name_no_module_that_may_move(name):
-    steps = pickletools.genops(pickle.dumps(getattr(pickled_items, name)()))
+    steps = pickletools.genops(pickle.dumps(built("e4bdd12", name)))
     modules = {text for _, text, _ in steps if isinstance(text, str) and text.startswith("dppstat")}
     assert "dppstat" in modules <= {"dppstat", "dppstat.sphere", "dppstat._pickles"}

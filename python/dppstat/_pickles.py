@@ -10,6 +10,7 @@ from dppstat.inference._gibbs_fit import GibbsFit, GibbsRecipe
 from dppstat.inference._recipe import Recipe
 from dppstat.inference._smoothing import Smoothing
 from dppstat.models._anisotropic import Anisotropic
+from dppstat.models._kernel_dpp import Series
 from dppstat.models._trends import LogLinear
 from dppstat.models.multitype._family import ByType
 from dppstat.models.multitype._model import Members
@@ -25,6 +26,7 @@ __all__ = [
     "LogLinear",
     "Members",
     "Recipe",
+    "Series",
     "Smoothing",
     "TypedRecipe",
 ]
