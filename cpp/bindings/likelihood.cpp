@@ -26,16 +26,11 @@ void bind_patches(py::module_ &module) {
       }));
   py::class_<BorderedMatrix>(module, "BorderedMatrix")
       .def(py::init([](const Array &sites, Index point_count, const Array &scales,
-                       const RadialTable &smooth, const std::vector<RadialTable> &series) {
-        return BorderedMatrix{
-            to_points(sites), point_count, to_reals(scales), smooth, series, {}, {}};
+                       const Indices &kinds, std::vector<RadialTable> smooth,
+                       std::vector<std::vector<RadialTable>> series) {
+        return BorderedMatrix{to_points(sites), point_count, to_reals(scales), to_indices(kinds),
+                              std::move(smooth), std::move(series)};
       }))
-      .def_static("between_types",
-                  [](const Array &sites, Index point_count, const Array &scales,
-                     const Indices &kinds, const std::vector<RadialTable> &tables) {
-                    return BorderedMatrix{to_points(sites),  point_count, to_reals(scales), {}, {},
-                                          to_indices(kinds), tables};
-                  })
       .def("log_dets",
            [](const BorderedMatrix &matrix, const Patches &patches, bool with_slopes, int threads) {
              Conditionals result = released(threads, [&](Control &control) {

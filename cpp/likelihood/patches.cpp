@@ -55,15 +55,16 @@ public:
 private:
   void fill_column(Index first, Index last, Index column, double *out) const {
     const Index count = last - first;
-    if (!matrix_.kinds.empty()) {
-      for (Index i = 0; i < count; ++i) out[i] = matrix_(members_[first + i], members_[column]);
-      return;
-    }
     Eigen::Map<Eigen::ArrayXd> values(out, count);
     values.setZero();
     for (Index axis = 0; axis < sites_.cols(); ++axis)
       values += (sites_.col(axis).segment(first, count) - sites_(column, axis)).square();
-    for (Index i = 0; i < count; ++i) out[i] = matrix_.smooth(out[i]);
+    if (const RadialTable &only = matrix_.smooth.front(); matrix_.smooth.size() == 1) {
+      for (Index i = 0; i < count; ++i) out[i] = only(out[i]);
+    } else {
+      for (Index i = 0; i < count; ++i)
+        out[i] = matrix_.smooth[matrix_.pair(members_[first + i], members_[column])](out[i]);
+    }
     values *= scales_.segment(first, count) * scales_[column];
     if (signs_[column] < 0) {
       if (first == column) out[0] -= 1;
@@ -83,9 +84,10 @@ private:
         const double squared =
             squared_distance(matrix_.sites[i], matrix_.sites[j], matrix_.sites.dim);
         const double scale = matrix_.scales[i] * matrix_.scales[j];
+        const auto &series = matrix_.series[matrix_.pair(i, j)];
         double sum = 0;
-        for (Index m = length(matrix_.series) - 1; m > 0; --m)
-          sum = scale * (sum + static_cast<double>(m) * matrix_.series[m](squared));
+        for (Index m = length(series) - 1; m > 0; --m)
+          sum = scale * (sum + static_cast<double>(m) * series[m](squared));
         change(a, b) = change(b, a) = sum;
       }
     }
@@ -104,18 +106,14 @@ private:
 
 double BorderedMatrix::operator()(Index i, Index j) const {
   const double squared = squared_distance(sites[i], sites[j], sites.dim);
-  if (!kinds.empty()) {
-    const auto [low, high] = std::minmax(kinds[i], kinds[j]);
-    const double entry = scales[i] * scales[j] * by_kinds[high * (high + 1) / 2 + low](squared);
-    return i == j && i >= point_count ? entry - 1 : entry;
-  }
   if (i >= point_count || j >= point_count) {
     const double scale = (i < point_count ? 1 : scales[i]) * (j < point_count ? 1 : scales[j]);
-    return scale * smooth(squared) - (i == j ? 1 : 0);
+    return scale * smooth[pair(i, j)](squared) - (i == j ? 1 : 0);
   }
+  const auto &tables = series[pair(i, j)];
   double sum = 0;
-  for (Index m = length(series) - 1; m >= 0; --m)
-    sum = sum * scales[i] * scales[j] + series[m](squared);
+  for (Index m = length(tables) - 1; m >= 0; --m)
+    sum = sum * scales[i] * scales[j] + tables[m](squared);
   return sum;
 }
 

@@ -13,14 +13,16 @@ namespace dppstat {
 struct BorderedMatrix {
   Points sites;
   Index point_count;
-  Reals scales;                    // at a point, √(its retention); at a node, √(its weight)
-  RadialTable smooth;              // the kernel wherever a node takes part
-  std::vector<RadialTable> series; // between points, Σ_m (scale · scale)^m series[m]
-  // With several types, these take the place of the tables: each site's kind, and a table for each
-  // pair of kinds, in a lower triangle.
-  std::vector<Index> kinds;
-  std::vector<RadialTable> by_kinds;
+  Reals scales;             // at a point, √(the retention around it); at a node, √(its weight)
+  std::vector<Index> kinds; // a point's type, or the mixture of types that a node stands for
+  // Tables come for each pair of kinds, in a lower triangle.
+  std::vector<RadialTable> smooth;              // the kernel wherever a node takes part
+  std::vector<std::vector<RadialTable>> series; // between points, Σ_m (scale · scale)^m table m
 
+  [[nodiscard]] Index pair(Index i, Index j) const {
+    const auto [low, high] = std::minmax(kinds[i], kinds[j]);
+    return high * (high + 1) / 2 + low;
+  }
   [[nodiscard]] double operator()(Index i, Index j) const;
 };
 

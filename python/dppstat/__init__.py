@@ -7,21 +7,20 @@ from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._compare import Comparison, compare
-from dppstat.inference._covariate_residuals import CovariateResiduals
-from dppstat.inference._envelope import envelope
-from dppstat.inference._fit import Fit
-from dppstat.inference._fitting import fit
-from dppstat.inference._groups import group_test
-from dppstat.inference._intervals import Bootstrap
-from dppstat.inference._pooled_fit import ReplicatedFit
-from dppstat.inference._ranking import Envelope, global_envelope
-from dppstat.inference._residuals import SmoothedResiduals
-from dppstat.inference._simulation_tests import (
+from dppstat.inference._fit import fit
+from dppstat.inference.checking._covariate_residuals import CovariateResiduals
+from dppstat.inference.checking._envelope import envelope
+from dppstat.inference.checking._groups import group_test
+from dppstat.inference.checking._ranking import Envelope, global_envelope
+from dppstat.inference.checking._residuals import SmoothedResiduals
+from dppstat.inference.checking._simulation_tests import (
     SimulationTest,
     likelihood_ratio_test,
     random_labelling_test,
 )
-from dppstat.inference._wald import Covariance, WaldTest
+from dppstat.inference.fitting._intervals import Bootstrap
+from dppstat.inference.fitting._result import Fit, ReplicatedFit
+from dppstat.inference.fitting._wald import Covariance, Difference, WaldTest
 from dppstat.io._reader import read_pattern, read_patterns, read_raster, read_window
 from dppstat.io._saving import load, save
 from dppstat.models._base import Model
@@ -48,7 +47,7 @@ from dppstat.models.euclidean._families import (
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
-from dppstat.models.euclidean._strauss import StraussHardCore
+from dppstat.models.gibbs._strauss import StraussHardCore
 from dppstat.models.multitype._model import Multitype
 from dppstat.sampling._perfect_sample import PerfectSample
 from dppstat.summaries._curve import Curve, Curves
@@ -79,6 +78,7 @@ __all__ = [
     "Covariates",
     "Curve",
     "Curves",
+    "Difference",
     "DirectionalK",
     "Disc",
     "DoubtfulResultWarning",

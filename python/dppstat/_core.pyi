@@ -252,19 +252,11 @@ class BorderedMatrix:
         sites: _Array,
         points: int,
         scales: _Array,
-        smooth: RadialTable,
-        series: Sequence[RadialTable],
+        kinds: np.ndarray,
+        smooth: Sequence[RadialTable],
+        series: Sequence[Sequence[RadialTable]],
         /,
     ) -> None: ...
-    @staticmethod
-    def between_types(
-        sites: _Array,
-        points: int,
-        scales: _Array,
-        kinds: np.ndarray,
-        tables: Sequence[RadialTable],
-        /,
-    ) -> BorderedMatrix: ...
     def log_dets(
         self, patches: Patches, slopes: bool, threads: int, /
     ) -> tuple[_Array, _Array]: ...

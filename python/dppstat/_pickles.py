@@ -5,34 +5,38 @@ from __future__ import annotations
 import sys
 import types
 
-from dppstat.inference._by_type import TypedRecipe
-from dppstat.inference._gibbs_fit import GibbsFit, GibbsRecipe
-from dppstat.inference._recipe import Recipe
-from dppstat.inference._smoothing import Smoothing
+from dppstat.inference.fitting._result import Fit
+from dppstat.inference.fitting._spec import FitSpec
+from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._kernel_dpp import Series
 from dppstat.models._trends import LogLinear
 from dppstat.models.multitype._family import ByType
-from dppstat.models.multitype._model import Members
 from dppstat.models.sphere._base import LocalRepulsiveness
+from dppstat.support._members import Members
 
 # Private classes that public ones hold. They are pickled as members of this module.
 __all__ = [
     "Anisotropic",
     "ByType",
-    "GibbsFit",
-    "GibbsRecipe",
+    "FitSpec",
     "LocalRepulsiveness",
     "LogLinear",
     "Members",
-    "Recipe",
     "Series",
     "Smoothing",
-    "TypedRecipe",
 ]
+
+# The classes that the second release had in their place.
+Recipe = TypedRecipe = GibbsRecipe = FitSpec
+GibbsFit = Fit
 
 # The modules that pickles of release 0.1.0 name and that no longer hold those classes.
 _MOVED = {
+    "inference._intervals": ("dppstat", ["Bootstrap"]),
+    "inference._ranking": ("dppstat", ["Envelope"]),
+    "inference._recipe": (__name__, ["Recipe"]),
+    "models.euclidean._strauss": ("dppstat", ["StraussHardCore"]),
     "inference._tests": ("dppstat", ["SimulationTest"]),
     "models._derived": ("dppstat", ["Transformed"]),
     "models.euclidean._perfect": ("dppstat", ["PerfectSample"]),

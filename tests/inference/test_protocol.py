@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 import pytest
+from dppstat.inference._recipe import Recipe
 
 import dppstat as dpp
-from dppstat.inference._recipe import Recipe
 from dppstat.models._protocol import Review, SearchSpace
 from dppstat.support._search_axes import log_axis
 from oracles import UNIT

@@ -5,13 +5,13 @@ import pickle
 import numpy as np
 import pytest
 import scipy
+from dppstat.inference._poisson_regression import fit_trend
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dppstat as dpp
 from dppstat.geometry import _face
-from dppstat.inference._poisson_regression import fit_trend
-from dppstat.inference._sandwich import trend_covariance
+from dppstat.inference.trend._sandwich import trend_covariance
 from oracles import UNIT, cube, letter_r
 
 LINEAR = dpp.Polynomial(1)

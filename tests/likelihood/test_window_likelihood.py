@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 import dppstat as dpp
 import window_oracles as exact
 from dppstat.likelihood import _nodes, _periodic, _restricted
-from dppstat.likelihood._discretised import Discretised, Resolution
-from dppstat.likelihood._nodes import window_rule
-from dppstat.likelihood._samples import Samples
+from dppstat.likelihood.window._discretised import Discretised, Resolution
+from dppstat.likelihood.window._nodes import window_rule
+from dppstat.likelihood.window._samples import Samples
 from oracles import UNIT, cube, sample_file
 
 SQUARE = dpp.Polygon(exact.rectangle(0, 1, 0, 1))

@@ -4,13 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
+from dppstat.models.multitype._likelihood import TypedLikelihood
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, spatial, special
 
 import dppstat as dpp
 from birth_replay import wrong_decisions
-from dppstat.models.multitype._likelihood import TypedLikelihood
 from oracles import UNIT, Z_LIMIT, cube, letter_r, two_sample_z, z_score
 from type_oracles import (
     gaussian_kernel,

@@ -5,6 +5,7 @@ from scipy import spatial
 import dppstat as dpp
 from dppstat import _core
 from dppstat.spectral._ewald import torus_density
+from dppstat.spectral._matrix import KernelMatrix
 from oracles import (
     UNIT,
     Z_LIMIT,
@@ -75,10 +76,10 @@ def test_stated_error_of_the_local_intensity(share):
     """A birth is judged wrongly when its mark lies in what far points take beyond their margin."""
     model, nearest = dpp.Gaussian(600, share / np.sqrt(600 * np.pi)), 20 + int(90 * share**4)
     points, places = model.sample(UNIT, rng=2).points, np.random.default_rng(2).random((4000, 2))
-    density = torus_density(model._radial, np.ones(2), 1e-9, 1e-11)
+    density = torus_density(KernelMatrix((model._radial,)), np.ones(2), 1e-9, 1e-11)
     distances, rows = spatial.KDTree(points, boxsize=1).query(places, nearest)
     among, cross = (
-        _core.kernel_matrix(density.kernel, x, points) * 600 / density.diagonal
+        _core.kernel_matrix(density.kernel, x, points) * 600 / density.decays[0].diagonal
         for x in (points, places)
     )
     factors = np.linalg.cholesky(among[rows[:, :, None], rows[:, None]])
@@ -92,7 +93,7 @@ def test_stated_error_of_the_local_intensity(share):
             .mean()
         )
 
-    radii, margins = density.margins(1e-6)
+    radii, margins = density.decays[0].margins(1e-6)
     assert error(radii, margins) < 1e-6 < error(radii, margins / 1000)
 
 

@@ -131,7 +131,7 @@ def _fit_record(result: dpp.Fit) -> dict[str, Any]:
     )
     errors = {name: None if math.isnan(x) else x for name, x in result.std_errors.items()}
     count = sum(map(len, listed(result.pattern)))
-    record = {"family": result._recipe.family.__name__, "n_points": count}
+    record = {"family": result._spec.family.__name__, "n_points": count}
     return record | {name: getattr(result, name) for name in names} | {"std_errors": errors}
 
 

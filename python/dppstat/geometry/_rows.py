@@ -48,6 +48,18 @@ class Marking:
         places = np.array([known[x] if x in known else self.place(x) for x in labels])
         return np.column_stack([pattern.points, places[codes]])
 
+    def types(self, pattern: PointPattern) -> np.ndarray:
+        """Each point's number; 0 if there are no marks to tell apart."""
+        return self.rows(pattern)[:, -1].astype(int) if self.labels else np.zeros(len(pattern), int)
+
+    def parts(self, pattern: PointPattern) -> list[PointPattern]:
+        """The points of each type."""
+        if not self.labels:
+            return [pattern]
+        types, window = self.types(pattern), pattern.window
+        places = range(len(self.labels))
+        return [PointPattern._trusted(pattern.points[types == i], window) for i in places]
+
     def pattern(self, rows: Array, window: Window) -> PointPattern:
         if not self.labels:
             return PointPattern._trusted(rows, window)

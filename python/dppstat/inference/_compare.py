@@ -6,17 +6,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.inference._fit import Fit
-from dppstat.inference._fitting import fit_to, recipe_maker
-from dppstat.inference._gibbs_fit import is_gibbs
-from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
-from dppstat.inference._recipe import Recipe, checked_family, default_method
-from dppstat.models._base import Model
-from dppstat.models._protocol import resolve_edge
+from dppstat.inference._data import Data
+from dppstat.inference._fit import family_for
+from dppstat.inference.fitting._result import Fit, fit_from
+from dppstat.inference.fitting._spec import FitSpec, as_trend, make_spec, shared_traits
+from dppstat.inference.trend._smoothing import Smoothing
+from dppstat.models._protocol import MOMENT_METHODS, Traits, resolve_edge
 from dppstat.models._trends import Trend
 from dppstat.summaries._functions import Patterns
-from dppstat.summaries._pooling import replicates_of
+from dppstat.summaries._intensity import KernelIntensity
 from dppstat.support import _checks
 from dppstat.support._machine import using_threads
 from dppstat.support._tables import Exportable, Printable, Printout
@@ -43,8 +41,7 @@ class Comparison(Printable, Exportable):
         return self.fits[rank]
 
     def _columns(self) -> dict[str, Any]:
-        recipes = [fit._recipe for fit in self]
-        columns: dict[str, Any] = {"family": [label(recipe, recipes) for recipe in recipes]}
+        columns: dict[str, Any] = {"family": labels([fit._spec for fit in self])}
         scores = ["log_likelihood", "aic"] if self.best.method == "likelihood" else ["objective"]
         for name in (*scores, "n_params", "at_bound"):
             columns[name] = [getattr(fit, name) for fit in self]
@@ -53,15 +50,12 @@ class Comparison(Printable, Exportable):
         return columns
 
     def _printout(self) -> Printout:
-        columns = self._columns()
-        columns = {
-            name: column
-            for name, column in columns.items()
-            if not name.startswith("trend[")
-            and not (isinstance(self.best, ReplicatedFit) and "[" in name)
-        }
+        # The coefficients, and each replicate's own parameters, would make the table too wide.
+        shared = {x for fit in self for x in fit._spec.parameters(fit._data) if "trend[" not in x}
+        hidden = {name for fit in self for name in fit.params if "[" in name} - shared
+        columns = {name: column for name, column in self._columns().items() if name not in hidden}
         for name in {"log_likelihood", "aic"} & set(columns):
-            columns[name] = [f"{value:.3f}" for value in columns[name]]
+            columns[name] = [value and f"{value:.3f}" for value in columns[name]]
         del columns["n_params"], columns["at_bound"]
         notes: dict[str, list[str]] = {}
         for name, fit in zip(columns["family"], self, strict=True):
@@ -76,40 +70,82 @@ class Comparison(Printable, Exportable):
 
 
 class Entry(NamedTuple):
-    family: type[Model]
-    fixed: Mapping[str, Any] | None
-    trend: Any
+    family: Any
+    fixed: Mapping[str, Any]
+    trend: Trend | None
+    traits: Traits
 
 
-def checked_entry(
-    entry: Any, pattern: PointPattern, trend: Any = None, anisotropic: bool = False
-) -> Entry:
-    """From a family, or a tuple of one with its fixed parameters, a trend of its own, or both."""
-    family, *rest = entry if isinstance(entry, tuple) and len(entry) in (2, 3) else (entry,)
-    if len(rest) == 2 or (rest and isinstance(rest[0], Trend)):
-        trend = rest.pop()
-    return Entry(checked_family(family, pattern, anisotropic), rest[0] if rest else None, trend)
+def checked_entries(
+    data: Data, entries: Iterable[Any], trend: Any, by_type: Any, anisotropic: Any
+) -> list[Entry]:
+    """Each is a family, or a tuple of one with its fixed parameters, its own trend, or both."""
+    checked = []
+    for entry in entries:
+        family, *rest = entry if isinstance(entry, tuple) and len(entry) in (2, 3) else (entry,)
+        has_own = len(rest) == 2 or (rest and isinstance(rest[0], Trend | KernelIntensity))
+        own = as_trend(rest.pop() if has_own else trend)
+        fixed = _checks.instance(
+            "fixed", (rest or [{}])[0] or {}, Mapping, 'a dict, such as {"nu": 2}'
+        )  # type: ignore[type-abstract]
+        # Independent points have no direction, and are the plain rival of any model that has one.
+        plain = family_for(data, family, by_type, False)
+        directed = (
+            _checks.flag("anisotropic", anisotropic)
+            and not shared_traits(plain, data, False).independent
+        )
+        whole = family_for(data, family, by_type, directed)
+        checked.append(Entry(whole, fixed, own, shared_traits(whole, data, own is not None)))
+    return checked
 
 
-def shared_edge(edge: str | None, pattern: PointPattern, entries: Sequence[Entry]) -> str:
+def shared_edge(edge: str | None, data: Data, entries: Sequence[Entry]) -> str:
     """Likelihoods compare only under one edge treatment. Independent points suit either."""
-    traits = [entry.family._traits(pattern.window) for entry in entries]
-    trended = any(entry.trend is not None for entry in entries)
-    return resolve_edge(edge, pattern, traits, trended)
+    return resolve_edge(edge, data.used, [entry.traits.edges for entry in entries])
 
 
-def label(recipe: Recipe, among: Iterable[Recipe]) -> str:
-    """The family's name, and its trend or fixed values where the recipes differ in them."""
-    name, among = recipe.family.__name__, list(among)
-    if recipe.trend is not None and any(other.trend != recipe.trend for other in among):
-        return f"{name} with {recipe.trend._label()}"
-    twins = [other.fixed for other in among if other.family == recipe.family]
-    held = [
-        f"{key}={value:g}"
-        for key, value in recipe.fixed.items()
-        if isinstance(value, int | float) and any(fixed.get(key) != value for fixed in twins)
-    ]
-    return f"{name} with {', '.join(held)}" if held else name
+def labels(specs: Sequence[FitSpec]) -> list[str]:
+    """Each family's name, with its trend and its fixed values where the others differ in them."""
+
+    def label(spec: FitSpec) -> str:
+        twins = [other.fixed for other in specs if other.family == spec.family]
+        parts = [
+            f"{key}={value:g}"
+            if isinstance(value, int | float)
+            else f"{key}={getattr(value, '__name__', value)}"
+            for key, value in spec.fixed.items()
+            if any(fixed.get(key) != value for fixed in twins)
+        ]
+        if spec.trend is not None and any(other.trend != spec.trend for other in specs):
+            parts.append(spec.trend._label())
+        return spec.family.__name__ + f" with {', '.join(parts)}" * bool(parts)
+
+    return list(map(label, specs))
+
+
+def _shared_method(method: str | None, by: str, entries: Sequence[Entry]) -> str | None:
+    trends_differ = any(entry.trend != entries[0].trend for entry in entries)
+    if (trends_differ or by == "aic") and any(isinstance(x.trend, Smoothing) for x in entries):
+        raise ValueError(
+            "a kernel intensity follows the points, so its likelihood beats any other trend's, and "
+            "it has no AIC. Compare polynomials, or judge it by envelope(..., inhomogeneous=True)"
+        )
+    if trends_differ or by == "aic":
+        what = "different trends compare" if trends_differ else 'by="aic" compares'
+        if method not in (None, "likelihood"):
+            raise ValueError(f'{what} only by method="likelihood", not {method!r}')
+        if lacking := [x.family.__name__ for x in entries if "likelihood" not in x.traits.methods]:
+            raise ValueError(
+                f'{what} only by method="likelihood", which {lacking[0]} lacks here; leave it out'
+            )
+        return "likelihood"
+    if method is not None:
+        return method
+    shared = [x for x in entries[0].traits.methods if all(x in e.traits.methods for e in entries)]
+    if not shared:
+        raise ValueError(min((x.traits for x in entries), key=lambda x: len(x.methods)).refusal)
+    mixed = len({entry.traits.methods[0] for entry in entries}) > 1
+    return "contrast" if mixed and "contrast" in shared else shared[0]
 
 
 def compare(
@@ -127,50 +163,34 @@ def compare(
     of its own may come last, as in `(Gaussian, Polynomial(2))`. The ranking is by the "objective"
     (the likelihood or the contrast) or by "aic". All likelihoods share one `edge` treatment.
     """
-    trend, anisotropic = options.pop("trend", None), options.pop("anisotropic", False)
-    replicates = replicates_of(pattern)
-    pattern = typical_pattern(replicates) if replicates else checked_pattern(pattern)
-    if not isinstance(families, Iterable) or not (
-        entries := [checked_entry(entry, pattern, trend, anisotropic) for entry in families]
-    ):
+    data, by = Data.of(pattern), _checks.choice("by", by, ("objective", "aic"))
+    combining = [
+        options.pop(name, x)
+        for name, x in (("trend", None), ("by_type", False), ("anisotropic", False))
+    ]
+    listed = isinstance(families, Iterable) and not isinstance(families, str | Mapping)
+    if not listed or not (entries := checked_entries(data, families, *combining)):
         raise ValueError(
             "families must list one or more, such as [dppstat.Gaussian, dppstat.Matern]"
         )
-    if any(entry.trend != entries[0].trend for entry in entries):
-        if method not in (None, "likelihood"):
-            raise ValueError(
-                f'different trends compare only by method="likelihood", not {method!r}'
-            )
-        method = "likelihood"
-    if all(gibbs := [is_gibbs(entry.family) for entry in entries]):
-        method = "pseudolikelihood" if method is None else method
-        if len(entries) > 1 and options.get("correction") == "border":
-            raise ValueError('correction="border" leaves out other points for each radius')
-    elif any(gibbs):
-        raise ValueError(entries[gibbs.index(True)].family._traits(pattern.window).no_likelihood)
-    if method is None and options.get("by_type"):
-        method = "likelihood"
-    if method is None:
-        methods = {default_method(entry.family, pattern, entry.trend) for entry in entries}
-        method = "contrast" if "contrast" in methods else "likelihood"
-    if method == "likelihood":
-        each = [p for p in (replicates or {0: pattern}).values() if len(p)] or [pattern]
-        options["edge"] = min(
-            shared_edge(options.get("edge"), p, entries) for p in each
-        )  # "border"
-    if _checks.choice("by", by, ("objective", "aic")) == "aic" and method != "likelihood":
-        raise ValueError(f'by="aic" needs likelihood fits, and these are by {method}')
-    if method == "contrast":  # contrasts compare only under the same exponent and statistic
-        traits = [entry.family._traits(pattern.window) for entry in entries]
-        options.setdefault("q", min(own.contrast_power for own in traits))
-        if any(own.clusters for own in traits):
-            options["statistic"] = options.get("statistic") or "K"
-    shared = options.pop("fixed", None) or {}
-    make = recipe_maker(options.pop("by_type", False), replicates)
-    recipes = [
-        make(pattern, family, method, {**shared, **(fixed or {})}, trend=own, **options)
-        for family, fixed, own in entries
+    if (method := _shared_method(method, by, entries)) == "likelihood":
+        options["edge"] = shared_edge(options.get("edge"), data, entries)
+    elif method == "contrast":  # contrasts compare only under the same statistic and exponent
+        for name, own in zip(
+            ("statistic", "q"), zip(*(x.traits.contrast for x in entries), strict=True), strict=True
+        ):
+            options[name] = min(own) if options.get(name) is None else options[name]
+    elif (
+        method not in MOMENT_METHODS and len(entries) > 1 and options.get("correction") == "border"
+    ):
+        raise ValueError('correction="border" leaves out other points for each radius')
+    shared = _checks.instance(
+        "fixed", options.pop("fixed", None) or {}, Mapping, 'a dict, such as {"nu": 2}'
+    )  # type: ignore[type-abstract]
+    specs = [
+        make_spec(data, x.family, method, {**shared, **x.fixed}, trend=x.trend, **options)
+        for x in entries
     ]
     with using_threads(threads):
-        fits = [fit_to(recipe, pattern, replicates) for recipe in recipes]
+        fits = [fit_from(spec, data) for spec in specs]
     return Comparison(tuple(sorted(fits, key=lambda fit: getattr(fit, by))))

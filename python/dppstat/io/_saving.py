@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import math
 from collections.abc import Iterator, Mapping
@@ -14,35 +15,41 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._projection import projection_of, with_projection
 from dppstat.geometry._raster import Raster
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
-from dppstat.inference._fit import Fit
-from dppstat.inference._fitting import recipe_maker
-from dppstat.inference._gibbs_fit import GibbsFit, is_gibbs
-from dppstat.inference._pooled_fit import ReplicatedFit, typical_pattern
-from dppstat.inference._smoothing import Smoothing
+from dppstat.inference._data import Data
+from dppstat.inference.fitting._result import Fit, ReplicatedFit
+from dppstat.inference.fitting._spec import make_spec
+from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.io._decoding import decode, parse_json
 from dppstat.io._source import opened
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model, checked_model
+from dppstat.models._composed import composed_family
+from dppstat.models._protocol import MOMENT_METHODS
 from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
 from dppstat.models.multitype._family import ByType
-from dppstat.summaries._pooling import replicates_of
 from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
+from dppstat.support._members import Members
 
-FORMAT_VERSION = 2
-_SINCE_VERSION_2 = (
-    "projected",
-    "categorical",
-    "smoothing",
-    "replicated_fit",
-    "by_type",
-    "covariates_with_options",
-    "anisotropic",
-    "gibbs_fit",
-)
+FORMAT_VERSION = 3
+# The kinds of record that each version added.
+_ADDED = {
+    2: (
+        "projected",
+        "categorical",
+        "smoothing",
+        "replicated_fit",
+        "by_type",
+        "covariates_with_options",
+        "anisotropic",
+        "gibbs_fit",
+    ),
+    3: ("combined_fit", "trend_sum", "by_key"),
+}
 _SAVED = (Model, Fit, PointPattern, Window)
-# What a fit holds beside its model, its pattern and its recipe.
+# What a fit holds beside its model, its pattern and its specification.
 _RESULTS: dict[str, type] = {
     "params": dict,
     "std_errors": dict,
@@ -59,7 +66,8 @@ def save(item: Model | Fit | PointPattern | Window, path: FilePath) -> None:
     if not isinstance(item, _SAVED):
         raise TypeError(f"save takes a model, fit, pattern or window, not a {type(item).__name__}")
     content = _encode(item)
-    version = 2 if _holds(content, _SINCE_VERSION_2) else 1  # the earliest that serves
+    needed = (version for version, kinds in _ADDED.items() if _holds(content, kinds))
+    version = max(needed, default=1)  # the earliest that serves
     document = {"format": "dppstat", "format_version": version, "content": content}
     with atomic_write(path) as file:
         file.write(json.dumps(document, allow_nan=False) + "\n")
@@ -137,14 +145,7 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
         case ByType():
             return "by_type", {"families": dict(item.families)}
         case Fit():
-            recipe = {
-                name: getattr(item._recipe, name)
-                for name in ("family", "method", "fixed", "free", "trend", "settings")
-            }
-            kinds = {ReplicatedFit: "replicated_fit", GibbsFit: "gibbs_fit"}
-            return kinds.get(type(item), "fit"), recipe | {
-                name: getattr(item, name) for name in ("model", *_RESULTS, "pattern")
-            } | {"covariance": item._covariance}
+            return _fit_fields(item)
         case PointPattern():
             marks = item.marks
             dated = marks is not None and marks.dtype.kind in "mM"
@@ -181,6 +182,13 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "smoothing", {"bandwidth": item.bandwidth}
         case Polynomial():
             return "polynomial", {"degree": item.degree}
+        case Covariates() if item._polynomial.degree or item._levels:
+            plain = item._changed(_polynomial=Polynomial(0), _levels=())
+            return "trend_sum", {
+                "polynomial": item._polynomial,
+                "covariates": plain,
+                "levels": item._levels,
+            }
         case Covariates():
             if item.offset is not None or item.reference:
                 options = {"offset": item.offset, "reference": item.reference}
@@ -192,6 +200,8 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
                 "window": item.window,
                 "coefficients": item.coefficients,
             }
+        case Members():
+            return "by_key", {"items": list(item.items())}
         case Mapping():
             return "mapping", {"items": list(item.items())}
         case float():
@@ -231,6 +241,31 @@ def _decode(item: Any) -> Any:
     return _BUILDERS[fields.pop("type")](**fields) if "type" in fields else fields
 
 
+def _fit_fields(fit: Fit) -> tuple[str, dict[str, Any]]:
+    spec, replicated = fit._spec, isinstance(fit, ReplicatedFit)
+    fields = {
+        name: getattr(spec, name)
+        for name in ("family", "method", "fixed", "free", "trend", "settings")
+    }
+    fields |= {name: getattr(fit, name) for name in ("model", *_RESULTS, "pattern")}
+    fields["covariance"] = fit._covariance
+    # Version 2 knew types and replicates only apart, and without a trend.
+    options = [bool(spec.marking.labels), replicated, spec.trend is not None]
+    directed_types = options[0] and isinstance(spec.family, Anisotropic)
+    if (
+        sum(options) > 1
+        or directed_types
+        or spec.groups
+        or fit._unconstrained
+        or (replicated and spec.free)
+    ):
+        more = {"groups": spec.groups, "unconstrained": fit._unconstrained, "bounded": fit._bounded}
+        return "combined_fit", fields | more
+    if spec.method not in ("likelihood", *MOMENT_METHODS):
+        return "gibbs_fit", fields
+    return "replicated_fit" if replicated else "fit", fields
+
+
 def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) -> Fit:
     results = {name: fields.pop(name) for name in _RESULTS}
     for name, kind in _RESULTS.items():
@@ -241,17 +276,37 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
         isinstance(x, float) for x in numbers
     ):
         raise ValueError("the estimates and their errors do not match")
-    replicates = replicates_of(pattern)
-    for key, member in (replicates or {None: pattern}).items():
-        checked_model(model[key] if replicates else model)._check_window(member.window)
+    data = Data.of(pattern)
+    for own, member in zip(data.listed(model), data.patterns, strict=True):
+        checked_model(own)._check_window(member.window)
     if (covariance := fields.pop("covariance", None)) is not None:
         size = sum(not math.isnan(x) for x in results["std_errors"].values())
         covariance = tuple(map(tuple, np.array(covariance, float).reshape(size, size).tolist()))
-    recipe = recipe_maker(isinstance(family, dict))(
-        typical_pattern(replicates) if replicates else pattern, family, **fields, **settings
+    unconstrained, bounded = fields.pop("unconstrained", None), tuple(fields.pop("bounded", ()))
+    if unconstrained is not None:
+        unconstrained = {
+            _checks.choice("name", k, results["params"]): float(x) for k, x in unconstrained.items()
+        }
+    anisotropic = isinstance(family, Anisotropic)
+    family = family.family if anisotropic else family
+    marking = Marking(tuple(family)) if isinstance(family, dict) else None
+    family = composed_family(family, data.largest.window, marking, anisotropic)
+    # The settings are checked, and then kept as they were: a default may have changed since.
+    spec = dataclasses.replace(make_spec(data, family, **fields, **settings), settings=settings)
+    return (Fit if data.keys is None else ReplicatedFit)(
+        model,
+        pattern,
+        **results,
+        _spec=spec,
+        _covariance=covariance,
+        _unconstrained=unconstrained,
+        _bounded=bounded,
     )
-    return (ReplicatedFit if replicates else GibbsFit if is_gibbs(family) else Fit)(
-        model, pattern, **results, _recipe=recipe, _covariance=covariance
+
+
+def _trend_sum(polynomial: Any, covariates: Any, levels: Any) -> Covariates:
+    return (polynomial + covariates)._changed(
+        _levels=tuple((str(k), tuple(map(str, x))) for k, x in levels)
     )
 
 
@@ -283,6 +338,9 @@ _BUILDERS: dict[str, Any] = {
     "fit": _fit,
     "replicated_fit": _fit,
     "gibbs_fit": _fit,
+    "combined_fit": _fit,
+    "trend_sum": _trend_sum,
+    "by_key": lambda items: dict(items),
     "smoothing": lambda bandwidth: Smoothing(_checks.positive("bandwidth", bandwidth)),
     "pattern": _pattern,
     "box": lambda bounds: Box(*bounds),

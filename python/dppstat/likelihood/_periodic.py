@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from dppstat import _core
 from dppstat.geometry import _face
@@ -15,21 +15,25 @@ from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box
 from dppstat.likelihood._determinants import dense_log_det
-from dppstat.likelihood._faint import faint_density, is_faint
+from dppstat.likelihood._near_poisson import is_near_poisson, near_poisson_density
 from dppstat.spectral._ewald import TorusDensity, torus_density
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._strong_modes import STRONG_ODDS, capped_odds, is_strong
-from dppstat.support._checks import Array, DoubtfulResultWarning
+from dppstat.support._checks import Array
 from dppstat.support._machine import fits_in_memory, require_memory, thread_count
 from dppstat.support._quadrature import ball_volume
+from dppstat.support._warnings import doubt
 
 DENSE_LIMIT = 1000  # points; beyond it, neighbours are faster
 _DENSE_SEARCH_LIMIT = 4000  # the dense value is a fallback up to here while optimising
 _DENSE_FALLBACK_LIMIT = 20_000  # and up to here for a single value
 _SEARCH_NEIGHBOURS = 48
 _UNSCREENED_NEIGHBOURS = 128  # in a search, where near points hardly screen far ones
+_NEIGHBOURS_A_TYPE = 32
 _MOST_NEIGHBOURS = 256
 _PROBES = 400
+_BATCH = 8192  # places at which the conditional intensity is found at once
 # The odds of all modes but the constant are capped here. Each beyond it errs by 70 over it.
 _NEIGHBOUR_ODDS = 1e6
 POINT_TOLERANCE = 1e-6
@@ -37,22 +41,33 @@ POINT_TOLERANCE = 1e-6
 _THIN_SPACINGS, _THIN_ASPECT = 8.0, 2.5
 
 
-def wraps_well(pattern: PointPattern) -> bool:
-    """Whether the window is a box that is not thin.
+def wraps_well(patterns: Sequence[PointPattern]) -> bool:
+    """Whether the windows are boxes that are not thin, alone or laid end to end.
 
     Wrapping biases an estimate, in standard errors, by the boundary's size over the root of the
-    volume. So it does no more harm in a small square than in a large one, but much in a strip.
+    volume. So it does no more harm in a small square than in a large one, but much in a strip, or
+    in many small squares.
     """
-    window = pattern.window
-    spacing = (window.volume / max(len(pattern), 1)) ** (1 / window.dim)
-    thin = window.sides.min() < min(_THIN_SPACINGS * spacing, window.sides.max() / _THIN_ASPECT)
-    return isinstance(window, Box) and (window.dim > 3 or not thin)
+    length = 0.0  # of the narrow ones, each in its own widths
+    for pattern in patterns:
+        window = pattern.window
+        if not isinstance(window, Box):
+            return False
+        spacing = (window.volume / max(len(pattern), 1)) ** (1 / window.dim)
+        if 1 < window.dim <= 3 and window.sides.min() < _THIN_SPACINGS * spacing:
+            length += window.sides.max() / window.sides.min()
+    return length <= _THIN_ASPECT
 
 
 class TorusLikelihood:
-    """The density of the model wrapped around a box."""
+    """The density of a model wrapped around a box. With several types, `types` has each point's.
 
-    def __init__(self, pattern: PointPattern, tolerance: float, searching: bool) -> None:
+    While `searching`, smoothness and speed come before a verified tolerance.
+    """
+
+    def __init__(
+        self, pattern: PointPattern, types: np.ndarray | None, tolerance: float, searching: bool
+    ) -> None:
         window = pattern.window
         self._count, self._volume, self._dim = len(pattern), window.volume, window.dim
         self._searching, self._tolerance, self._sides = searching, tolerance, window.sides
@@ -61,9 +76,12 @@ class TorusLikelihood:
         self._closest = min(self._closest, self._closest_across_edges(points))
         # Neighbours in space become neighbours in memory.
         spacing = (window.volume / max(self._count, 1)) ** (1 / self._dim)
-        self._order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
-        self._points, self._rows = points[self._order], np.arange(self._count)
+        order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
+        self._types = np.zeros(self._count, int) if types is None else types
+        self._points = (points if types is None else np.column_stack([points, types]))[order]
+        self._rows, self._low = np.arange(self._count), window.low
         self._found: dict[int, _core.EarlierNeighbours] = {}
+        self.remembered = functools.lru_cache(maxsize=16)(self)
 
     def _closest_across_edges(self, points: Array) -> float:
         # Each pair that is close across some faces is close after a half turn along those axes.
@@ -84,48 +102,70 @@ class TorusLikelihood:
             least = min(least, float(distances.min()))
         return least
 
-    def _tables(self, model: Any, error: float, cap: float = STRONG_ODDS) -> TorusDensity:
-        if is_faint(model, self._sides, math.inf if self._searching else self._tolerance):
-            return faint_density(model, self._sides, self._closest, self._count)
-        return torus_density(model, self._sides, self._closest, error, True, cap)
+    def _tables(
+        self, model: KernelMatrix, closest: float, error: float, cap: float = STRONG_ODDS
+    ) -> TorusDensity:
+        first, tolerance = model.kernels[0], math.inf if self._searching else self._tolerance
+        if len(model.kernels) == 1 and is_near_poisson(first, self._sides, tolerance):
+            return near_poisson_density(first, self._sides, closest, self._count)
+        density = torus_density(model, self._sides, closest, error, True, cap)
+        if (size := density.error * self._count) > 3 * tolerance:
+            doubt(f"the spectrum is so rough that the log-likelihood may err by {size:.1g}")
+        return density
 
-    def _log_intensities(self, model: Any) -> float:
-        return self._count * math.log(model.intensity)
-
-    def _leading_modes(self, model: Any) -> tuple[float, float, float]:
-        """The constant's eigenvalue, the next, and the square of the constant in the tables."""
-        level, first = model.eigenvalues(np.array([0, model.alpha / self._sides.max()]))
-        return level, first, 1 / (model.intensity * self._volume)
-
-    def __call__(self, model: Any) -> float:
-        error = float(np.clip(self._tolerance / (30 * max(self._count, 30)), 1e-13, 1e-7))
-        tables = functools.partial(self._tables, model, error)
-        constant, density = self._log_intensities(model), None
+    def __call__(self, model: KernelMatrix) -> float:
+        error = min(max(self._tolerance / (30 * max(self._count, 30)), 1e-13), 1e-7)
+        tables = functools.partial(self._tables, model, self._closest, error)
+        constant, density = float(np.log(model.intensities)[self._types].sum()), None
         if self._count > DENSE_LIMIT:
             # A constant far above the other modes would spoil the neighbours' predictions. So it
             # is capped at their level, and the rest of it is added as a term of rank one.
-            level, first, unit = self._leading_modes(model)
-            apart = level >= (1 - 1e-9) * model.peak
-            cap = (
-                1.001 * float(capped_odds(np.array(first), _NEIGHBOUR_ODDS))
-                if apart
-                else _NEIGHBOUR_ODDS
-            )
+            at_zero, at_first = model.eigen(np.array([0, 1 / self._sides.max()]))[0]
+            level, following = at_zero[-1], max(*at_zero[:-1], *at_first, 0)
+            apart = level >= (1 - 1e-9) * min(model.peak, 1)
+            cap = _NEIGHBOUR_ODDS
+            if apart:
+                cap = 1.001 * float(capped_odds(np.array(following), cap))
             density = tables(cap)
             if (sums := self._from_neighbours(density, model)) is not None:
-                log_det, form = sums
-                copies = 2.0 ** np.count_nonzero(density.strong_frequencies, axis=1)
+                (log_det, form), copies = sums, density.strong.copies
                 if apart and len(copies):
-                    log_det += math.log(1 - level + (level - cap * (1 - level)) * unit * form)
+                    form /= model.intensity * self._volume
+                    log_det += math.log(1 - level + (level - cap * (1 - level)) * form)
                 log_det -= copies[int(apart) :].sum() * math.log1p(cap)
                 return float(constant + log_det - density.normaliser)
-        if density is None or len(density.strong_eigenvalues) or is_strong(np.array(model.peak)):
+        if density is None or len(density.strong.eigenvalues) or is_strong(np.array(model.peak)):
             density = tables()
-        modes = density.strong_modes(self._points)
+        modes = density.strong.at(self._points, self._sides)
         return constant - density.normaliser + dense_log_det(density.kernel, self._points, *modes)
 
+    def conditional_intensity(self, model: KernelMatrix, places: Array, types: np.ndarray) -> Array:
+        """det C̃(pattern ∪ x) / det C̃(pattern) for each place and type x."""
+        given, count = self._points, self._count
+        require_memory(24.0 * count**2, f"conditioning on {count} points", "use a smaller pattern")
+        closest = 1e-6 * min(self._closest, *(kernel.alpha for kernel in model.kernels))
+        density = self._tables(model, closest, 1e-11)
+        given_modes, strong = density.strong.at(given, self._sides)
+        excess = strong / np.maximum(1 - strong, 1e-9) - STRONG_ODDS
+        matrix = _core.kernel_matrix(density.kernel, given, given)
+        try:
+            factor = np.linalg.cholesky(matrix + given_modes.T * excess @ given_modes)
+        except np.linalg.LinAlgError:
+            return np.zeros(len(places))  # the pattern itself has density 0
+        rows = np.column_stack([places - self._low, types])[:, : given.shape[1]]
+        values = np.array([decay.diagonal / decay.intensity for decay in density.decays])[types]
+        for batch in np.array_split(np.arange(len(rows)), 1 + len(rows) // _BATCH):
+            modes = density.strong.at(rows[batch], self._sides)[0]
+            values[batch] += excess @ modes**2
+            if count:
+                cross = _core.kernel_matrix(density.kernel, given, rows[batch])
+                cross += given_modes.T * excess @ modes
+                solved = scipy.linalg.solve_triangular(factor, cross, lower=True)
+                values[batch] -= np.square(solved).sum(axis=0)
+        return model.intensities[types] * np.maximum(values, 0)
+
     def _from_neighbours(
-        self, density: TorusDensity, model: RadialKernel
+        self, density: TorusDensity, model: KernelMatrix
     ) -> tuple[float, float] | None:
         """log det A and 1ᵀ A⁻¹ 1; None where the dense value is the better way to the tolerance."""
         goal = float(np.clip(self._tolerance / self._count, 1e-10, POINT_TOLERANCE))
@@ -145,11 +185,9 @@ class TorusLikelihood:
                 break
             count, reach = min(2 * count, _MOST_NEIGHBOURS), 1.5 * reach
         if error > POINT_TOLERANCE:
-            warnings.warn(
+            doubt(
                 f"this model interacts over so long a range that the log-likelihood from {count} "
-                f"neighbours errs by about {error:.1g} a point",
-                DoubtfulResultWarning,
-                stacklevel=2,
+                f"neighbours errs by about {error:.1g} a point"
             )
         return self._sum(density, count, reach)
 
@@ -157,13 +195,14 @@ class TorusLikelihood:
         return self._count <= limit and fits_in_memory(5 * self._count**2)
 
     def _search(
-        self, density: TorusDensity, model: RadialKernel, reach: float, long_ranged: bool
+        self, density: TorusDensity, model: KernelMatrix, reach: float, long_ranged: bool
     ) -> tuple[float, float] | None:
         """A count of neighbours that needs no probe, and so is the same for nearby models."""
-        hard = long_ranged and (self._dim > 2 or _is_flat_topped(model))
+        hard = long_ranged and (self._dim > 2 or any(map(_is_flat_topped, model.kernels)))
         if long_ranged and self._dense_fits(_DENSE_SEARCH_LIMIT * (2 if hard else 1)):
             return None
-        return self._sum(density, _UNSCREENED_NEIGHBOURS if hard else _SEARCH_NEIGHBOURS, reach)
+        count = max(_SEARCH_NEIGHBOURS, _NEIGHBOURS_A_TYPE * len(model.kernels))
+        return self._sum(density, _UNSCREENED_NEIGHBOURS if hard else min(count, 128), reach)
 
     def _neighbours(self, rows: np.ndarray, count: int) -> _core.EarlierNeighbours:
         require_memory(

@@ -16,10 +16,20 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Sphere, Window, checked_window
 from dppstat.likelihood._determinants import matrix_log_det
-from dppstat.models._protocol import Fittable, Traits, resolve_edge
+from dppstat.likelihood._terms import TermOptions
+from dppstat.models._kernels import kernel_log_likelihood
+from dppstat.models._protocol import (
+    EDGES,
+    MOMENT_METHODS,
+    Fittable,
+    Parameter,
+    Traits,
+    resolve_edge,
+)
 from dppstat.sampling._choice import METHODS
 from dppstat.sampling._counted import sample_by_rejection
 from dppstat.sampling._plan import Plan, sample_plan
+from dppstat.spectral._matrix import Component
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, using_threads
@@ -43,7 +53,7 @@ class Model(_Frozen, Fittable):
         def dim(self) -> int: ...
 
     _spherical: ClassVar[bool] = False
-    _typed: ClassVar[bool] = False
+    _level: ClassVar[str] = "intensity"  # the parameter that is in proportion to the intensity
 
     @overload
     def sample(self, window: Window, size: None = None, **options: Any) -> PointPattern: ...
@@ -131,10 +141,27 @@ class Model(_Frozen, Fittable):
             return self._log_likelihood(pattern, edge, tolerance)
 
     def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
-        traits = self._traits(pattern.window)
-        if resolve_edge(edge, pattern, [traits], False) == "border" and traits.restricts:
-            return self._restricted(pattern).verified(self)
-        return self._likelihood(pattern, tolerance, searching=False)(self)
+        if self._components(pattern.window) is not None:
+            return kernel_log_likelihood(self, pattern, edge, tolerance)
+        resolve_edge(edge, [pattern], [])
+        return self._term(pattern, TermOptions(tolerance=tolerance)).verified(self)
+
+    def _components(self, window: Window) -> tuple[Component, ...] | None:
+        """Of a stationary DPP with a real kernel, or of a Poisson process."""
+        return None
+
+    def _edges(self, window: Window) -> tuple[str, ...]:
+        return self._traits(window).edges
+
+    def _with_intensities(self, intensities: Array, window: Window) -> Self:
+        if self._level not in self._parameter_names():
+            raise ValueError(
+                f"replicates each get an intensity of their own, and {type(self).__name__} has no "
+                "parameter for that; fit each alone"
+            )
+        allowed = intensities[0] / max(self._largest_eigenvalues(intensities, window)[0], 1)
+        share = float(allowed / self._intensities(window)[0])
+        return self.replace(**{self._level: getattr(self, self._level) * share})
 
     def replace(self, **parameters: Any) -> Self:
         """A copy with some parameters changed."""
@@ -193,7 +220,7 @@ class Model(_Frozen, Fittable):
         raise NotImplementedError
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
         name, parameters = cls.__name__, cls._parameter_names()
         if cls._spherical != isinstance(window, Sphere):
             remedy = "dppstat" if cls._spherical else "dppstat.sphere"
@@ -202,7 +229,25 @@ class Model(_Frozen, Fittable):
         if isinstance(dim, int) and dim != window.dim:
             raise ValueError(f"{name} has dim={dim}, but {window} has {window.dim}")
         reason = f'{name} has no tractable likelihood; fit it with method="contrast"'
-        return Traits(tuple(p for p in parameters if p != "dim"), reason)
+        described = {
+            name: Parameter("intensity" if name == cls._level else "other")
+            for name in parameters
+            if name != "dim"
+        }
+        return Traits(described, MOMENT_METHODS, reason, contrast=("pcf" if trended else "K", 0.5))
+
+
+def with_likelihood(traits: Traits, trended: bool) -> Traits:
+    """For a family whose likelihood cannot follow a trend."""
+    if trended:
+        refusal = 'with a trend, use method="contrast", "composite" or "palm"'
+        return dataclasses.replace(traits, refusal=refusal)
+    return dataclasses.replace(traits, methods=("likelihood", *MOMENT_METHODS))
+
+
+def independent_traits(traits: Traits, trended: bool) -> Traits:
+    methods, edges = ("likelihood", *MOMENT_METHODS), EDGES[1:] if trended else ()
+    return dataclasses.replace(traits, methods=methods, edges=edges, independent=True)
 
 
 def add_dim_parameter(cls: type) -> None:
@@ -214,7 +259,7 @@ def add_dim_parameter(cls: type) -> None:
 
 def check_sampler(method: str, edge: str) -> None:
     _checks.choice("method", method, METHODS)
-    _checks.choice("edge", edge, ("periodic", "border"))
+    _checks.choice("edge", edge, EDGES)
 
 
 def checked_model(model: Any, name: str = "model") -> Model:
@@ -222,7 +267,7 @@ def checked_model(model: Any, name: str = "model") -> Model:
 
 
 def checked_plain(model: Any, name: str = "model") -> Model:
-    if checked_model(model, name)._typed:
+    if checked_model(model, name)._marking.labels:
         raise ValueError(f"{name} must have one type of point, and cannot be a Multitype")
     return checked_model(model, name)
 

@@ -43,7 +43,9 @@ class Conditioned(Model):
         self._check_window(window)
         check_sampler(method, edge)
         base, retention = unthinned(self, window)
-        if not base._traits(window).independent:
+        rows = self._marking.rows(given)
+        parts = base._components(window)
+        if parts is None or not all(isinstance(part.kernel, float) for part in parts):
             closest_pair(given.points, _face.shortest_side(window))
         if unobserved is not None:
             self._check_window(checked_window(unobserved, "unobserved"))
@@ -56,10 +58,10 @@ class Conditioned(Model):
                 ) from None
         if retention is not None:
             retention(_face.spread(window, 4096))  # raises where it is no probability
-            for point in given.points[retention(given.points) == 0] if len(given) else ():
+            for point in given.points[retention(rows) == 0][:1] if len(given) else ():
                 raise ValueError(f"the model's intensity is 0 at the given point {point.tolist()}")
         plan = base._conditional_plan(Conditioning(given, unobserved, retention, method, edge))
-        whole = plan.followed_by(lambda new, _: np.vstack([given.points, new]))
+        whole = plan.followed_by(lambda new, _: np.vstack([rows, new]))
         return sample_plan(whole, window, size, rng, threads, progress)
 
     def _unthinned(self, window: Window) -> tuple[Model, Function | None]:
@@ -94,7 +96,7 @@ def mapped_plan(
 
     def move(points: Array, _: np.random.Generator) -> Array:
         image = forward(points)
-        return image[region.contains(image)]
+        return image[region.contains(image[:, : len(region.low)])]
 
     inside = Conditioning(before, gap, both if inner or outer else None, request.method, "border")
     return base._conditional_plan(inside).followed_by(move)

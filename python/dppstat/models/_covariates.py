@@ -73,10 +73,11 @@ class Covariate:
         return np.array([places.get(label, np.nan) for label in labels], float)
 
 
-def covariate_in(
-    window: Window, name: str, source: Any, reference: str | None = None, offset: bool = False
-) -> Covariate:
-    filled, levels, floor = 0.0, None, None
+def in_window(
+    window: Window, name: str, source: Any, offset: bool = False
+) -> tuple[Any, float, list[str] | None]:
+    """The source as it covers the window, the share of that which was filled, and its levels."""
+    filled, levels = 0.0, None
     if isinstance(source, Raster):
         source, filled = covering(f"covariate {name}", source, window)
         if source.levels is not None:
@@ -87,6 +88,20 @@ def covariate_in(
         if found.shape != (len(nodes),) or not all(isinstance(x, str) for x in set(found.tolist())):
             raise ValueError(f"covariate {name} must give each point in the window one name")
         levels = sorted(set(found.tolist()))
+    return source, filled, levels
+
+
+def covariate_in(
+    window: Window,
+    name: str,
+    source: Any,
+    reference: str | None = None,
+    offset: bool = False,
+    shared: tuple[str, ...] | None = None,
+) -> Covariate:
+    """`shared` holds the levels of all replicates, which take the place of this window's."""
+    source, filled, levels = in_window(window, name, source, offset)
+    levels, floor = levels if shared is None else list(shared), None
     if offset:
         nodes = window_quadrature(window, (source,) if isinstance(source, Raster) else ())[0]
         floor = float(Covariate(name, source, floor=-1e300).values(nodes).max()) - _OFFSET_RANGE

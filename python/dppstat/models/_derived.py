@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -12,19 +14,17 @@ from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Window
-from dppstat.likelihood._poisson import varying_log_likelihood
-from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model, checked_function
 from dppstat.models._conditioned import Conditioned
-from dppstat.models._protocol import resolve_edge
+from dppstat.models._kernels import Varying, kernel_log_likelihood, kernel_papangelou
 from dppstat.models._transformed import Transformed
 from dppstat.models._trends import LogLinear, log_field
-from dppstat.models._wrapper import _Derived, checked_rows, intensity_at, known_intensity
-from dppstat.models.euclidean._arguments import points_in
+from dppstat.models._wrapper import _Derived, checked_rows, known_intensity, typed_intensities
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._thinning import thinned_plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
+from dppstat.support._members import Members
 
 
 class _Thinning(_Derived, Conditioned):
@@ -37,62 +37,74 @@ class _Thinning(_Derived, Conditioned):
         return self.model.k_function(r, **options)  # type: ignore[attr-defined]
 
     def papangelou(
-        self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
+        self,
+        points: ArrayLike,
+        pattern: PointPattern,
+        *,
+        edge: str | None = None,
+        types: Any = None,
     ) -> Array:
         """The conditional intensity at each of the (m, d) points, given the pattern.
 
-        It is the factor by which adding that point multiplies the likelihood.
+        It is the factor by which adding that point multiplies the likelihood. `types` is as in
+        `Multitype`.
         """
         self._check_window(checked_pattern(pattern).window)
-        places = points_in(points, pattern.window)
-        base, intensity, rasters = self._as_thinning(pattern, edge)
-        if _family_of(base)._traits(pattern.window).independent:
-            return intensity(places)
-        if rasters is None:
-            return base.papangelou(places, pattern, edge=edge)  # type: ignore[attr-defined]
-        restricted = _family_of(base)._restricted(pattern, rasters)
-        return restricted.conditional_intensity(base, intensity, places)
+        base, varying = self._as_thinning(pattern.window)
+        return kernel_papangelou(base, points, pattern, edge, types, varying)
 
     def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
-        base, intensity, rasters = self._as_thinning(pattern, edge)
-        if rasters is None:
-            return base._log_likelihood(pattern, edge, tolerance)
-        if _family_of(base)._traits(pattern.window).independent:
-            return varying_log_likelihood(intensity, pattern, rasters)
-        return _family_of(base)._restricted(pattern, rasters).verified(base, intensity)
+        base, varying = self._as_thinning(pattern.window)
+        return kernel_log_likelihood(base, pattern, edge, tolerance, varying)
 
-    def _as_thinning(
-        self, pattern: PointPattern, edge: str | None
-    ) -> tuple[Model, Function, tuple[Raster, ...] | None]:
-        """The model under all thinnings, their intensity, and the rasters that it is made of.
-
-        If the thinning is even, it is taken into that model, and the rasters are None.
-        """
-        window, layers, base = pattern.window, list[_Thinning](), cast(Model, self)
+    def _as_thinning(self, window: Window) -> tuple[Model, Varying | None]:
+        """The model under all thinnings, and their intensity, unless it takes that in."""
+        layers, base = list[_Thinning](), cast(Model, self)
         while isinstance(base, _Thinning):
             layers.append(base)
             base = base.model
-        traits = _family_of(base)._traits(window)
-        if not (traits.restricts or traits.independent):
+        if base._components(window) is None:
             raise ValueError(
                 f"a thinned {type(base).__name__} has no tractable likelihood; that needs a "
                 "stationary DPP with a real kernel, or a Poisson process"
             )
-        level = getattr(base, traits.levels[0]) / (window.volume if base._spherical else 1)
+        levels = base._intensities(window)
 
         def intensity(points: Array) -> Array:
-            if len(points) == 0:
-                return np.empty(0)
-            return level * np.prod([layer._retention(points, window) for layer in layers], axis=0)
+            kept = np.ones((len(levels), len(points)))
+            for layer in layers if len(points) else ():
+                kept *= layer._retentions(points, window)
+            return levels[:, None] * kept
 
-        rules = [list(layer._parameters().values())[1] for layer in layers]
-        if not any(map(callable, rules)) and all(rules) and not traits.no_wrapping:
-            kept = getattr(base, traits.levels[0]) * math.prod(rules)
-            return base.replace(**{traits.levels[0]: kept}), intensity, None
-        resolve_edge(edge, pattern, [traits], trended=True)
+        rules = [rule for layer in layers for rule in layer._rules]
+        if not any(map(callable, rules)) and all(rules) and base._edges(window) != ("border",):
+            return base._with_intensities(intensity(window.low[None])[:, 0], window), None
         trends = [rule.trend for rule in rules if isinstance(rule, LogLinear)]
         rasters = [rule for rule in rules if isinstance(rule, Raster)]
-        return base, intensity, (*rasters, *(x for trend in trends for x in trend._rasters()))
+        rasters += [raster for trend in trends for raster in trend._rasters()]
+        return base, Varying(intensity, tuple(dict.fromkeys(rasters)))
+
+    def _check_rule(self, name: str, check: Callable[[str, Any], Any]) -> None:
+        """With types, it may be a dict that has one for each."""
+        rule, marking = getattr(self, name), self._marking
+        if isinstance(rule, Mapping) and marking.labels:
+            given = {marking.labels[marking.place(label)]: x for label, x in rule.items()}
+            if missing := [label for label in marking.labels if label not in given]:
+                raise ValueError(f"{name} has no entry for the type {missing[0]!r}")
+            rule = Members({x: check(f"{name}[{x!r}]", given[x]) for x in marking.labels})
+        self._set(**{name: rule if isinstance(rule, Members) else check(name, rule)})
+
+    @property
+    def _rules(self) -> list[Any]:
+        """For each type."""
+        rule = getattr(self, self._parameter_names()[1])
+        count = max(len(self._marking.labels), 1)
+        return list(rule.values()) if isinstance(rule, Members) else [rule] * count
+
+    def _parameters(self) -> dict[str, Any]:
+        return {
+            k: dict(x) if isinstance(x, Members) else x for k, x in super()._parameters().items()
+        }
 
     def _unthinned(self, window: Window) -> tuple[Model, Function | None]:
         model = self.model
@@ -103,31 +115,39 @@ class _Thinning(_Derived, Conditioned):
         kept = float(self._retention(points, window).prod())
         return kept * self.model._product_density(points, window)
 
-    def _retention(self, points: Array, window: Window) -> Array:
+    def _bounds(self, window: Window) -> Array:
+        """For each type, the value of its rule at which every point is kept."""
         raise NotImplementedError
 
-    def _ratio(self, window: Window) -> tuple[Any, float]:
-        """The retention, as a number or a function over a bound."""
+    def _kept(self, rule: Any, bound: float, points: Array) -> Array:
         raise NotImplementedError
+
+    def _retentions(self, points: Array, window: Window) -> Array:
+        """(types, points)."""
+        pairs = zip(self._rules, self._bounds(window), strict=True)
+        return np.array([self._kept(rule, bound, points) for rule, bound in pairs])
+
+    def _retention(self, rows: Array, window: Window) -> Array:
+        """With types, a row's last coordinate is its own."""
+        width = len(window.low)
+        kept = self._retentions(rows[:, :width], window)
+        return (
+            kept[0] if rows.shape[1] == width else kept[rows[:, -1].astype(int), range(len(rows))]
+        )
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         # An excess between the points of a draw would go unseen, so the window is probed first.
-        self._retention(_face.spread(window, 4096), window)
-        plan, (function, bound) = self.model._plan_for(window, method, edge), self._ratio(window)
-        if not plan.steps and (field := log_field(function, window)):
-            return thinned_plan(plan, field, math.log(bound))
+        self._retentions(_face.spread(window, 4096), window)
+        plan = self.model._plan_for(window, method, edge)
+        if not (plan.steps or plan.marking.labels) and (field := log_field(self._rules[0], window)):
+            return thinned_plan(plan, field, math.log(self._bounds(window)[0]))
 
-        def thin(points: Array, rng: np.random.Generator) -> Array:
-            if len(points) == 0:
-                return points
-            return points[rng.random(len(points)) < self._retention(points, window)]
+        def thin(rows: Array, rng: np.random.Generator) -> Array:
+            return (
+                rows[rng.random(len(rows)) < self._retention(rows, window)] if len(rows) else rows
+            )
 
         return plan.followed_by(thin)
-
-
-def _family_of(model: Model) -> Any:
-    stretched = isinstance(model, Transformed) and model._is_stretched
-    return Anisotropic(type(cast(Transformed, model).model)) if stretched else type(model)
 
 
 def _within(name: str, values: Array, points: Array, high: float, remedy: str) -> Array:
@@ -140,58 +160,64 @@ def _within(name: str, values: Array, points: Array, high: float, remedy: str) -
     return values
 
 
+def _checked_retention(name: str, retention: Any) -> Any:
+    if callable(retention):
+        return checked_function(name, retention)
+    return _checks.real(name, retention, 0, 1)
+
+
 class Thinned(_Thinning):
     """Each point of `model` is kept independently with the probability `retention`.
 
-    That is a number, or a function from (n, d) points to n probabilities.
+    That is a number, or a function from (n, d) points to n probabilities. For a model with types,
+    it may be a dict of those.
     """
 
     retention: Any
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if callable(self.retention):
-            checked_function("retention", self.retention)
-        else:
-            self._set(retention=_checks.real("retention", self.retention, 0, 1))
+        self._check_rule("retention", _checked_retention)
 
     @property
     def intensity(self) -> Any:
         """A number if it is constant, and otherwise a function of (n, d) points."""
-        whole = known_intensity(self.model)
-        varies = callable(whole) or callable(self.retention)
-        return self._intensity_at if varies else whole * self.retention
+        if callable(known_intensity(self.model)) or any(map(callable, self._rules)):
+            return self._intensity_at
+        return float(self._intensity_at(np.zeros((1, self.dim)))[0])
 
     def _intensity_at(self, points: ArrayLike) -> Array:
-        x = checked_rows(self.model, points)
-        return intensity_at(self.model, x) * self._kept(x)
+        return self._typed_intensities(checked_rows(self.model, points)).sum(axis=0)
 
-    def _ratio(self, window: Window) -> tuple[Any, float]:
-        return self.retention, 1.0
+    def _typed_intensities(self, points: Array) -> Array:
+        kept = [self._kept(rule, 1.0, points) for rule in self._rules]
+        return typed_intensities(self.model, points) * np.array(kept)
 
-    def _retention(self, points: Array, window: Window) -> Array:
-        return self._kept(points)
+    def _bounds(self, window: Window) -> Array:
+        return np.ones(len(self._rules))
 
-    def _kept(self, points: Array) -> Array:
-        if not callable(self.retention):
-            return np.full(len(points), self.retention)
-        values = _checks.values_at("retention", self.retention, points)
+    def _kept(self, rule: Any, bound: float, points: Array) -> Array:
+        if not callable(rule):
+            return np.full(len(points), rule)
+        values = _checks.values_at("retention", rule, points)
         return _within("retention", values, points, 1, "it must be a probability")
 
 
 class Inhomogeneous(_Thinning):
     """The stationary `model`, thinned to the `intensity`: a function of (n, d) points.
 
-    The model's own intensity must bound that function in the window, or `sample` raises. Its
-    other parameters, such as `alpha`, are attributes of this model too.
+    For a model with types it is that of them all, or a dict by type. The model's own intensity must
+    bound that function in the window, or `sample` raises. Its other parameters, such as `alpha`,
+    are attributes of this model too.
     """
 
     intensity: Any
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checked_function("intensity", self.intensity)
-        if not isinstance(getattr(self.model, self._level_name(), None), float):
+        self._check_rule("intensity", checked_function)
+        level = getattr(self.model, "mean_count" if self.model._spherical else "intensity", None)
+        if not isinstance(level, float):
             raise ValueError(f"model={self.model} has no known constant intensity; use Thinned")
 
     def __getattr__(self, name: str) -> Any:
@@ -203,15 +229,31 @@ class Inhomogeneous(_Thinning):
                 return getattr(self.model, name)
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
-    def _level_name(self) -> str:
-        return "mean_count" if self.model._spherical else "intensity"
+    def _without_trend(self) -> tuple[Model, Sequence[Function]]:
+        if isinstance(self.intensity, Members) or not self._marking.labels:
+            return self.model, self._rules
+        levels = typed_intensities(self.model, np.zeros((1, self.dim)))[:, 0]
+        return self.model, [
+            functools.partial(_share_of, self.intensity, x) for x in levels / levels.sum()
+        ]
 
-    def _ratio(self, window: Window) -> tuple[Any, float]:
-        level = getattr(self.model, self._level_name())
-        return self.intensity, level / (window.volume if self.model._spherical else 1)
+    def _typed_intensities(self, points: Array) -> Array:
+        return np.array(
+            [_checks.values_at("intensity", f, points) for f in self._without_trend()[1]]
+        )
 
-    def _retention(self, points: Array, window: Window) -> Array:
-        bound = self._ratio(window)[1]
-        values = _checks.values_at("intensity", self.intensity, points)
+    def _total_intensity(self, points: Array) -> Array:
+        return self._typed_intensities(points).sum(axis=0)
+
+    def _bounds(self, window: Window) -> Array:
+        levels = typed_intensities(self.model, window.high * np.eye(len(window.low))[:1])[:, 0]
+        return levels if isinstance(self.intensity, Members) else np.full(len(levels), levels.sum())
+
+    def _kept(self, rule: Any, bound: float, points: Array) -> Array:
+        values = _checks.values_at("intensity", rule, points)
         remedy = "the stationary model's intensity must bound it throughout the window"
         return _within("the intensity", values, points, bound, remedy) / bound
+
+
+def _share_of(intensity: Function, share: float, points: Array) -> Array:
+    return share * intensity(points)

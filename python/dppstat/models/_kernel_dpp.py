@@ -210,8 +210,10 @@ class KernelDPP(PerfectlySampled):
         return tabulated_coupling(self._within(window)._table)
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return Traits((), "a KernelDPP has no parameters to fit; compare log_likelihood(pattern)")
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        return Traits(
+            {}, (), "a KernelDPP has no parameters to fit; compare log_likelihood(pattern)"
+        )
 
 
 @dataclass(frozen=True)

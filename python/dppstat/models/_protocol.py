@@ -6,63 +6,82 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._raster import Raster
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Box, Window
 from dppstat.likelihood._periodic import wraps_well
-from dppstat.likelihood._restricted import WindowLikelihood
+from dppstat.likelihood._terms import Term, TermOptions
+from dppstat.models._search_space import SearchSpace
 from dppstat.sampling._plan import Plan
 from dppstat.support import _checks
-from dppstat.support._checks import Array
-from dppstat.support._search_axes import Axis
+from dppstat.support._checks import Array, Function
 
-Likelihood = Callable[[Any], float]  # of a model
+MOMENT_METHODS = ("contrast", "composite", "palm")
+EDGES = ("periodic", "border")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The `role` "intensity" states the intensity itself, so a trend takes its place. A "size"
+    follows from the intensity. A "scale" is what thinning leaves as it is, and a "shape" may be
+    left open by the data.
+    """
+
+    role: Literal["intensity", "size", "scale", "shape", "other"] = "other"
+    low: float = 0.0
+    high: float = math.inf
+    endless: bool = True  # whether `high` stands for ∞
+    period: float = 0.0  # of an angle
+    on_request: bool = False  # it is searched only when named in `free`
 
 
 @dataclass(frozen=True)
 class Traits:
-    """What holds for a whole family in one window."""
+    """What holds for a whole family in one window, with or without a trend."""
 
-    parameters: tuple[str, ...]  # those that a user may fix
-    no_likelihood: str | None  # why there is none, if so
-    on_request: tuple[str, ...] = ()  # estimated only when named in `free`
-    levels: tuple[str, ...] = ()  # state the intensity itself, so a trend takes their place
-    follow_trend: tuple[str, ...] = ()  # follow from the intensity, so a trend sets them
-    # Where a shape ends, if not at 0 and ∞: the least and most, and whether the most stands for ∞.
-    ranges: Mapping[str, tuple[float, float, bool]] = dataclasses.field(default_factory=dict)
-    thinning_keeps: str | None = None  # the scale, if thinning changes the level alone
-    contrast_power: float = 0.5  # the default q
+    parameters: Mapping[str, Parameter]  # those that a user may fix
+    methods: tuple[str, ...]  # the default first
+    refusal: str  # why no other method serves
+    edges: tuple[str, ...] = ()  # of its likelihood, if the edge matters
+    contrast: tuple[str, float] = ("K", 0.5)  # the default statistic and q
     independent: bool = False  # the points do not interact
-    restricts: bool = False  # it has `_restricted`, and its `_likelihood` is the periodic one
-    no_wrapping: str | None = None  # why it has no periodic likelihood, if so
-    # Why trend and interaction cannot be fitted together, if so.
-    no_trend: str | None = 'with a trend, use method="contrast", "composite" or "palm"'
-    prefers_moments: bool = False  # the likelihood is not its default method
-    no_moments: str | None = None  # why the moment methods do not serve, if so
-    periods: Mapping[str, float] = dataclasses.field(default_factory=dict)  # of its angles
 
-    @property
-    def clusters(self) -> bool:
-        """Whether a trend sets the size of its clusters."""
-        return bool(self.follow_trend and self.no_likelihood)
+    def named(self, *roles: str) -> list[str]:
+        return [name for name, parameter in self.parameters.items() if parameter.role in roles]
+
+    def describing(self, name: str, **changes: Any) -> Traits:
+        if name not in self.parameters:
+            return self
+        changed = dataclasses.replace(self.parameters[name], **changes)
+        return dataclasses.replace(self, parameters={**self.parameters, name: changed})
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the user asked to be fitted."""
+    """The patterns that share one interaction, and what the user asked to be fitted."""
 
-    pattern: PointPattern
+    patterns: tuple[PointPattern, ...]
     fixed: Mapping[str, Any]
     free: tuple[str, ...]
-    intensity: float  # n/|W|, or the peak of a fitted trend
+    intensities: Array  # (rows, types): the model must exist at each row
     by_likelihood: bool
-    # The trend is searched too. The axes then pass the bound that `intensity` sets, and beyond it
+    # The intensities may give way. The axes then pass the bound that they set, and beyond it
     # `build` gives the model its highest intensity.
     moving_peak: bool = False
+
+    @property
+    def pattern(self) -> PointPattern:
+        """The largest."""
+        return max(self.patterns, key=len)
+
+    @property
+    def intensity(self) -> float:
+        """For one type."""
+        return float(self.intensities.max())
 
     def counted(self, name: str) -> tuple[str, ...]:
         """The name, unless that parameter is fixed or searched."""
@@ -70,24 +89,10 @@ class Request:
 
 
 @dataclass(frozen=True)
-class SearchSpace:
-    """`build` makes the model from the axes' values, and raises ValueError where there is none."""
-
-    axes: tuple[Axis, ...]
-    build: Callable[[dict[str, float]], Any]
-    counted: tuple[str, ...] = ()  # parameters that follow from the number of points
-    # Coordinates of the later axes at which the likelihood ripples along the first.
-    rippled: tuple[tuple[float, ...], ...] = ()
-    # Coordinates of the last axes. The others are searched at the first, and then all are tried.
-    variants: tuple[tuple[float, ...], ...] = ()
-
-
-@dataclass(frozen=True)
 class Evidence:
     """The data, for a fitted model to review itself by."""
 
     pattern: PointPattern
-    by_likelihood: bool
     close_pair_excess: Callable[[], float]  # over a Poisson process's, in standard deviations
     wrapped: bool = False  # the likelihood was the periodic one
 
@@ -96,15 +101,29 @@ class Evidence:
 class Review:
     doubts: tuple[str, ...] = ()
     all_but_poisson: bool = False
-    # The relative standard error of the parameters that the search space calls `counted`.
-    counted_error: Callable[[], float] = lambda: math.nan
+    # The parameters of which this model can tell nothing, and why.
+    undetermined: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class OwnEstimate:
+    """Of a family that has methods of its own."""
+
+    model: Any
+    cost: float
+    names: Sequence[str]  # of the estimates that have a standard error
+    covariance: Array
+    bounds: Sequence[str]  # notes on the estimates that are at an end
 
 
 class Fittable:
-    """The first four are asked of a family, and the others of one of its models."""
+    """The class methods are asked of a family, and the others of one of its models.
+
+    Intensities are arrays with an entry for each type. One type is the usual case.
+    """
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
         """Raises ValueError if no model of the family lives on the window."""
         raise NotImplementedError
 
@@ -113,27 +132,55 @@ class Fittable:
         raise ValueError(f"{cls.__name__} can be simulated and tested, but not fitted")
 
     @classmethod
-    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        """The log-likelihood as a function of the model, with the pattern prepared once.
-
-        While `searching`, smoothness and speed come before a verified tolerance.
-        """
-        raise ValueError(cls._traits(pattern.window).no_likelihood)
+    def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
+        """The log-likelihood as a function of the model, with the pattern prepared once."""
+        raise ValueError(cls._traits(pattern.window).refusal)
 
     @classmethod
-    def _restricted(
-        cls, pattern: PointPattern, rasters: tuple[Raster, ...] | None = None
-    ) -> WindowLikelihood:
-        """The likelihood of a model restricted to the window; with `rasters`, of its thinnings."""
+    def _own_settings(
+        cls, pattern: PointPattern, fixed: Mapping[str, Any], given: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """For a method that is neither the likelihood nor a moment method."""
         raise NotImplementedError
 
-    def _ceiling(self) -> float:
-        """The highest intensity that its other parameters allow."""
-        return math.inf
+    @classmethod
+    def _own_estimate(
+        cls,
+        pattern: PointPattern,
+        method: str,
+        fixed: Mapping[str, Any],
+        settings: Mapping[str, Any],
+    ) -> OwnEstimate:
+        raise NotImplementedError
 
-    def _second_order(self, name: str, r: Array, window: Window) -> Array:
+    @property
+    def _marking(self) -> Marking:
+        """Its types."""
+        return Marking()
+
+    def _value(self, name: str) -> Any:
+        """Of one of the traits' parameters."""
+        return getattr(self, name)
+
+    def _intensities(self, window: Window) -> Array:
+        """Of a stationary model."""
+        return np.array([self.intensity])  # type: ignore[attr-defined]
+
+    def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
+        """That each type would share in at these intensities. Beyond 1, there is no such model."""
+        return np.zeros(len(intensities))
+
+    def _with_intensities(self, intensities: Array, window: Window) -> Self:
+        """The same interaction at these intensities, or at the highest that it allows."""
+        raise NotImplementedError
+
+    def _without_trend(self) -> tuple[Any, Sequence[Function] | None]:
+        """The stationary model that a trend thins, and each type's intensity if there is one."""
+        return self, None
+
+    def _second_order(self, name: str, r: Array, window: Window, **between: Any) -> Array:
         """`k_function` or `pair_correlation`, at distances in the window's unit."""
-        return getattr(self, name)(r)
+        return getattr(self, name)(r, **between)
 
     def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
         """How to simulate it."""
@@ -143,33 +190,42 @@ class Fittable:
         """What to say of this model as a fit."""
         return Review()
 
-    def _value(self, name: str) -> Any:
-        """Of one of the traits' parameters."""
-        return getattr(self, name)
-
-    def _counted_covariance(self, names: Sequence[str], evidence: Evidence) -> Array:
+    def _counted_covariance(self, names: Sequence[str], window: Window) -> Array:
         """Of the parameters that the search space calls `counted`."""
-        error = self._review(evidence).counted_error() if names else 0.0
-        return np.diag([(self._value(name) * error) ** 2 for name in names])
+        return np.diag([(self._value(name) * self._counted_error(window)) ** 2 for name in names])
+
+    def _counted_error(self, window: Window) -> float:
+        """Their relative standard error."""
+        return math.nan
+
+
+def require_points(name: str, count: int, least: int) -> None:
+    if count < least:
+        raise ValueError(
+            f"too few points to fit: {name} needs at least {least}, and the pattern has {count}"
+        )
 
 
 def resolve_edge(
-    edge: str | None, pattern: PointPattern, families: Iterable[Traits], trended: bool
+    edge: str | None, patterns: Sequence[PointPattern], offered: Iterable[tuple[str, ...]]
 ) -> str:
-    """The one edge treatment for the likelihoods of these families, by default or as asked."""
-    reasons = [traits.no_wrapping for traits in families if traits.no_wrapping]
-    if trended:
-        reasons.append("a trend cannot be wrapped around the window")
-    if not isinstance(pattern.window, Box):
-        reasons.append(f"only a Box can be wrapped, and the window is {pattern.window}")
+    """The one edge treatment for some families' likelihoods, by default or as asked."""
+    reasons = [
+        f"only a Box can be wrapped, and the window is {pattern.window}"
+        for pattern in patterns
+        if not isinstance(pattern.window, Box)
+    ]
+    if ("border",) in offered:
+        reasons.append(
+            "a trend or an anisotropic model cannot be wrapped around the window, and neither can "
+            "Jinc, which would have eigenvalues of 1 and so no density"
+        )
     if edge is None:
-        return "periodic" if not reasons and wraps_well(pattern) else "border"
-    if _checks.choice("edge", edge, ("periodic", "border")) == "periodic" and reasons:
+        return "periodic" if not reasons and wraps_well(patterns) else "border"
+    if _checks.choice("edge", edge, EDGES) == "periodic" and reasons:
         raise ValueError(f'edge="periodic" will not do: {reasons[0]}; use edge="border"')
     return edge
 
 
-def repulsive_review(
-    repulsiveness: float, counted_error: Callable[[], float], *doubts: str
-) -> Review:
-    return Review(doubts, repulsiveness < 0.0025, counted_error)
+def repulsive_review(repulsiveness: float, *doubts: str) -> Review:
+    return Review(doubts, repulsiveness < 0.0025)

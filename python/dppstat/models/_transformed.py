@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -15,21 +16,21 @@ from dppstat.geometry import _face
 from dppstat.geometry._images import image_of, stretch_of, stretching
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Sphere, Window
-from dppstat.likelihood._stretched import StretchedKernel, StretchedLikelihood
 from dppstat.models._base import Model, checked_function
 from dppstat.models._conditioned import Conditioned, mapped_plan
-from dppstat.models._protocol import Evidence, Review
-from dppstat.models._wrapper import _Derived, checked_rows, intensity_at, known_intensity
+from dppstat.models._kernels import kernel_papangelou
+from dppstat.models._protocol import EDGES, Evidence, Review, resolve_edge
+from dppstat.models._wrapper import _Derived, checked_rows, known_intensity, typed_intensities
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.sampling._conditional import Conditioning
 from dppstat.sampling._plan import Plan
+from dppstat.spectral._matrix import Component
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 
 _MARGIN = 0.03  # around the preimage of a window's sampled points, as a share of its extent
-NO_WRAPPING = "an anisotropic model is not wrapped around the window"
 
 
 class Transformed(_Derived, Conditioned):
@@ -117,49 +118,93 @@ class Transformed(_Derived, Conditioned):
             "pair_correlation", checked_rows(self.model, x), checked_rows(self.model, y)
         )
 
-    def pair_correlation(self, r: ArrayLike, angle: float | None = None) -> Array:
-        """For a matrix: g at the distances r, along a planar `angle` or as the mean over all."""
+    def pair_correlation(
+        self, r: ArrayLike, angle: float | None = None, *, between: Any = None
+    ) -> Array:
+        """For a matrix: g at the distances r, along a planar `angle` or as the mean over all.
+
+        `between` is as in `Multitype`.
+        """
         rates = self._rates(angle, 0.0)
-        return self._radial_formula("pair_correlation", r, rates).mean(axis=-1)
+        return self._radial_formula("pair_correlation", r, rates, between).mean(axis=-1)
 
     def k_function(
-        self, r: ArrayLike, angle: float | None = None, half_angle: float = math.pi / 8
+        self,
+        r: ArrayLike,
+        angle: float | None = None,
+        half_angle: float = math.pi / 8,
+        *,
+        between: Any = None,
     ) -> Array:
         """For a matrix: Ripley's K, or with an `angle` what `directional_k` estimates."""
         rates = self._rates(angle, _checks.real("half_angle", half_angle, 0, math.pi / 2))
-        return (self._radial_formula("k_function", r, rates) / rates**self.dim).mean(axis=-1)
+        return (self._radial_formula("k_function", r, rates, between) / rates**self.dim).mean(
+            axis=-1
+        )
 
     def papangelou(
-        self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
+        self,
+        points: ArrayLike,
+        pattern: PointPattern,
+        *,
+        edge: str | None = None,
+        types: Any = None,
     ) -> Array:
         """The conditional intensity at each of the (m, d) points, given the pattern.
 
-        It is the factor by which adding that point multiplies the likelihood.
+        It is the factor by which adding that point multiplies the likelihood. `types` is as in
+        `Multitype`.
         """
         self._check_window(checked_pattern(pattern).window)
-        places, edge = points_in(points, pattern.window), self._edge(edge)
-        if self._is_stretched:
-            return stretched_likelihood(pattern).conditional_intensity(self, None, places)
+        if self._components(pattern.window) is not None:
+            return kernel_papangelou(self, points, pattern, edge, types)
         model: Any = self.model
-        known = model._spherical or isinstance(model, _Derived) or hasattr(model, "_radial")
+        known = model._spherical or isinstance(model, _Derived) or model._components(pattern.window)
         if not (known and hasattr(model, "papangelou")):
             raise ValueError(f"a transformed {type(model).__name__} has no conditional intensity")
-        before = self._pulled_back(pattern)
+        places, before = points_in(points, pattern.window), self._pulled_back(pattern)
         inside = _nudged(self._map(places, backward=True), before.window)
-        return self._jacobian(places) * model.papangelou(inside, before, edge=edge)
+        options = {"edge": self._edge(edge, pattern)} | ({} if types is None else {"types": types})
+        if types is not None and not self._marking.labels:
+            raise ValueError(f"types={types!r} has no meaning for a model without types")
+        if model._components(before.window) is not None:
+            return self._jacobian(places) * kernel_papangelou(
+                model, inside, before, "border", types
+            )
+        return self._jacobian(places) * model.papangelou(inside, before, **options)
 
     def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
-        edge = self._edge(edge)
-        if self._is_stretched:
-            return stretched_likelihood(pattern).verified(self)
+        if self._components(pattern.window) is not None:
+            return super()._log_likelihood(pattern, edge, tolerance)
+        edge = self._edge(edge, pattern)
         value = self.model._log_likelihood(self._pulled_back(pattern), edge, tolerance)
         with np.errstate(divide="ignore"):
             return value + float(np.log(self._jacobian(pattern.points)).sum())
 
-    def _edge(self, edge: str | None) -> str | None:
-        if edge is not None and _checks.choice("edge", edge, ("periodic", "border")) != "border":
-            raise ValueError(f'edge="periodic" will not do: {NO_WRAPPING}; use edge="border"')
+    def _edge(self, edge: str | None, pattern: PointPattern) -> str | None:
+        resolve_edge(edge, [pattern], [EDGES[1:]])
         return None if self.model._spherical else "border"
+
+    def _edges(self, window: Window) -> tuple[str, ...]:
+        return EDGES[1:]
+
+    def _components(self, window: Window) -> tuple[Component, ...] | None:
+        """Of a stationary planar model under a matrix."""
+        planar = self.dim == 2 and not (callable(self.forward) or self.model._spherical)
+        if not planar or isinstance(self.model, _Derived):
+            return None
+        components, gain, stretch = (
+            self.model._components(window),
+            self._volume_gain,
+            self._stretch(),
+        )
+
+        def moved(kernel: Any) -> Any:
+            if isinstance(kernel, float):
+                return kernel / gain
+            return dataclasses.replace(kernel.in_units(gain**-0.5), stretch=stretch)
+
+        return components and tuple(Component(x.types, moved(x.kernel)) for x in components)
 
     def _product_density(self, points: Array, window: Window) -> float:
         before = self._map(points, backward=True)
@@ -169,25 +214,28 @@ class Transformed(_Derived, Conditioned):
         before, gap = self._pulled_back(request.given), request.gap
         if gap is not None:
             gap = image_of(gap, lambda x: self._map(x, backward=True), not callable(self.forward))
-        return mapped_plan(self.model, request, before, gap, self._map)
+        return mapped_plan(self.model, request, before, gap, self._map_rows)
 
-    def _ceiling(self) -> float:
-        return self.model._ceiling() / self._volume_gain
+    def _value(self, name: str) -> Any:
+        return getattr(self, name) if name in ("ratio", "angle") else self.model._value(name)
+
+    def _intensities(self, window: Window) -> Array:
+        return self.model._intensities(window) / self._volume_gain
+
+    def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
+        return self.model._largest_eigenvalues(intensities * self._volume_gain, window)
+
+    def _with_intensities(self, intensities: Array, window: Window) -> Self:
+        before = intensities * self._volume_gain
+        return self.replace(model=self.model._with_intensities(before, window))
 
     def _review(self, evidence: Evidence) -> Review:
         before = self._pulled_back(evidence.pattern)
         return self.model._review(dataclasses.replace(evidence, pattern=before))
 
-    @property
-    def _is_stretched(self) -> bool:
-        """Whether it is a stationary planar DPP under a matrix."""
-        return self.dim == 2 and not callable(self.forward) and hasattr(self.model, "_radial")
-
-    @property
-    def _stretched_kernel(self) -> StretchedKernel:
-        kernel, gain = self.model._radial, self._volume_gain  # type: ignore[attr-defined]
-        scaled = kernel.intensity / gain, kernel.alpha * math.sqrt(gain)
-        return StretchedKernel(kernel.shape, *scaled, stretch=self._stretch())
+    def _counted_covariance(self, names: Sequence[str], window: Window) -> Array:
+        before = image_of(window, lambda x: self._map(x, backward=True), linear=True)
+        return self.model._counted_covariance(names, before)
 
     @property
     def _volume_gain(self) -> float:
@@ -201,8 +249,12 @@ class Transformed(_Derived, Conditioned):
         return stretch_of(np.array(self.forward))
 
     def _intensity_at(self, points: ArrayLike) -> Array:
-        x = checked_rows(self.model, points)
-        return intensity_at(self.model, self._map(x, backward=True)) * self._jacobian(x)
+        return self._typed_intensities(checked_rows(self.model, points)).sum(axis=0)
+
+    def _typed_intensities(self, points: Array) -> Array:
+        return typed_intensities(self.model, self._map(points, backward=True)) * self._jacobian(
+            points
+        )
 
     def _between(self, name: str, x: Array, y: Array) -> Array:
         require_memory(48.0 * len(x) * len(y), f"the {name} between these", "use fewer points")
@@ -210,6 +262,10 @@ class Transformed(_Derived, Conditioned):
         if isinstance(self.model, Transformed):
             inner = self.model.kernel if name == "kernel" else self.model.pair_correlation_between
             return inner(x, y)
+        if name == "kernel" and self._marking.labels:
+            raise ValueError(
+                "with types, the kernel is model.kernel at the distances before the map"
+            )
         if name == "kernel" and isinstance(self.model, Ginibre):  # whose own gives the modulus
             return self.model._between(np.zeros(2), x, y)
         chords = scipy.spatial.distance.cdist(x, y)
@@ -223,8 +279,11 @@ class Transformed(_Derived, Conditioned):
             raise ValueError(f"{type(self.model).__name__} has no {name} as a function of distance")
         return getattr(self.model, name)
 
-    def _radial_formula(self, name: str, r: ArrayLike, rates: Array) -> Array:
-        return self._formula(name)(_checks.distances("r", r)[..., None] * rates)
+    def _radial_formula(self, name: str, r: ArrayLike, rates: Array, between: Any) -> Array:
+        if between is not None and not self._marking.labels:
+            raise ValueError(f"between={between!r} has no meaning for a model without types")
+        options = {} if between is None else {"between": between}
+        return self._formula(name)(_checks.distances("r", r)[..., None] * rates, **options)
 
     def _rates(self, angle: float | None, half_angle: float) -> Array:
         """The lengths before the map of unit steps: in all directions, or about an angle."""
@@ -257,6 +316,11 @@ class Transformed(_Derived, Conditioned):
         if image.shape != points.shape:
             raise ValueError(f"{name} must keep the shape {points.shape}, but gave {image.shape}")
         return image
+
+    def _map_rows(self, rows: Array, backward: bool = False) -> Array:
+        """A last coordinate that holds the type stays as it is."""
+        width = self.dim + self.model._spherical
+        return np.hstack([self._map(rows[:, :width], backward), rows[:, width:]])
 
     def _jacobian(self, points: Array) -> Array:
         """The volume before the map of a unit of volume at each point. A function's is by central
@@ -294,7 +358,9 @@ class Transformed(_Derived, Conditioned):
         self._preimage(pattern.window)
         linear = not callable(self.forward)
         window = image_of(pattern.window, lambda x: self._map(x, backward=True), linear)
-        return PointPattern._trusted(self._map(pattern.points, backward=True), window)
+        return PointPattern._trusted(
+            self._map(pattern.points, backward=True), window, pattern.marks
+        )
 
     def _preimage(self, window: Window) -> Array:
         """Of points throughout the window, where the map is checked."""
@@ -315,17 +381,13 @@ class Transformed(_Derived, Conditioned):
         def move(points: Array, _: np.random.Generator) -> Array:
             if len(points) == 0:
                 return points
-            image = self._map(points)
-            kept = window.contains(image)
+            image, width = self._map_rows(points), len(window.low)
+            kept = window.contains(image[:, :width])
             # In the margin, a map such as x² may fold back into the window.
-            drift = np.abs(self._map(image[kept], backward=True) - points[kept])
+            drift = np.abs(self._map_rows(image[kept], backward=True) - points[kept])[:, :width]
             return image[kept][(drift <= 1e-4 * source.sides).all(axis=1)]
 
         return self.model._plan_for(source, method, "border").followed_by(move)
-
-
-def stretched_likelihood(pattern: PointPattern, rasters: Any = None) -> StretchedLikelihood:
-    return StretchedLikelihood(pattern, lambda model: model._stretched_kernel, rasters)
 
 
 def _nudged(points: Array, window: Window) -> Array:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,16 +18,27 @@ from dppstat.geometry import _face
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
-from dppstat.models._covariates import MOST_TERMS, Covariate, covariate_in
+from dppstat.models._covariates import MOST_TERMS, Covariate, covariate_in, in_window
 from dppstat.sampling._thinning import LogField, constant_field
 from dppstat.support import _checks
 from dppstat.support._checks import Array
+from dppstat.support._members import Members
 
 _MOST_CELLS = 40_000
 _SLACK = 1e-3  # in the log intensity
 
 
 class Trend:
+    def __add__(self, other: Any) -> Trend:
+        return _sum_of(self, other)
+
+    def __radd__(self, other: Any) -> Trend:
+        return _sum_of(other, self)
+
+    def _for_replicates(self, windows: Mapping[Any, Window] | None) -> Mapping[Any, Trend]:
+        """Each replicate's own, with the same terms. None stands for one pattern."""
+        return dict.fromkeys(windows or [None], self)
+
     def _names(self, window: Window) -> list[str]:
         """Those of the terms, of which the first is the constant."""
         raise NotImplementedError
@@ -36,6 +48,10 @@ class Trend:
 
     def _label(self) -> str:
         return repr(self)
+
+    def _degree(self) -> int:
+        """Of its polynomial part."""
+        return 0
 
     def _rasters(self) -> list[Raster]:
         return []
@@ -65,12 +81,16 @@ class Polynomial(Trend):
     """A log intensity that is a polynomial of this `degree` in the coordinates.
 
     The coefficients refer to coordinates that run from −1 to 1 across the window's bounding box.
+    Trends add, as in `Polynomial(2) + Covariates(...)`.
     """
 
     degree: int
 
     def __post_init__(self) -> None:
         vars(self)["degree"] = _checks.integer("degree", self.degree, 0, 12)
+
+    def _degree(self) -> int:
+        return self.degree
 
     def _powers(self, window: Window) -> np.ndarray:
         """(terms, coordinates). On a sphere, the last square is a combination of the others."""
@@ -150,16 +170,18 @@ def _monomials(points: Array, powers: np.ndarray) -> Array:
 class Covariates(Trend):
     """A log intensity that is linear in covariates, as in `Covariates({"slope": raster})`.
 
-    Each is a `Raster`, or a function from (n, d) points to n values. `items` holds the pairs. One
-    that gives names is categorical: it has a coefficient such as "trend[soil=clay]" for each level
-    in the window but the first, or but the one in `reference={"soil": "sand"}`. The `offset` is
-    added to the log intensity as it is. Along the window's edge, a raster's gaps take the nearest
-    value.
+    Each is a `Raster`, or a function from (n, d) points to n values; for replicates, it may be a
+    dict of those by their keys. `items` holds the pairs. One that gives names is categorical: it
+    has a coefficient such as "trend[soil=clay]" for each level in the window but the first, or but
+    the one in `reference={"soil": "sand"}`. The `offset` is added to the log intensity as it is.
+    Along the window's edge, a raster's gaps take the nearest value.
     """
 
     items: tuple[tuple[str, Any], ...]
     offset: Any = None
     reference: tuple[tuple[str, str], ...] = ()
+    _polynomial: Polynomial = Polynomial(0)  # that was added
+    _levels: tuple[tuple[str, tuple[str, ...]], ...] = ()  # that replicates share
 
     def __init__(
         self,
@@ -171,14 +193,11 @@ class Covariates(Trend):
         least = 1 if offset is None else 0
         if not isinstance(covariates, Mapping) or not least <= len(covariates) < MOST_TERMS:
             raise TypeError("covariates must map names to functions or rasters, as in {'z': z}")
-        items = {
-            str(name): f if isinstance(f, Raster) else checked_function(f"covariate {name}", f)
-            for name, f in covariates.items()
-        }
+        items = {str(k): _checked_source(f"covariate {k}", x) for k, x in covariates.items()}
         if "1" in items:
             raise ValueError('"1" names the constant term; give the covariate another name')
         if offset is not None:
-            checked_function("offset", offset)
+            offset = _checked_source("offset", offset)
             if "offset" in items:
                 raise ValueError('"offset" names the offset; give the covariate another name')
         if not isinstance(reference, Mapping | None):
@@ -189,7 +208,16 @@ class Covariates(Trend):
         vars(self).update(items=tuple(items.items()), offset=offset, reference=tuple(levels))
 
     def __repr__(self) -> str:
-        return f"Covariates({self._label()})"
+        own = f"Covariates({' + '.join(name for name, _ in self._sources())})"
+        return f"{self._polynomial} + {own}" if self._polynomial.degree else own
+
+    def _degree(self) -> int:
+        return self._polynomial.degree
+
+    def _changed(self, **fields: Any) -> Covariates:
+        other = copy.copy(self)
+        vars(other).update(fields)
+        return other
 
     def _sources(self) -> list[tuple[str, Any]]:
         return [*self.items, *((name, self.offset) for name in self._offsets())]
@@ -197,32 +225,46 @@ class Covariates(Trend):
     def _offsets(self) -> list[str]:
         return [] if self.offset is None else ["offset"]
 
+    def _for_replicates(self, windows: Mapping[Any, Window] | None) -> Mapping[Any, Trend]:
+        return _for_replicates(self, windows and Members(windows))
+
     def _covariates(self, window: Window) -> list[Covariate]:
         return _covariates_in(self, window)
 
+    def _stepped(self, window: Window) -> bool:
+        return self._polynomial.degree == 0 and super()._stepped(window)
+
     def _names(self, window: Window) -> list[str]:
-        names = ["1", *(name for item in self._covariates(window) for name in item.names)]
+        names = self._polynomial._names(window)
+        names += [name for item in self._covariates(window) for name in item.names]
         if len(set(names)) < len(names):
             raise ValueError(f"two of the trend's terms {names} share a name; rename a covariate")
         return names
 
     def _terms(self, points: Array, window: Window) -> Array:
         columns = [item.columns(points) for item in self._covariates(window)]
-        return np.column_stack([np.ones(len(points)), *columns])
+        first = (
+            self._polynomial._terms(points, window)
+            if self._polynomial.degree
+            else np.ones(len(points))
+        )
+        return np.column_stack([first, *columns])
 
     def _label(self) -> str:
-        return " + ".join(name for name, _ in self._sources())
+        first = [repr(self._polynomial)] * bool(self._polynomial.degree)
+        return " + ".join([*first, *(name for name, _ in self._sources())])
 
     def _rasters(self) -> list[Raster]:
         return [item for _, item in self._sources() if isinstance(item, Raster)]
 
     def _log_field(self, coefficients: Array, window: Window) -> LogField | None:
-        if not self._stepped(window):
+        items, powers = self._covariates(window), self._polynomial._powers(window)
+        if len(self._rasters()) < len(items):
             return None
-        items = self._covariates(window)
-        parts = np.split(coefficients[1:], np.cumsum([len(item.names) for item in items])[:-1])
+        ends = np.cumsum([len(powers), *(len(item.names) for item in items)])
+        first, *parts = np.split(coefficients, ends[:-1])
         layers = [(item.source._box, item.layer(c)) for item, c in zip(items, parts, strict=True)]
-        return constant_field(window, coefficients[0], *layers)
+        return LogField(window, powers, first, tuple(layers))
 
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
         """Exact for rasters, of whose cells `places` has one each. Functions are searched."""
@@ -244,13 +286,74 @@ class Covariates(Trend):
         return float(values.max()) + _SLACK
 
 
+def _checked_source(name: str, source: Any) -> Any:
+    if isinstance(source, Mapping):
+        return Members({key: _checked_source(f"{name}[{key!r}]", x) for key, x in source.items()})
+    classes = isinstance(source, Raster) and not name.startswith("offset")
+    return source if classes else checked_function(name, source)
+
+
 @functools.lru_cache(maxsize=8)
+def _for_replicates(trend: Covariates, windows: Members | None) -> Mapping[Any, Trend]:
+    sources = {name: by_replicate(name, x, windows) for name, x in trend._sources()}
+    if windows is None:
+        return {None: trend}
+    shared = []
+    for name, _ in trend.items:
+        found = [in_window(windows[key], name, x)[2] for key, x in sources[name].items()]
+        if None in found and any(found):
+            raise ValueError(
+                f"covariate {name} gives names in some replicates, and numbers in others"
+            )
+        if any(found):
+            shared.append((name, tuple(dict.fromkeys(x for own in found for x in own or ()))))
+    return {
+        key: trend._changed(
+            items=tuple((name, sources[name][key]) for name, _ in trend.items),
+            offset=sources["offset"][key] if trend._offsets() else None,
+            _levels=tuple(shared),
+        )
+        for key in windows
+    }
+
+
+def by_replicate(name: str, source: Any, keys: Collection[Any] | None) -> dict[Any, Any]:
+    """A covariate for each key, from one for all or a dict. None stands for one pattern."""
+    if not isinstance(source, Mapping):
+        return dict.fromkeys(keys or [None], source)
+    if keys is None:
+        raise ValueError(f"covariate {name} is a dict by replicate, but there is one pattern")
+    if missing := [key for key in keys if key not in source]:
+        raise ValueError(f"covariate {name} has no entry for the replicate {missing[0]!r}")
+    return {key: source[key] for key in keys}
+
+
+@functools.lru_cache(maxsize=256)
 def _covariates_in(trend: Covariates, window: Window) -> list[Covariate]:
-    levels = dict(trend.reference)
+    first, shared = dict(trend.reference), dict(trend._levels)
     return [
-        covariate_in(window, name, source, levels.get(name), name in trend._offsets())
-        for name, source in trend._sources()
+        covariate_in(window, name, x, first.get(name), name in trend._offsets(), shared.get(name))
+        for name, x in trend._sources()
     ]
+
+
+def _sum_of(first: Any, second: Any) -> Trend:
+    parts = [Covariates(x) if isinstance(x, Mapping) else x for x in (first, second)]
+    if not all(isinstance(part, Polynomial | Covariates) for part in parts):
+        return NotImplemented
+    degrees = [part._degree() for part in parts]
+    listed = [part for part in parts if isinstance(part, Covariates)]
+    if not listed:
+        return Polynomial(max(degrees))
+    names = [name for part in listed for name, _ in part._sources()]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"both trends have {twice[0]!r}; rename one, or leave it out")
+    return listed[0]._changed(
+        items=tuple(item for part in listed for item in part.items),
+        offset=next((part.offset for part in listed if part.offset is not None), None),
+        reference=tuple(item for part in listed for item in part.reference),
+        _polynomial=Polynomial(max(degrees)),
+    )
 
 
 def checked_trend(trend: Any) -> Trend:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
-from dppstat.models._base import Model, checked_plain
+from dppstat.models._base import Model, checked_model
+from dppstat.models._protocol import Traits
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import sphere_area
@@ -18,15 +21,26 @@ class _Derived(Model):
     model: Model
 
     def __post_init__(self) -> None:
-        checked_plain(self.model)
+        checked_model(self.model)
 
     @property
     def dim(self) -> int:
         """That of `model`."""
         return self.model.dim
 
+    @property
+    def _marking(self) -> Marking:
+        return self.model._marking
+
     def _check_window(self, window: Window) -> None:
         self.model._check_window(window)
+
+    @classmethod
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        raise ValueError(
+            f"{cls.__name__} is made from another model; fit that model's family, with trend= or "
+            "anisotropic=True"
+        )
 
 
 def checked_rows(model: Model, points: ArrayLike) -> Array:
@@ -42,13 +56,18 @@ def checked_rows(model: Model, points: ArrayLike) -> Array:
 def known_intensity(model: Any) -> Any:
     """A number, or a function of points. An unknown one is a missing attribute."""
     if hasattr(model, "intensity"):
-        return model.intensity
+        return model._total_intensity if isinstance(model.intensity, Mapping) else model.intensity
     if not hasattr(model, "mean_count"):
         raise AttributeError(f"the intensity of a {type(model).__name__} is not known")
     level = model.mean_count / sphere_area(model.dim)
     return lambda points: level / np.linalg.norm(points, axis=1) ** model.dim
 
 
-def intensity_at(model: Model, points: Array) -> Any:
-    intensity = known_intensity(model)
-    return _checks.values_at("intensity", intensity, points) if callable(intensity) else intensity
+def typed_intensities(model: Any, points: Array) -> Array:
+    """(types, points)."""
+    if model._marking.labels:
+        return model._typed_intensities(points)
+    level = known_intensity(model)
+    return _checks.values_at("intensity", level if callable(level) else lambda _: level, points)[
+        None
+    ]

@@ -98,7 +98,9 @@ def flat_births(
     )
 
 
-def typed_births(model: KernelMatrix, window: Window, sides: Array, stretch: float) -> Births:
+def typed_births(
+    model: KernelMatrix, window: Window, sides: Array, stretch: float, given: Array | None = None
+) -> Births:
     """`sides` are those of the least torus."""
     _require_low_dimension(model.dim)
     if (peak := min(model.peak, 1.0)) < _LEAST_PEAK:
@@ -114,7 +116,7 @@ def typed_births(model: KernelMatrix, window: Window, sides: Array, stretch: flo
         lambda r: max(x.shape.size_beyond(r * spacing / x.alpha) for x in model.kernels),
         lambda: _typed_screening(model),
     )
-    return _torus_births(decay, peak, spacing, window, sides, stretch, None)
+    return _torus_births(decay, peak, spacing, window, sides, stretch, given)
 
 
 @dataclass(frozen=True)
@@ -152,8 +154,10 @@ def _torus_births(
         raise _refusal(True)
     screening = decay.screening()
     if given is not None:
-        given = np.clip(given - window.low, 0, window.sides) / spacing
-        _require_ordinary(given, min(2 * peak, 1))
+        points = np.clip(given[:, :dim] - window.low, 0, window.sides) / spacing
+        for kind in np.unique(given[:, dim:], axis=0):  # types may lie close to each other
+            _require_ordinary(points[(given[:, dim:] == kind).all(axis=1)], min(2 * peak, 1))
+        given = np.hstack([points, given[:, dim:]])
     level = peak if given is None else min(2 * peak, 1)
     if screening.error(level, furthest) + images > _TOLERANCE:
         raise _refusal(furthest < most)

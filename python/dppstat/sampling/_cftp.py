@@ -12,6 +12,7 @@ from dppstat.geometry import _face
 from dppstat.geometry._windows import Window
 from dppstat.sampling._plan import Plan, placed
 from dppstat.spectral._ewald import torus_density
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._torus import sides_for, torus_sides, torus_spectrum
 from dppstat.support._checks import Array
@@ -92,23 +93,24 @@ def dpp_coupling(model: RadialKernel, window: Window, edge: str, tolerance: floa
         )
     sides = sides_for(model, window, edge)
     error = float(np.clip(tolerance / 1000, 1e-12, 1e-9))
-    density = torus_density(model, sides, 1e-9 * model.alpha, error)
+    density = torus_density(KernelMatrix((model,)), sides, 1e-9 * model.alpha, error)
     if density.has_lattice and model.intensity * np.prod(sides) < 1e5:
         # The same correction of the mean count as the projection sampler makes.
         dilated = torus_spectrum(model, sides).model
         if dilated is not model:
-            density = torus_density(dilated, sides, 1e-9 * model.alpha, error)
+            density = torus_density(KernelMatrix((dilated,)), sides, 1e-9 * model.alpha, error)
 
     points = model.intensity * float(np.prod(sides))
-    count = points * density.diagonal / model.intensity
-    time = _coalescence_time(count, density.coupling, dim)
+    decay = density.decays[0]
+    count = points * decay.diagonal / model.intensity
+    time = _coalescence_time(count, decay.coupling, dim)
     entry = (
         (4e-8, 2e-7, 1e-6)[dim - 1] if density.has_lattice else 2e-8
     )  # seconds for one value of the kernel
     seconds = 5e-7 + 2 * entry * points + 4e-9 * points**2  # for a birth
     interaction, size = _core.Interaction.exact_dpp(density.kernel), 1000 + 16 * count
     if tolerance > 0:
-        radii, margins = density.margins(tolerance)
+        radii, margins = decay.margins(tolerance)
         # The k-th neighbour is used with the probability that a mark falls within its margin.
         k = np.minimum(model.intensity * ball_volume(dim) * radii**dim, points)
         costs = np.minimum(margins, 1) * (
@@ -119,7 +121,7 @@ def dpp_coupling(model: RadialKernel, window: Window, edge: str, tolerance: floa
             interaction = _core.Interaction.local_dpp(density.kernel, radii[-1], margins)
             seconds, size = local, 600.0
     return DppCoupling(
-        interaction, window, sides, density.diagonal, time, size, seconds * count * time
+        interaction, window, sides, decay.diagonal, time, size, seconds * count * time
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass
@@ -12,12 +13,13 @@ import scipy
 
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
+from dppstat.sampling._births import BirthsRefused, typed_births
 from dppstat.sampling._cftp import LOCAL_TOLERANCE, Coupling, dpp_coupling, feasible
 from dppstat.sampling._choice import choose_flat
-from dppstat.sampling._gaps import gap_spectrum
+from dppstat.sampling._gaps import gap_plan
 from dppstat.sampling._plan import Plan, placed, poisson_plan
 from dppstat.sampling._projection import projection_bytes, torus_process
-from dppstat.sampling._tabulated import tabulated_plan
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._torus import sides_for, torus_spectrum
 from dppstat.support._checks import Array, Function
@@ -30,23 +32,44 @@ _GRID_CELLS = 2**18
 
 @dataclass(frozen=True)
 class Conditioning:
-    """`retention` thins the model, and is a function of points in the window."""
+    """`retention` thins the model, and is a function of rows: points, with any type after them."""
 
     given: PointPattern
     gap: Window | None  # within the window
     retention: Function | None
     method: str
     edge: str
+    types: np.ndarray | None = None  # of the given points, if there are several
+
+    @property
+    def rows(self) -> Array:
+        points = self.given.points
+        return points if self.types is None else np.column_stack([points, self.types])
+
+    def of_types(self, rows: Array, group: tuple[int, ...]) -> Conditioning:
+        """For a group of the types in `rows`, which it numbers from 0."""
+        own, whole, dim = rows[np.isin(rows[:, -1], group)], self.retention, self.given.window.dim
+
+        def retention(x: Array) -> Array:
+            places = x[:, dim].astype(int) if len(group) > 1 else np.zeros(len(x), int)
+            return whole(np.column_stack([x[:, :dim], np.array(group)[places]]))  # type: ignore[misc]
+
+        return dataclasses.replace(
+            self,
+            given=PointPattern._trusted(own[:, :dim], self.given.window),
+            retention=retention if whole else None,
+            types=np.searchsorted(group, own[:, -1]) if len(group) > 1 else None,
+        )
 
     def thinned(self, plan: Plan) -> Plan:
         """Keeps what lies in the gap and is retained."""
 
-        def thin(points: Array, rng: np.random.Generator) -> Array:
+        def thin(rows: Array, rng: np.random.Generator) -> Array:
             if self.gap is not None:
-                points = points[self.gap.contains(points)]
-            if self.retention is None or len(points) == 0:
-                return points
-            return points[rng.random(len(points)) < self.retention(points)]
+                rows = rows[self.gap.contains(rows[:, : self.gap.dim])]
+            if self.retention is None or len(rows) == 0:
+                return rows
+            return rows[rng.random(len(rows)) < self.retention(rows)]
 
         return plan.followed_by(thin)
 
@@ -68,6 +91,23 @@ def conditional_plan(model: RadialKernel, request: Conditioning) -> Plan:
     return request.thinned(choose_flat(model, given.window, method, edge, given.points, projection))
 
 
+def typed_conditional_plan(model: KernelMatrix, request: Conditioning) -> Plan:
+    """The same for several types. Where births cannot serve, the whole window is a gap."""
+    window, method, rows = request.given.window, request.method, request.rows
+    if method == "cftp" or (method == "births" and request.gap is not None):
+        other = "" if request.gap is not None else ' or "births"'
+        raise ValueError(f'with several types, use method="spectral"{other} here, not {method!r}')
+    if request.gap is None and method != "spectral":
+        sides = np.max(
+            [sides_for(kernel, window, request.edge) for kernel in model.kernels], axis=0
+        )
+        with contextlib.suppress(*[BirthsRefused] * (method == "auto")):
+            return request.thinned(
+                typed_births(model, window, sides, 1e9, rows if len(rows) else None).plan()
+            )
+    return gap_plan(model, window, rows, request.gap or window, request.retention, request.edge)
+
+
 def _filling_plan(model: RadialKernel, request: Conditioning, gap: Window) -> Plan:
     given, method, edge = request.given, request.method, request.edge
     if method == "births":
@@ -83,7 +123,9 @@ def _filling_plan(model: RadialKernel, request: Conditioning, gap: Window) -> Pl
         if coupling and coupling.seconds > _SLOW_SECONDS and functions < _FEW_FUNCTIONS:
             coupling = None
     if coupling is None:
-        return tabulated_plan(gap_spectrum(model, given, gap, request.retention, edge))
+        return gap_plan(
+            KernelMatrix((model,)), given.window, given.points, gap, request.retention, edge
+        )
     # What thinning removed is unobserved too, and is simulated along with the gap.
     detected = _on_grid(request.retention, coupling) if request.retention else None
     return request.thinned(coupling.plan(given.points, gap, detected))

@@ -12,21 +12,25 @@ on less; it is widened until that no longer matters.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import itertools
 import math
 
 import numpy as np
 import scipy
 
 from dppstat.geometry import _face
-from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Box, Window
-from dppstat.likelihood._nodes import window_rule
+from dppstat.likelihood.window._nodes import window_rule
+from dppstat.sampling._plan import Plan
+from dppstat.sampling._tabulated import tabulated_plan
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._mercer import DOUBTFUL, QUICK, Factor, Mercer, require_rank
 from dppstat.spectral._pairwise import pairwise, wrapped_pairwise
 from dppstat.spectral._radial import RadialKernel
-from dppstat.spectral._refinement import Kernel
+from dppstat.spectral._refinement import Kernel, Mesh
 from dppstat.spectral._torus import sides_for
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import require_memory
@@ -37,19 +41,55 @@ _USUAL_NODES, _MOST_NODES = 1500, 7000
 _WIDENING = 1.5
 
 
-def gap_spectrum(
-    model: RadialKernel, given: PointPattern, gap: Window, retention: Function | None, edge: str
-) -> Mercer:
-    scene = _Scene(model, given, gap, retention, edge)
-    require_rank(
-        model.intensity * gap.volume * float(scene.kept(_face.spread(gap, 30)).min(initial=1))
-    )
-    mesh = QUICK.mesh(scene.thinned_kernel, gap)
-    probes = _face.spread(gap, 300)
-    probes = probes if len(probes) else mesh.nodes[:300]
-    level = model.intensity * max(float(scene.kept(probes).mean()), 1e-300)
+def gap_plan(
+    model: KernelMatrix,
+    window: Window,
+    given: Array,
+    gap: Window,
+    retention: Function | None,
+    edge: str,
+) -> Plan:
+    """With several types, the rows of `given` and of the result end in the type. Each type then
+    has a copy of the gap, and the copies lie side by side as one window.
+    """
+    scene, types = _Scene(model, window, given, gap, retention, edge), len(model.kernels)
+    least = float(scene.kept(scene.typed(_face.spread(gap, 30))).min(initial=1))
+    require_rank(model.intensity * gap.volume * least)
+    mesh = QUICK.mesh(scene.summed_kernel, gap)
+    if types == 1:
+        return tabulated_plan(_spectrum(scene, mesh, mesh.nodes))
+    shift = 2 * gap.sides[0] * np.eye(gap.dim)[0]
 
-    halo = model.alpha * model.shape.range
+    def separated(points: Array, _: np.random.Generator) -> Array:
+        kinds = np.floor((points[:, 0] - gap.low[0]) / shift[0] + 0.25)
+        inside = np.clip(points[:, : gap.dim] - np.outer(kinds, shift), gap.low, gap.high)
+        return np.column_stack([inside, kinds])
+
+    mercer = _spectrum(scene, _copies(mesh, types, shift), scene.typed(mesh.nodes))
+    return tabulated_plan(mercer).followed_by(separated)
+
+
+def _copies(mesh: Mesh, count: int, shift: Array) -> Mesh:
+    import shapely
+
+    gap, moves = mesh.window, [copy * shift for copy in range(count)]
+    window: Window = _face.box_between(gap.low, gap.high + moves[-1])
+    if not isinstance(gap, Box):
+        copies = [shapely.affinity.translate(_face.as_shapely(gap), *move) for move in moves]
+        window = Polygon.from_shapely(shapely.multipolygons(shapely.get_parts(copies)))
+    cells = [
+        dataclasses.replace(x, low=x.low + move, nodes=x.nodes + move)
+        for move in moves
+        for x in mesh.cells
+    ]
+    return Mesh(window, mesh.order, tuple(cells), np.tile(mesh.errors, count))
+
+
+def _spectrum(scene: _Scene, mesh: Mesh, nodes: Array) -> Mercer:
+    model, probes = scene.model, scene.typed(_face.spread(scene.gap, 300))
+    probes = probes if len(probes) else nodes[:: 1 + len(nodes) // 300]
+    level = model.intensities.mean() * max(float(scene.kept(probes).mean()), 1e-300)
+    halo = max(kernel.alpha * kernel.shape.range for kernel in model.kernels)
     outside, change = _Outside(scene, halo), math.inf
     intensity = outside.intensity(probes)
     while change > _TOLERANCE and not scene.is_covered(halo):
@@ -61,7 +101,7 @@ def gap_spectrum(
         change = float(np.abs(intensity - before).mean()) / level
     change *= not scene.is_covered(outside.halo)
 
-    nodes, roots = mesh.nodes, np.sqrt(scene.kept(mesh.nodes))
+    roots = np.sqrt(scene.kept(nodes))
     size = 24.0 * len(nodes) * len(outside.sites)
     require_memory(size, "filling in this region", "use a smaller one")
     cross, solved = outside.links(nodes)
@@ -75,7 +115,9 @@ def gap_spectrum(
             * roots[columns]
         )
 
-    diagonal = roots**2 * np.maximum(outside.at_zero - np.einsum("ij,ij->i", cross, solved), 0)
+    diagonal = roots**2 * np.maximum(
+        outside.at_zero(nodes) - np.einsum("ij,ij->i", cross, solved), 0
+    )
     mercer = Factor(mesh, entries, diagonal, QUICK).diagonalised(None)
     if (error := max(change / 3, mercer.error, outside.aliasing)) > 2 * DOUBTFUL:
         doubt(
@@ -99,33 +141,54 @@ class _Scene:
 
     def __init__(
         self,
-        model: RadialKernel,
-        given: PointPattern,
+        model: KernelMatrix,
+        window: Window,
+        given: Array,
         gap: Window,
         retention: Function | None,
         edge: str,
     ) -> None:
         self.model, self.gap, self._retention = model, gap, retention
-        self._window = window = given.window
-        self._torus = sides_for(model, window, edge)
+        self._window = window
+        self._torus = np.max([sides_for(kernel, window, edge) for kernel in model.kernels], axis=0)
         self._wrapped = self._torus == window.sides
         low = np.where(self._wrapped, (gap.low + gap.high - window.sides) / 2, window.low)
         self.frame = _face.box_between(low, low + window.sides) if self._wrapped.any() else window
-        self.points = np.where(
-            self._wrapped, low + (given.points - low) % window.sides, given.points
-        )
+        self.rows = self._wrapped_from(low, given)
         self._plain = pairwise(model, 1.1 * float(np.linalg.norm(window.sides)))
-        self._finest = _cell_aliasing(model, 1e-5) / 1.5
-        self._enough, self.coarsest = _cell_aliasing(model, 5e-4), _cell_aliasing(model, 4e-3)
+        finest, self._enough, self.coarsest = (
+            min(_cell_aliasing(kernel, level) for kernel in model.kernels)
+            for level in (1e-5, 5e-4, 4e-3)
+        )
+        self._finest = finest / 1.5
 
-    def kept(self, points: Array) -> Array:
+    def _wrapped_from(self, low: Array, rows: Array) -> Array:
+        points, types = np.hsplit(rows, [len(low)])
+        return np.hstack(
+            [np.where(self._wrapped, low + (points - low) % self._window.sides, points), types]
+        )
+
+    def typed(self, points: Array, only: int | None = None) -> Array:
+        """The points as rows of each type in turn, or of `only` one."""
+        if len(self.model.kernels) == 1:
+            return points
+        kinds = range(len(self.model.kernels)) if only is None else [only]
+        return np.vstack([np.column_stack([points, np.full(len(points), kind)]) for kind in kinds])
+
+    def kept(self, rows: Array) -> Array:
         if self._retention is None:
-            return np.ones(len(points))
-        low, sides = self._window.low, self._window.sides
-        return self._retention(np.where(self._wrapped, low + (points - low) % sides, points))
+            return np.ones(len(rows))
+        return self._retention(self._wrapped_from(self._window.low, rows))
 
-    def thinned_kernel(self, x: Array, y: Array) -> Array:
-        return self._plain(x, y) * np.sqrt(np.outer(self.kept(x), self.kept(y)))
+    def summed_kernel(self, x: Array, y: Array) -> Array:
+        """The thinned kernels of all types, which a mesh must resolve."""
+        total = np.zeros((len(x), len(y)))
+        for kind in range(len(self.model.kernels)):
+            first, second = self.typed(x, kind), self.typed(y, kind)
+            total += self._plain(first, second) * np.sqrt(
+                np.outer(self.kept(first), self.kept(second))
+            )
+        return total
 
     @functools.cached_property
     def _periodic(self) -> Kernel:
@@ -134,8 +197,8 @@ class _Scene:
     def kernel(self, halo: float) -> Kernel:
         """The periodic one, if the halo's two ends interact around the torus."""
         between = (self._torus - self.gap.sides - 2 * halo)[self._wrapped].min(initial=math.inf)
-        near = self.model.shape.size_beyond(max(between, 0) / self.model.alpha) > _TOLERANCE / 10
-        return self._periodic if near else self._plain
+        sizes = (x.shape.size_beyond(max(between, 0) / x.alpha) for x in self.model.kernels)
+        return self._periodic if max(sizes) > _TOLERANCE / 10 else self._plain
 
     def is_covered(self, halo: float) -> bool:
         return (
@@ -146,6 +209,7 @@ class _Scene:
     def cell(self, halo: float) -> float:
         """The side of the lattice's cells: as fine as is wanted, if the nodes are not too many."""
         volume, dim = sum(part.volume for part in self.parts(halo)), self.gap.dim
+        volume *= len(self.model.kernels)
         usual, fewest = ((volume / count) ** (1 / dim) for count in (_USUAL_NODES, _MOST_NODES))
         return max(self._finest, min(usual, self._enough), fewest)
 
@@ -174,16 +238,19 @@ class _Outside:
     def __init__(self, scene: _Scene, halo: float) -> None:
         self.halo, self.kernel, self._scene = halo, scene.kernel(halo), scene
         model, parts, cell = scene.model, scene.parts(halo), scene.cell(halo)
-        near = np.any([part.contains(scene.points) for part in (scene.gap, *parts)], axis=0)
-        sites, weights = [scene.points[near]], [np.full(near.sum(), 1 / model.intensity)]
-        for part in parts:
+        points = scene.rows[:, : model.dim]
+        near = np.any([part.contains(points) for part in (scene.gap, *parts)], axis=0)
+        sites, weights = [scene.rows[near]], [np.full(near.sum(), 1 / model.intensity)]
+        for part, kind in itertools.product(parts, range(len(model.kernels))):
             rule = window_rule(part, cell)
-            sites.append(part.low + rule.nodes)
-            weights.append(rule.weights * _mean_around(scene.kept, sites[-1], part))
+            sites.append(scene.typed(part.low + rule.nodes, kind))
+            kept = _mean_around(
+                lambda x, k=kind: scene.kept(scene.typed(x, k)), part.low + rule.nodes, part
+            )  # type: ignore[misc]
+            weights.append(rule.weights * kept)
         self.sites, self._roots = np.vstack(sites), np.sqrt(np.concatenate(weights))
-        self.at_zero = float(self.kernel(scene.gap.low[None], scene.gap.low[None])[0, 0])
         self.aliasing = (
-            2 * model.shape.dim * float(model.eigenvalues(np.array([model.alpha / cell]))[0])
+            2 * model.dim * float(model.eigen(np.array([1 / cell]))[0].max()) if parts else 0.0
         )
         require_memory(24.0 * len(self.sites) ** 2, "filling in this region", "use a smaller one")
         matrix = self.kernel(self.sites, self.sites) * self._roots[:, None] * self._roots
@@ -193,13 +260,18 @@ class _Outside:
         )
         self._factor = scipy.linalg.lu_factor(matrix.T, overwrite_a=True) if len(matrix) else None
 
+    def at_zero(self, rows: Array) -> Array:
+        origins = self._scene.typed(self._scene.gap.low[None])
+        own = self.kernel(origins, origins).diagonal()
+        return own[rows[:, -1].astype(int)] if len(own) > 1 else own
+
     def links(self, x: Array) -> tuple[Array, Array]:
         """The rows b(x)ᵀ and b(x)ᵀ M⁻¹."""
         cross = self.kernel(x, self.sites) * self._roots
         return cross, scipy.linalg.lu_solve(self._factor, cross.T).T if self._factor else cross
 
     def intensity(self, x: Array) -> Array:
-        return self._scene.kept(x) * (self.at_zero - np.einsum("ij,ij->i", *self.links(x)))
+        return self._scene.kept(x) * (self.at_zero(x) - np.einsum("ij,ij->i", *self.links(x)))
 
 
 def _mean_around(function: Function, nodes: Array, part: Window) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -77,6 +77,31 @@ class Plan:
             for step in self.steps:
                 arrays[place] = step(arrays[place], rng)
         return arrays
+
+
+def joined_plan(
+    plans: Sequence[Plan], groups: Sequence[tuple[int, ...]], dim: int, marking: Marking
+) -> Plan:
+    """The union of independent plans, each for a group of types that it numbers from 0."""
+    parts = list(zip(plans, groups, strict=True))
+    processes = [_core.renumbered(plan.process, dim, group) for plan, group in parts]
+    count = sum(plan.mean_count for plan in plans)
+    size = max(plan.working_bytes for plan in plans) + 16 * (dim + 1) * count
+
+    def own_steps(rows: Array, rng: np.random.Generator) -> Array:
+        results = []
+        for plan, group in parts:
+            own = rows[np.isin(rows[:, -1], group)]
+            own[:, -1] = np.searchsorted(group, own[:, -1])
+            own = own[:, :dim] if len(group) == 1 else own
+            for step in plan.steps:
+                own = step(own, rng)
+            places = own[:, dim].astype(int) if len(group) > 1 else np.zeros(len(own), int)
+            results.append(np.column_stack([own[:, :dim], np.array(group)[places]]))
+        return np.vstack(results)
+
+    steps = (own_steps,) if any(plan.steps for plan in plans) else ()
+    return Plan(functools.reduce(_core.union, processes), count, size, steps, marking)
 
 
 def placed(source: _core.Process, origin: Array, scale: Array, window: Window) -> _core.Process:

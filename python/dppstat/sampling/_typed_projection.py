@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 
@@ -14,12 +13,18 @@ from dppstat.sampling._plan import Plan, placed
 from dppstat.sampling._projection import projection_bytes
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
-from dppstat.spectral._torus import MOST_PERIODS, SMALL_EIGENVALUE, half_lattice, torus_spectrum
+from dppstat.spectral._torus import (
+    MOST_PERIODS,
+    SMALL_EIGENVALUE,
+    TAIL_STEP,
+    dilated,
+    half_lattice,
+    spectral_tail,
+    tail_start,
+)
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 from dppstat.support._quadrature import ball_volume, gauss_nodes, sphere_area
-
-_TAIL_STEP = 0.02  # in log frequency
 
 
 def typed_torus_plan(model: KernelMatrix, window: Window, sides: Array) -> Plan:
@@ -27,10 +32,7 @@ def typed_torus_plan(model: KernelMatrix, window: Window, sides: Array) -> Plan:
     counts = model.intensities * volume
     remedy = "use a smaller window, or families with smooth spectra and similar scales"
     size = projection_bytes(counts.sum(), remedy)
-    # Each type is dilated as it would be alone, which makes its mean count right.
-    model = dataclasses.replace(
-        model, kernels=tuple(torus_spectrum(kernel, sides).model for kernel in model.kernels)
-    )
+    model = dilated(model, sides)
     per_radius = ball_volume(dim) * volume
     radius = ((4096 + 8 * counts.sum()) / per_radius) ** (1 / dim)
     radius = max(radius, model.frequency_above(SMALL_EIGENVALUE))
@@ -69,9 +71,9 @@ def _tail(
 ) -> tuple[_core.SpectralTail, Array]:
     """The waves beyond the table, as `torus_spectrum` has them, and their vectors."""
     types = len(model.kernels)
-    first = math.log(max(radius - 0.5 * float(np.linalg.norm(1 / sides)), 0.5 * radius))
+    first = math.log(tail_start(radius, sides))
     ends = [math.log(x.shape.support / x.alpha) for x in model.kernels]
-    edges = np.append(np.arange(first, math.log(top), _TAIL_STEP), ends)
+    edges = np.append(np.arange(first, math.log(top), TAIL_STEP), ends)
     edges = np.unique(np.clip(edges, first, math.log(top)))
     logs, weights = gauss_nodes(edges[:-1], edges[1:], 3)
     weights = weights * sphere_area(model.dim - 1) * np.exp(model.dim * logs) * np.prod(sides)
@@ -81,10 +83,6 @@ def _tail(
     if mass < 1e-9 or not running[:, -1].sum() > 0:
         return _core.SpectralTail(), np.empty((0, types + 1))
     squares = float((weights * (logs > math.log(radius)) * (spectra**2).sum(axis=(2, 3))).sum())
-    trials = math.ceil(mass / np.clip(squares / mass, 1e-12, 0.5))
-    cumulative = np.append(0, np.cumsum(running[:, -1]))
-    tail = _core.SpectralTail(
-        trials, mass / trials, radius, sides.tolist(), cumulative / cumulative[-1], edges
-    )
+    tail = spectral_tail(mass, squares, radius, sides, edges, running[:, -1])[0]
     shares = running / np.maximum(running[:, -1:], 1e-300)
     return tail, np.column_stack([shares.ravel(), vectors.swapaxes(1, 2).reshape(-1, types)])

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -41,14 +40,8 @@ class Band:
         self._starts = np.flatnonzero(np.diff(panel, prepend=-1))
         self._legendre = np.polynomial.legendre.legvander(2 * place - 1, _TERMS - 1)
 
-    def transform(self, values: Array) -> Callable[[Array], Array]:
-        """Of the function with these values at `k`."""
-        moments = np.add.reduceat(self._legendre * (values * self.weights)[:, None], self._starts)
-        samples = moments.ravel() @ self._waves[: moments.size]
-        return lambda r: _core.interpolate(samples, r / _STEP + _MIRRORED)
-
-    def transform_rows(self, values: Array) -> Callable[[Array], Array]:
-        """The same from (rows, frequencies) to (rows, distances)."""
+    def transform(self, values: Array) -> Function:
+        """Of the functions with these (rows, frequencies) values. It gives (rows, distances)."""
         weighted = np.split((values * self.weights).T, self._starts[1:])
         parts = zip(np.split(self._legendre, self._starts[1:]), weighted, strict=True)
         moments = np.vstack([legendre.T @ part for legendre, part in parts])
@@ -57,9 +50,9 @@ class Band:
 
 
 def sharp_transform(function: Function, dim: int, support: float, reach: float) -> Function:
-    """Of a function that ends at any `support`. Its ringing is faded out by `reach` cycles."""
+    """Of rows of functions that end by `support`. Their ringing is gone by `reach` cycles."""
     scale = support / TOP
-    band = Band(lambda k: function(k * scale), dim, TOP, reach)
+    band = Band(lambda k: np.abs(function(k * scale)).sum(axis=0), dim, TOP, reach)
     full = band.transform(function(band.k * scale) * scale**dim)
     return lambda r: full(r * scale) * scipy.special.ndtr((0.7 * reach - r * scale) / 2.5)
 

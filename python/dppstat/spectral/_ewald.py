@@ -1,6 +1,6 @@
 """The density kernel C̃ and the normaliser D of a stationary DPP on a torus.
 
-C̃ is the lattice sum of ψ = φ/(1 − φ). As in Ewald summation, a smooth window w splits it: ψw has
+C̃ is the lattice sum of ψ = Φ(I − Φ)⁻¹. As in Ewald summation, a smooth window w splits it: ψw has
 few frequencies and is summed by FFT, and ψ(1 − w) is smooth in k, so its transform is a function
 of distance that dies out within half a side. Rough, long-ranged and nearly Poisson models thus
 all need small tables. Often ψ itself is smooth enough, and there is no lattice part at all.
@@ -16,13 +16,13 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.spectral._hankel import Transform, hankel
-from dppstat.spectral._radial import RadialKernel
-from dppstat.spectral._radial_table import radial_table
+from dppstat.spectral._decay import Decay
+from dppstat.spectral._hankel import evaluate_rows, hankel_rows
+from dppstat.spectral._matrix import KernelMatrix, assembled_rows, pair_places
+from dppstat.spectral._radial_table import radial_tables
 from dppstat.spectral._strong_modes import STRONG_ODDS, capped_odds, is_strong
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import TooLargeError
-from dppstat.support._quadrature import sphere_area
 
 _MOST_GRID_POINTS = 6e7
 _QUICK_LATTICE = 4e4  # frequencies, none negative
@@ -30,144 +30,128 @@ _OVERSAMPLING = np.array([1.1, 1.35, 1.6, 2, 2.5, 3.2, 4, 6])
 
 
 @dataclass(frozen=True)
-class TorusDensity:
-    """`kernel` is C̃/ρ, with the odds of strong modes capped; `normaliser` is D without them."""
+class StrongModes:
+    """Waves whose eigenvalues are so near 1 that their odds are capped in the tables."""
 
-    kernel: _core.PairKernel
-    normaliser: float
-    sides: Array
-    intensity: float
-    strong_frequencies: Array  # (m, d), none negative
-    strong_eigenvalues: Array
-    has_lattice: bool
+    frequencies: Array  # (m, d), none negative
+    eigenvalues: Array
+    vectors: Array  # (m, types), over √ρ_i
 
-    def strong_modes(self, points: Array) -> tuple[Array, Array]:
+    @property
+    def copies(self) -> np.ndarray:
+        return 2 ** np.count_nonzero(self.frequencies, axis=1)
+
+    def at(self, points: Array, sides: Array) -> tuple[Array, Array]:
         """The eigenfunctions over √ρ at the points, one to a row, and their eigenvalues."""
-        rows, eigenvalues = [], []
-        scale = 1 / math.sqrt(self.intensity * float(np.prod(self.sides)))
-        for k, eigenvalue in zip(self.strong_frequencies, self.strong_eigenvalues, strict=True):
-            products = [np.full(len(points), scale)]
+        types = (
+            points[:, -1].astype(int) if self.vectors.shape[1] > 1 else np.zeros(len(points), int)
+        )
+        rows = []
+        for k, vector in zip(self.frequencies, self.vectors, strict=True):
+            products = [vector[types] / math.sqrt(np.prod(sides))]
             for axis in np.flatnonzero(k):
-                angles = 2 * np.pi * k[axis] * points[:, axis] / self.sides[axis]
+                angles = 2 * np.pi * k[axis] * points[:, axis] / sides[axis]
                 waves = math.sqrt(2) * np.cos(angles), math.sqrt(2) * np.sin(angles)
                 products = [product * wave for product in products for wave in waves]
             rows += products
-            eigenvalues += [eigenvalue] * len(products)
-        return np.reshape(rows, (len(rows), len(points))), np.array(eigenvalues)
+        return np.reshape(rows, (len(rows), len(points))), np.repeat(self.eigenvalues, self.copies)
 
-    @functools.cached_property
-    def _section(self) -> tuple[Array, Array]:
-        """The kernel along the longest side."""
-        half = self.sides.max() / 2
-        radii = half * np.append(0, np.exp(np.linspace(-24, 0, 1200)))
-        offsets = np.outer(radii, np.eye(len(self.sides))[self.sides.argmax()])
-        return radii, _core.kernel_matrix(self.kernel, offsets[:1], offsets)[0]
 
-    @property
-    def diagonal(self) -> float:
-        """C̃(0), the most that the conditional intensity can be."""
-        return self.intensity * float(self._section[1][0])
+@dataclass(frozen=True)
+class TorusDensity:
+    """`kernel` is C̃_ij/√(ρ_i ρ_j), with the odds of strong modes capped; `normaliser` is D without
+    them. With several types, a point's last coordinate is its type.
+    """
 
-    @functools.cached_property
-    def _influence(self) -> Array:
-        """C̃(0) ∫ (C̃/C̃(0))² beyond each radius: how much points there lower the intensity."""
-        radii, values = self._section
-        dim = len(self.sides)
-        shells = sphere_area(dim - 1) * radii**dim * (values / values[0]) ** 2 * 0.02
-        return self.diagonal * np.cumsum(shells[::-1])[::-1]
-
-    @property
-    def coupling(self) -> float:
-        return float(self._influence[0])
-
-    @functools.cached_property
-    def _pull(self) -> Array:
-        """For each radius, the influence of all points beyond it, or of one if that is more."""
-        values = self._section[1]
-        return np.maximum(
-            self._influence, np.maximum.accumulate((values[::-1] / values[0]) ** 2)[::-1]
-        )
+    kernel: _core.PairKernel
+    normaliser: float
+    decays: tuple[Decay, ...]  # within each type
+    strong: StrongModes
+    has_lattice: bool = False
+    error: float = 0.0  # of the tables, where they missed the one asked for
 
     def reach(self, tolerance: float) -> float:
-        """Points further away change the conditional intensity by less than this share of C̃(0).
+        return max(decay.reach(tolerance) for decay in self.decays)
 
-        The margin allows for close neighbours, which make the intensity sensitive to the kernel's
-        slope as well. Infinite if the kernel reaches round the torus.
-        """
-        radii = self._section[0]
-        last = int(np.flatnonzero(self._pull > tolerance / 30).max(initial=0))
-        return math.inf if last >= len(radii) - 5 else float(radii[last + 1])
 
-    def margins(self, tolerance: float) -> tuple[Array, Array]:
-        """Radii at even steps of r², and what the points beyond each can take, as a share of C̃(0).
-
-        They take more so rarely that the mean excess is below the tolerance. It falls about as
-        the safety factor to the power −1.7, and is largest where the coupling is weak.
-        """
-        reach = min(self.reach(tolerance / 10), 0.501 * math.hypot(*self.sides))
-        radii = reach * np.sqrt(np.linspace(0, 1, 1024))
-        safety = np.clip(100 / self.coupling, 100, 1000) * max(1e-6 / tolerance, 0.1) ** 0.6
-        return radii, safety * np.interp(radii, self._section[0], self._pull)
+def no_strong_modes(dim: int, types: int = 1) -> StrongModes:
+    return StrongModes(np.empty((0, dim)), np.empty(0), np.empty((0, types)))
 
 
 def torus_density(
-    model: RadialKernel,
+    model: KernelMatrix,
     sides: Array,
     closest: float,
     error: float,
     used_once: bool = False,
     cap: float = STRONG_ODDS,
 ) -> TorusDensity:
-    """Tables of C̃/ρ within about `error`, for distances from `closest` up.
+    """Tables within about `error`, for distances from `closest` up.
 
     If they are `used_once`, a steep spectrum goes to the lattice whole, which is quicker to build.
     Modes whose odds pass `cap` are strong.
     """
-    shape, dim = model.shape, model.shape.dim
-    lengths = sides / model.alpha
-    half = float(lengths.min()) / 2
-    depth = math.sqrt(-math.log(error))
-    small = used_once and np.prod(lengths * shape.support + 1) < _QUICK_LATTICE
-    whole = shape.ends_abruptly or (small and shape.is_steep)
-    split = whole or model.peak > 0.98 or np.abs(shape.correlation(np.array([half])))[0] > error
-    # The window's edge is an error function of this width, whose transform is gone within `half`.
-    width = depth / (math.pi * half) if split else 0.0
-    while True:
-        start = shape.frequency_above(0.9 / model.gain) if width and model.peak > 0.9 else 0.0
-        cutoff = start + (2 * depth + 0.5) * width
-        if width and (whole or shape.support <= cutoff):
-            window, cutoff, near = short_share(math.inf, 1.0), shape.support, None
-            break
-        window = short_share(cutoff - depth * width, width)
-        check_grid(lengths * cutoff, model)
-        near = _ShortRange(model, window, error)
-        if near.reach <= half:
-            break
-        width = 2 * width or depth / (math.pi * half)
-
-    radial, normaliser = _core.RadialTable(), 0.0
+    dim, types, unit = model.dim, len(model.kernels), max(x.alpha for x in model.kernels)
+    scaled, lengths = model.in_units(unit), sides / unit
+    near, share, cutoff = _split(scaled, lengths, error, used_once, unit)
+    radials, normaliser = [_core.RadialTable()] * len(model.pairs), 0.0
     if near is not None:
         normaliser = near.normaliser * float(np.prod(lengths))
-        reach = model.alpha * (near.reach or half)
-        radial = radial_table(lambda r: near(r / model.alpha), closest, reach, error)
-    lattice, frequencies, strong = None, np.empty((0, dim)), np.empty(0)
-    if width:
-        check_grid(lengths * cutoff, model)
-        radii, copies = lattice_radii(lengths, cutoff)
-        eigenvalues = model.eigenvalues(radii)
-        strength = is_strong(eigenvalues, cap)
-        share = np.where(strength, 1.0, 1 - window(radii))
-        normaliser -= float((copies * share * np.log1p(-np.where(strength, 0, eigenvalues))).sum())
-        coefficients = share * capped_odds(eigenvalues, cap) / (model.intensity * np.prod(sides))
-        lattice = _core.LatticeTable(coefficients, grid_halves(copies * coefficients, error))
-        frequencies, strong = np.argwhere(strength).astype(float), eigenvalues[strength]
-    kernel = _core.PairKernel(dim, radial, sides.tolist(), lattice)
-    return TorusDensity(
-        kernel, normaliser, sides, model.intensity, frequencies, strong, bool(width)
-    )
+        reach = unit * (near.reach or float(lengths.min()) / 2)
+        radials = radial_tables(lambda r: near(r / unit), closest, reach, error)
+    lattices: list[_core.LatticeTable | None] = [None] * len(radials)
+    strong, roots = no_strong_modes(dim, types), np.sqrt(model.intensities)
+    if cutoff:
+        radii, copies = _lattice_radii(lengths, cutoff)
+        values, vectors = scaled.eigen(radii.ravel())
+        strength = is_strong(values, cap)
+        weights = np.where(strength, 1.0, 1 - share(radii.ravel())[:, None])
+        hazards = -weights * np.log1p(-np.where(strength, 0, values))
+        normaliser += float(copies.ravel() @ hazards.sum(axis=1))
+        odds = assembled_rows(weights * capped_odds(values, cap), vectors)
+        odds = (odds / (scaled.norms * np.prod(lengths))).reshape(-1, *radii.shape)
+        lattices = [_core.LatticeTable(x, _grid_halves(copies * np.abs(x), error)) for x in odds]
+        where, which = np.nonzero(strength)
+        frequencies = np.column_stack(np.unravel_index(where, radii.shape)).astype(float)
+        strong = StrongModes(frequencies, values[strength], vectors[where, :, which] / roots)
+    pairs = [
+        _core.PairKernel(dim, radial, sides.tolist(), lattice)
+        for radial, lattice in zip(radials, lattices, strict=True)
+    ]
+    kernel, places = pairs[0], pair_places(types)
+    if types > 1:
+        levels = model.eigen(np.zeros(1))[1][0, :, -1] * math.sqrt(model.intensity) / roots
+        kernel = _core.PairKernel.between_types([pairs[i] for i in places.flat], levels.tolist())
+    decays = tuple(Decay(pairs[i], sides, model.intensity) for i in places.diagonal())
+    missed = near.error if near is not None and near.error > error else 0.0
+    return TorusDensity(kernel, normaliser, decays, strong, bool(cutoff), missed)
 
 
-def lattice_radii(lengths: Array, cutoff: float) -> tuple[Array, Array]:
+def _split(
+    model: KernelMatrix, lengths: Array, error: float, used_once: bool, unit: float
+) -> tuple[_ShortRange | None, Function, float]:
+    """The short-range part, its share of each frequency, and where the lattice's part ends."""
+    half, depth, kernels = float(lengths.min()) / 2, math.sqrt(-math.log(error)), model.kernels
+    whole = used_once and np.prod(lengths * model.support + 1) < _QUICK_LATTICE
+    if whole and all(x.shape.is_steep for x in kernels):
+        return None, np.zeros_like, model.support
+    jumps = [x.shape.support / x.alpha for x in kernels if x.shape.ends_abruptly]
+    far = max(abs(model.correlation(i, i, np.array([half]))[0]) for i in range(len(kernels)))
+    # The window's edge is an error function of this width, whose transform is gone within `half`.
+    width = depth / (math.pi * half) if jumps or model.peak > 0.98 or far > error else 0.0
+    while True:
+        start = max([model.frequency_above(0.9) if width and model.peak > 0.9 else 0.0, *jumps])
+        cutoff = start + (2 * depth + 0.5) * width
+        _check_grid(lengths * min(cutoff, model.support), unit, len(model.pairs))
+        if width and model.support <= cutoff:
+            return None, np.zeros_like, model.support
+        share = _short_share(cutoff - depth * width, width)
+        if (near := _ShortRange(model, share, error)).reach <= half:
+            return near, share, cutoff
+        width = 2 * width or depth / (math.pi * half)
+
+
+def _lattice_radii(lengths: Array, cutoff: float) -> tuple[Array, Array]:
     """The sizes of the frequencies with no negative part, and how many signs each can take."""
     steps = [np.arange(math.floor(length * cutoff) + 1) for length in lengths]
     squares = functools.reduce(np.add.outer, map(np.square, map(np.divide, steps, lengths)))
@@ -175,7 +159,7 @@ def lattice_radii(lengths: Array, cutoff: float) -> tuple[Array, Array]:
     return np.sqrt(squares), copies
 
 
-def short_share(middle: float, width: float) -> Function:
+def _short_share(middle: float, width: float) -> Function:
     """1 − w, the short-range share of each frequency."""
     if width == 0:
         return np.ones_like
@@ -183,51 +167,63 @@ def short_share(middle: float, width: float) -> Function:
 
 
 class _ShortRange:
-    """The transform of ψ(1 − w) over ρ, in units of α, and that share's D per unit volume."""
+    """The transform of that share of ψ over √(ρ_i ρ_j), and the share's D per unit volume."""
 
-    def __init__(self, model: RadialKernel, share: Function, error: float) -> None:
-        shape = model.shape
-        # Where the kernel C has a closed form it is taken out, and the rest decays twice as fast.
-        self._known = shape.correlation if shape.has_closed_correlation else None
-        known = 1.0 if self._known else 0.0
+    def __init__(self, model: KernelMatrix, share: Function, error: float) -> None:
+        self._model, shapes = model, [kernel.shape for kernel in model.kernels]
+        # Where a kernel C has a closed form it is taken out, and the rest decays twice as fast.
+        closed = np.array([x.has_closed_correlation and not x.ends_abruptly for x in shapes])
+        self._closed, norms = np.flatnonzero(closed).tolist(), model.norms
+        known = np.array([[i == j and closed[i]] for i, j in model.pairs])
 
         def odds(k: Array) -> Array:
-            value, weight = model.eigenvalues(k), share(k)
-            safe = np.minimum(value, 0.99)  # larger ones have no weight
-            return (weight * safe**2 / (1 - safe) + (weight - known) * value) / model.gain
+            values, vectors = model.eigen(k)
+            safe, weight = np.minimum(values, 0.99), share(k)  # larger ones have no weight
+            higher = weight * assembled_rows(safe**2 / (1 - safe), vectors)
+            return (higher + (weight - known) * assembled_rows(values, vectors)) / norms
 
         def hazard(k: Array) -> Array:
-            value, weight = model.eigenvalues(k), share(k)
-            safe = np.minimum(value, 0.99)
-            return weight * (-np.log1p(-safe) - safe) + (weight - known) * value
+            values, vectors = model.eigen(k)
+            safe, weight = np.minimum(values, 0.99), share(k)
+            by_type = np.einsum("kij,kj->ki", vectors**2, values)
+            plain = ((weight[:, None] - closed) * by_type).sum(axis=1)
+            return weight * (-np.log1p(-safe) - safe).sum(axis=1) + plain
 
-        self._rest: Transform = hankel(odds, shape.dim, floor=error / 30)
-        self.normaliser = self._rest.integral(hazard) + known * model.gain
+        most_samples = 2**19 if len(shapes) == 1 else 2**14
+        self._rests = hankel_rows(odds, model.dim, 1e-14, error / 30, most_samples)
+        self.normaliser = self._rests[0].integral(hazard) + float(closed @ model.intensities)
+        self.error = max(rest.error for rest in self._rests)
         self.reach = self._find_reach(error)
 
     def __call__(self, r: Array) -> Array:
-        return self._rest(r) + self._known(r) if self._known else self._rest(r)
+        """(pairs, distances)."""
+        rows = evaluate_rows(self._rests, r)
+        for kind in self._closed:
+            rows[kind * (kind + 3) // 2] += self._model.correlation(kind, kind, r)
+        return rows
 
     def _find_reach(self, error: float) -> float:
-        if not self._known:
-            return self._rest.reach(error)
-        radii = self._rest.width * np.exp(np.arange(-5, 16, 0.07))
-        above = np.flatnonzero(np.abs(self(radii)) > error + self._rest.error)
+        if not self._closed:
+            return max(rest.reach(error + rest.error) for rest in self._rests)
+        widths = [math.log(rest.width) for rest in self._rests]
+        radii = np.exp(np.arange(min(widths) - 5, max(widths) + 16, 0.07))
+        noise = np.array([[error + rest.error] for rest in self._rests])
+        above = np.flatnonzero((np.abs(self(radii)) > noise).any(axis=0))
         return float(radii[min(above.max(initial=0) + 1, len(radii) - 1)])
 
 
-def check_grid(counts: Array, model: RadialKernel, tables: int = 1) -> None:
+def _check_grid(counts: Array, alpha: float, tables: int) -> None:
     points = tables * float(np.prod(1.5 * counts + 2 * _core.LatticeTable.order))
     if counts.any() and not points <= _MOST_GRID_POINTS:
         raise TooLargeError(
-            f"the density of this model (alpha={model.alpha:g}) needs an FFT grid of {points:.3g} "
+            f"the density of this model (alpha={alpha:g}) needs an FFT grid of {points:.3g} "
             f"points ({points * 16 / 1e9:.3g} GB of memory): its kernel is long-ranged and its "
             'spectrum wide, or the dimension is high. Use method="contrast" to fit, and '
             'method="spectral" to simulate'
         )
 
 
-def grid_halves(sizes: Array, error: float) -> list[int]:
+def _grid_halves(sizes: Array, error: float) -> list[int]:
     """For each axis, the coarsest grid on which the spline's aliases stay below the error."""
     order, halves = _core.LatticeTable.order, []
     for axis, count in enumerate(sizes.shape):

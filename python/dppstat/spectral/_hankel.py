@@ -65,6 +65,8 @@ class Transform:
 
 def evaluate_rows(transforms: list[Transform], r: Array) -> Array:
     """(rows, distances), for transforms that share a grid."""
+    if len(transforms) == 1:
+        return transforms[0](r)[None]
     at_zero, widths = np.array([(f.at_zero, f.width) for f in transforms]).T[:, :, None]
     positions = (np.log(np.maximum(r, 1e-300)) - transforms[0].first) / transforms[0].step
     rest = _core.interpolate_rows(np.stack([f.samples for f in transforms], axis=1), positions)

@@ -1,10 +1,11 @@
-"""The kernel of a DPP with several types: Φ_ij = κ_ij √(φ_i φ_j), with κ the coherence.
+"""The kernel of a DPP with one or more types: Φ_ij = κ_ij √(φ_i φ_j), with κ the coherence.
 
 Pairs of types come in the order of a lower triangle. Frequencies are in cycles per unit length.
 """
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass
@@ -25,13 +26,14 @@ _DECAY_STEP = 0.04
 @dataclass(frozen=True)
 class KernelMatrix:
     kernels: tuple[RadialKernel, ...]
-    coherence: tuple[tuple[float, ...], ...]
+    coherence: tuple[tuple[float, ...], ...] = ((1.0,),)
+    stretch: tuple[float, float] | None = None  # (u, v) of `stretching`, if it is anisotropic
 
     @property
     def dim(self) -> int:
         return self.kernels[0].shape.dim
 
-    @property
+    @functools.cached_property
     def intensities(self) -> Array:
         return np.array([kernel.intensity for kernel in self.kernels])
 
@@ -55,9 +57,16 @@ class KernelMatrix:
     def in_units(self, length: float) -> KernelMatrix:
         volume = length**self.dim
         kernels = (
-            RadialKernel(k.shape, k.intensity * volume, k.alpha / length) for k in self.kernels
+            RadialKernel(k.shape, k.intensity * volume, k.alpha / length, k.rim)
+            for k in self.kernels
         )
-        return KernelMatrix(tuple(kernels), self.coherence)
+        return KernelMatrix(tuple(kernels), self.coherence, self.stretch)
+
+    def with_intensities(self, intensities: Array) -> KernelMatrix:
+        """With the same shapes and scales. It may lie beyond the existence bound."""
+        pairs = zip(self.kernels, intensities.tolist(), strict=True)
+        kernels = tuple(dataclasses.replace(kernel, intensity=x) for kernel, x in pairs)
+        return KernelMatrix(kernels, self.coherence, self.stretch)
 
     def combined(self, spectra: Array) -> Array:
         """Φ, from the (..., types) values of each φ_i."""
@@ -70,6 +79,9 @@ class KernelMatrix:
 
     def eigen(self, k: Array) -> tuple[Array, Array]:
         """Increasing eigenvalues in [0, 1], and their vectors in columns."""
+        if len(self.kernels) == 1:
+            values = self.kernels[0].eigenvalues(k * self.kernels[0].alpha)
+            return values[:, None], np.ones((len(k), 1, 1))
         spectra = self.spectrum(k)
         values, vectors = np.zeros(spectra.shape[:2]), np.zeros_like(spectra)
         live = np.einsum("kii->k", spectra) > 1e-300
@@ -79,6 +91,8 @@ class KernelMatrix:
     @functools.cached_property
     def peak(self) -> float:
         """The largest eigenvalue at any frequency. Past 1, there is no such process."""
+        if len(self.kernels) == 1:
+            return self.kernels[0].gain * self.kernels[0].shape.peak
 
         def largest(k: Array) -> Array:
             spectra = [x.gain * x.shape.spectrum(k * x.alpha) for x in self.kernels]
@@ -101,6 +115,8 @@ class KernelMatrix:
         """A frequency just past the last at which an eigenvalue exceeds the level."""
         share = level / len(self.kernels)
         top = max(x.shape.frequency_above(share / x.gain) / x.alpha for x in self.kernels)
+        if len(self.kernels) == 1:
+            return top
         k = np.linspace(0, top, 129)
         above = np.flatnonzero(self.eigen(k[:-1])[0][:, -1] > level)
         return float(k[above[-1] + 1]) if len(above) else 0.0
@@ -111,6 +127,8 @@ class KernelMatrix:
 
     def correlation(self, i: int, j: int, r: Array) -> Array:
         """C_ij/√(ρ_i ρ_j)."""
+        if i == j:
+            return self.kernels[i].shape.correlation(r / self.kernels[i].alpha)
         if self.coherence[i][j] == 0:
             return np.zeros_like(r)
         scale = math.sqrt(self.kernels[i].alpha) * math.sqrt(self.kernels[j].alpha)
@@ -138,9 +156,22 @@ class KernelMatrix:
         )
 
 
+@dataclass(frozen=True)
+class Component:
+    """Types that are independent of all others. A Poisson type has its intensity for a kernel."""
+
+    types: tuple[int, ...]
+    kernel: KernelMatrix | float
+
+
 def assembled(values: Array, vectors: Array) -> Array:
     """V diag(values) Vᵀ at each frequency."""
     return (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def assembled_rows(values: Array, vectors: Array) -> Array:
+    """The same as (pairs, frequencies)."""
+    return values.T if vectors.shape[1] == 1 else as_rows(assembled(values, vectors))
 
 
 def as_rows(matrices: Array) -> Array:
@@ -154,6 +185,7 @@ def as_matrices(rows: Array) -> Array:
     return rows.T[:, pair_places(math.isqrt(2 * len(rows)))]
 
 
+@functools.cache
 def pair_places(types: int) -> np.ndarray:
     """(types, types): the place of each pair."""
     high, low = (f.outer(np.arange(types), np.arange(types)) for f in (np.maximum, np.minimum))
@@ -173,6 +205,7 @@ def _cross_shape(first: RadialShape, second: RadialShape, ratio: float) -> tuple
     support, narrower = min(ends, key=lambda end: end[0])
     if any(shape.ends_abruptly and end < 2 * support for end, shape in ends):
         support = min(end for end, shape in ends if shape.ends_abruptly)
-        return sharp_transform(spectrum, narrower.dim, support, _SHARP_REACH), _SHARP_ERROR
+        rows = sharp_transform(lambda k: spectrum(k)[None], narrower.dim, support, _SHARP_REACH)
+        return lambda r: rows(r)[0], _SHARP_ERROR
     transform = hankel(spectrum, first.dim, floor=1e-11, most_samples=2**15)
     return transform, transform.error

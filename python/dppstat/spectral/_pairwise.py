@@ -2,35 +2,58 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 
 from dppstat import _core
 from dppstat.spectral._ewald import torus_density
-from dppstat.spectral._radial import RadialKernel
-from dppstat.spectral._radial_table import radial_table
+from dppstat.spectral._matrix import KernelMatrix, pair_places
+from dppstat.spectral._radial_table import radial_tables
 from dppstat.spectral._refinement import Kernel
-from dppstat.spectral._torus import torus_spectrum
+from dppstat.spectral._torus import dilated
 from dppstat.support._checks import Array
 
 _ERROR = 1e-10  # of the tables, as a share of the intensity
 _FAINT = 1e-8
 
 
-def pairwise(model: RadialKernel, furthest: float) -> Kernel:
-    shape, alpha = model.shape, model.alpha
-    reach = min(1.01 * furthest, alpha * shape.reach(_ERROR))
-    table = radial_table(lambda r: shape.correlation(r / alpha), 1e-7 * alpha, reach, _ERROR)
-    kernel = _core.PairKernel(shape.dim, table)
-    return lambda x, y: model.intensity * _core.kernel_matrix(kernel, x, y)
+def pairwise(model: KernelMatrix, furthest: float) -> Kernel:
+    """With several types, a point's last coordinate is its type."""
+    reach = min(1.01 * furthest, max(x.alpha * x.shape.reach(_ERROR) for x in model.kernels))
+    tables = radial_tables(
+        model.correlations, _closest(model), reach, max(_ERROR, model.correlation_error / 100)
+    )
+    pairs = [_core.PairKernel(model.dim, table) for table in tables]
+    if (types := len(model.kernels)) > 1:
+        return _scaled(
+            model,
+            _core.PairKernel.between_types(
+                [pairs[i] for i in pair_places(types).flat], [1] * types
+            ),
+        )
+    return _scaled(model, pairs[0])
 
 
-def wrapped_pairwise(model: RadialKernel, sides: Array) -> Kernel:
+def wrapped_pairwise(model: KernelMatrix, sides: Array) -> Kernel:
     """On a torus, with the samplers' correction of the mean count."""
     if model.intensity * np.prod(sides) < 1e5:
-        model = torus_spectrum(model, sides).model
+        model = dilated(model, sides)
     # The density's kernel K(I − K)⁻¹ of a faint thinning is proportional to K.
-    faint = dataclasses.replace(model, intensity=_FAINT * model.intensity)
-    kernel = torus_density(faint, sides, 1e-7 * model.alpha, _ERROR).kernel
-    return lambda x, y: model.intensity * _core.kernel_matrix(kernel, x % sides, y % sides)
+    faint = model.with_intensities(_FAINT * model.intensities)
+    kernel = _scaled(model, torus_density(faint, sides, _closest(model), _ERROR).kernel)
+    periods = np.append(sides, [np.inf] * (len(model.kernels) > 1))
+    return lambda x, y: kernel(x % periods, y % periods)
+
+
+def _closest(model: KernelMatrix) -> float:
+    return 1e-7 * min(kernel.alpha for kernel in model.kernels)
+
+
+def _scaled(model: KernelMatrix, correlation: _core.PairKernel) -> Kernel:
+    if len(model.kernels) == 1:
+        return lambda x, y: model.intensity * _core.kernel_matrix(correlation, x, y)
+
+    def kernel(x: Array, y: Array) -> Array:
+        first, second = (np.sqrt(model.intensities)[rows[:, -1].astype(int)] for rows in (x, y))
+        return first[:, None] * _core.kernel_matrix(correlation, x, y) * second
+
+    return kernel

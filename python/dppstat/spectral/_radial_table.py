@@ -24,17 +24,26 @@ def radial_table(
     function: Function, closest: float, reach: float, error: float
 ) -> _core.RadialTable:
     """A table of a function of distance, from `closest` to at least `reach`, and at 0."""
+    return radial_tables(lambda r: function(r)[None], closest, reach, error)[0]
+
+
+def radial_tables(
+    function: Function, closest: float, reach: float, error: float
+) -> list[_core.RadialTable]:
+    """The same for each row of a function with (rows, distances) values."""
     first = math.floor(2 * math.log2(min(closest, reach / 2)) - 1e-6)
     octaves = np.arange(first, math.ceil(2 * math.log2(reach) + 1e-6))
     for bits in range(3 if error < 1e-7 else 2, 13):
         squares = piece_nodes(octaves, bits)
         squares = squares[squares[:, -1] <= 1.01 * reach**2]
         values = function(np.sqrt(np.append(squares.ravel(), 0.0)))
-        rows = values[:-1].reshape(-1, 8)
+        pieces = values[:, :-1].reshape(len(values), -1, 8)
         # The first coefficient left out is well below the last one kept.
-        if np.abs(rows @ LAST_CHEBYSHEV).max() <= 10 * error + 1e-14 * np.abs(values).max():
+        if np.abs(pieces @ LAST_CHEBYSHEV).max() <= 10 * error + 1e-14 * np.abs(values).max():
             break
-    # Each row's level is taken out first, so that small differences near 0 keep their digits.
-    coefficients = (rows - rows[:, :1]) @ TO_POWERS
-    coefficients[:, 0] += rows[:, 0]
-    return _core.RadialTable(first, bits, coefficients, values[-1])
+    # Each piece's level is taken out first, so that small differences near 0 keep their digits.
+    coefficients = (pieces - pieces[..., :1]) @ TO_POWERS
+    coefficients[..., 0] += pieces[..., 0]
+    return [
+        _core.RadialTable(first, bits, *x) for x in zip(coefficients, values[:, -1], strict=True)
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.geometry._windows import Box, Window
+from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
@@ -18,6 +19,7 @@ from dppstat.support._quadrature import ball_volume
 SMALL_EIGENVALUE = 1 / 256
 # Waves with more periods along a side than this lose their phase to rounding.
 MOST_PERIODS = 1e9
+TAIL_STEP = 0.02  # in log frequency
 
 
 def torus_sides(window: Window, edge: str, near: float, far: float) -> Array:
@@ -76,36 +78,54 @@ def torus_spectrum(model: RadialKernel, sides: Array, table_size: float = 0) -> 
         filled = (multiplicities.sum() / per_radius) ** (1 / dim)
         inside = shape.masses(1)[1].sum() - shape.masses(1, filled)[1].sum()
         tail_mass = mean_count * max(1 - float(inside), 0.0)
-    dilated = model
+    adjusted = model
     if abs(missing - tail_mass) < 0.01 * tail_mass:
         tail_mass = missing
     elif abs(missing - tail_mass) > 1e-9 * mean_count:
-        eigenvalues, dilated = _dilate(model, radii, multiplicities, mean_count - tail_mass)
+        eigenvalues, adjusted = _dilate(model, radii, multiplicities, mean_count - tail_mass)
     kept = eigenvalues > 0
-    table = frequencies[kept], eigenvalues[kept], dilated
+    table = frequencies[kept], eigenvalues[kept], adjusted
     if tail_mass < 1e-9 * mean_count:
         return TorusSpectrum(*table, _core.SpectralTail(), 0, 0, 0)
 
-    # Frequencies are drawn from a little inside the table, and those that round into it redrawn.
-    start = max(radius - 0.5 * float(np.linalg.norm(1 / lengths)), 0.5 * radius)
-    edges, masses = shape.masses(1, start, step=0.02)
+    edges, masses = shape.masses(1, tail_start(radius, lengths), step=TAIL_STEP)
     usable = edges[1:] <= math.log(MOST_PERIODS / lengths.max())
     beyond = mean_count * max(1 - shape.masses(1)[1].sum() + masses[~usable].sum(), 0.0)
     wave_mass = tail_mass - min(beyond, tail_mass)
     if wave_mass < 1e-9 * mean_count or not masses[usable].sum() > 0:
         return TorusSpectrum(*table, _core.SpectralTail(), 0, 0, tail_mass)
     squares = mean_count * model.gain * float(shape.masses(2, filled)[1].sum())
-    trials = math.ceil(wave_mass / np.clip(squares / wave_mass, 1e-12, 0.5))
-    cumulative = np.append(0, np.cumsum(masses[usable]))
-    tail = _core.SpectralTail(
-        trials,
-        wave_mass / trials,
-        radius * (1 + math.pi * 1e-9),
-        lengths.tolist(),
-        cumulative / cumulative[-1],
-        edges[: len(cumulative)],
+    tail, trials = spectral_tail(
+        wave_mass, squares, radius * (1 + math.pi * 1e-9), lengths, edges, masses[usable]
     )
     return TorusSpectrum(*table, tail, trials, wave_mass / trials, tail_mass - wave_mass)
+
+
+def tail_start(radius: float, lengths: Array) -> float:
+    """Frequencies are drawn from just inside the table, and those that round into it redrawn."""
+    return max(radius - 0.5 * float(np.linalg.norm(1 / lengths)), 0.5 * radius)
+
+
+def spectral_tail(
+    mass: float, squares: float, radius: float, lengths: Array, edges: Array, masses: Array
+) -> tuple[_core.SpectralTail, int]:
+    """The waves beyond a table, and the trials of a binomial with their number's mean and variance.
+
+    Their eigenvalues sum to `mass`, and their squares to `squares`. `masses` are the shares between
+    the `edges`, in log frequency.
+    """
+    trials, cumulative = (
+        math.ceil(mass / np.clip(squares / mass, 1e-12, 0.5)),
+        np.append(0, np.cumsum(masses)),
+    )
+    shares, ends = cumulative / cumulative[-1], edges[: len(cumulative)]
+    return _core.SpectralTail(trials, mass / trials, radius, lengths.tolist(), shares, ends), trials
+
+
+def dilated(model: KernelMatrix, sides: Array) -> KernelMatrix:
+    """With each type as `torus_spectrum` has it, which makes its mean count right."""
+    kernels = tuple(torus_spectrum(kernel, sides).model for kernel in model.kernels)
+    return KernelMatrix(kernels, model.coherence)
 
 
 def half_lattice(lengths: Array, radius: float) -> tuple[Array, Array]:
@@ -146,7 +166,7 @@ def _dilate(
             high, fewer = middle, values
     share = (total - weights @ fewer) / max(float(weights @ (more - fewer)), 1e-300)
     rim = (high / low, float(share)) if model.shape.ends_abruptly else model.rim
-    dilated = RadialKernel(
+    adjusted = RadialKernel(
         model.shape, model.intensity / low**model.shape.dim, model.alpha * low, rim
     )
-    return np.clip(fewer + share * (more - fewer), 0, 1)[shell_of], dilated
+    return np.clip(fewer + share * (more - fewer), 0, 1)[shell_of], adjusted

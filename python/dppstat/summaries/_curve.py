@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dppstat.geometry._pairing import pair_label
 from dppstat.plotting._axes import panels, plain
 from dppstat.plotting._curves import draw_curve
-from dppstat.summaries._pairing import pair_label
 from dppstat.support._checks import Array
 from dppstat.support._tables import Exportable, Printable, Printout
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.geometry import _face
+from dppstat.geometry._pairing import Pairing, pair_label, pairing_of
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
-from dppstat.summaries._pairing import Pairing, pair_label, pairing_of
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, thread_count

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from dppstat.geometry._pairing import Pairing
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.summaries._intensity import KernelIntensity
-from dppstat.summaries._pairing import Pairing
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 

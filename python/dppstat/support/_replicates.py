@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from dppstat.support import _checks
 from dppstat.support._machine import thread_count, using_threads
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -33,6 +34,15 @@ def draw_seed(rng: Seed) -> int:
             f"rng={rng!r} must be a non-negative integer, a numpy.random.Generator or None"
         ) from None
     return int(generator.integers(2**63))
+
+
+def check_options(rng: Seed, threads: int | None, progress: bool | None) -> None:
+    """For a call that turns out to simulate nothing."""
+    if not isinstance(rng, np.random.Generator):
+        draw_seed(rng)
+    thread_count(threads)
+    if progress is not None:
+        _checks.flag("progress", progress)
 
 
 def replicate_rng(seed: int, *path: int) -> np.random.Generator:

@@ -28,6 +28,7 @@ class Axis:
     at_low: str
     at_high: str
     stride: float = math.inf  # how far the likelihood at one resolution holds along it
+    is_scale: bool = False  # at its low end the model is all but Poisson, and at 1 on its bound
 
 
 def _edge(name: str, value: float) -> str:
@@ -62,7 +63,9 @@ def count_axis(name: str, estimate: float) -> Axis:
 def scale_axis(name: str, least: float) -> Axis:
     """The scale as a share of its existence bound."""
     starts = tuple(x for x in (0.03, 0.15, 0.35, 0.55, 0.72, 0.86, 0.95, 1.0) if x > least)
-    return Axis(name, least, 1.0, starts, float, POISSON_LIMIT, ON_BOUND.format(name))
+    return Axis(
+        name, least, 1.0, starts, float, POISSON_LIMIT, ON_BOUND.format(name), is_scale=True
+    )
 
 
 def shape_axis(name: str, low: float, high: float, limit: str | None = None) -> Axis:

@@ -11,7 +11,7 @@ import numpy as np
 import dppstat as dpp
 from dppstat.geometry import _face
 from dppstat.geometry._rounding import rounding_grid
-from dppstat.inference._ranking import check_design
+from dppstat.inference.checking._ranking import check_design
 from dppstat.support import _checks
 from dppstat.support._replicates import draw_seed
 

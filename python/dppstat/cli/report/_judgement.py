@@ -54,7 +54,7 @@ class Spacing:
 
     @property
     def trend(self) -> Any:
-        return self.poisson._recipe.trend
+        return self.poisson._spec.trend
 
     @property
     def kind(self) -> str:
@@ -130,7 +130,7 @@ def judge(pattern: dpp.PointPattern, trend: Any, effort: Effort) -> Judgement:
         return p_value, _density.best_trend(fits, counts, quadrats, null) if fits else given
 
     def spacing_given(poisson: dpp.Fit) -> Spacing:
-        terms = quadrats.mean_terms(poisson._recipe.trend or dpp.Polynomial(0))
+        terms = quadrats.mean_terms(poisson._spec.trend or dpp.Polynomial(0))
         means = quadrats.integrals(intensity_of(poisson, quadrats.nodes))
         seen = float(intensity_of(poisson, pattern.points).mean())  # by a typical point
         reach = radius_holding(SHORT_NEIGHBOURS, seen, pattern.window)

@@ -44,8 +44,8 @@ def finding(analysis: Analysis) -> Finding:
         if not analysis.models.candidates:
             detail = "There is no cluster model for this kind of window."
         return Finding("Model", "None", detail)
-    name = family_name(fit._recipe.family)
-    if (trend := fit._recipe.trend) is not None:
+    name = family_name(fit._spec.family)
+    if (trend := fit._spec.trend) is not None:
         name += f"{',' * (' with ' in name)} with {trend_name(trend)}"
     if significant(check.p_value):
         detail = (
@@ -172,7 +172,7 @@ def _overruled(analysis: Analysis, fits: list[dpp.Fit]) -> str:
             " The score leans towards slight repulsion, but the test of short range does not "
             "confirm that, so the simpler model is kept."
         )
-    if fits[0]._recipe.family is poisson_family(largest_window(analysis.data)):
+    if fits[0]._spec.family is poisson_family(largest_window(analysis.data)):
         return " The repulsion is too slight to raise a DPP's score, but its test did find it."
     return ""
 
@@ -192,7 +192,7 @@ def _remarks(analysis: Analysis, candidate: Candidate) -> list[str]:
             return ["It finds next to no repulsion."]
         if kind == "regular" and model.alpha > 0.999 * model.alpha_max:
             remarks.append("Its repulsion is at the family's limit.")
-        if "nu" in fit._recipe.fixed:
+        if "nu" in fit._spec.fixed:
             remarks.append("Its shape was capped, to keep simulation quick.")
         elif fit.params.get("nu", 0) > 999 and candidate.family is not dpp.PowerExponential:
             return ["It reduces to the Gaussian DPP."]
@@ -218,7 +218,7 @@ def estimates(analysis: Analysis, fit: dpp.Fit) -> Table:
 
 def covariate_effects(fit: dpp.Fit) -> Table:
     """A row for each numeric covariate, and for each level of a categorical one."""
-    rows, trend = [], fit._recipe.trend
+    rows, trend = [], fit._spec.trend
     assert trend is not None
     for item in trend._covariates(fit.pattern.window):
         if item.name not in covariate_names(trend):

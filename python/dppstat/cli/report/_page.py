@@ -85,7 +85,7 @@ def _maps(analysis: Analysis) -> list[str]:
     pictures = [picture(_figures.points(pattern, len(pattern)), "The data.")]
     if models.chosen is not None:
         caption = (
-            f"A simulation of the fitted {family_name(models.chosen._recipe.family)}. If that is "
+            f"A simulation of the fitted {family_name(models.chosen._spec.family)}. If that is "
             "a good model, it has the data's texture, though not the same points."
         )
         pictures.append(picture(_figures.points(models.simulation, len(pattern)), caption))
@@ -151,12 +151,10 @@ def _model(analysis: Analysis) -> list[str]:
     if (fit := models.chosen) is None or models.check is None:
         return parts
     parts += [
-        tag("h3", f"The fitted {family_name(fit._recipe.family)}"),
+        tag("h3", f"The fitted {family_name(fit._spec.family)}"),
         table(_model_words.estimates(analysis, fit)),
     ]
-    if isinstance(fit._recipe.trend, dpp.Covariates) and _verdict.covariate_names(
-        fit._recipe.trend
-    ):
+    if isinstance(fit._spec.trend, dpp.Covariates) and _verdict.covariate_names(fit._spec.trend):
         guide = (
             "A coefficient is the change in the logarithm of the density for one unit of the "
             "covariate, with the others held. Its error allows for the repulsion or clustering of "

@@ -121,7 +121,7 @@ def covariate_tests(analysis: Analysis) -> dict[str, float] | None:
     if (fit := analysis.models.chosen) is None:
         return None
     try:
-        return {name: fit.wald_test(name).p_value for name in covariate_names(fit._recipe.trend)}
+        return {name: fit.wald_test(name).p_value for name in covariate_names(fit._spec.trend)}
     except ValueError:
         return None
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from dppstat.geometry._windows import Window
 from dppstat.models._base import Model, checked_plain
 from dppstat.models._kernel_dpp import KernelDPP
-from dppstat.models._protocol import Request, SearchSpace, Traits
+from dppstat.models._protocol import Request, Traits
+from dppstat.models._search_space import SearchSpace
 from dppstat.models._wrapper import _Derived
 from dppstat.models.cluster._shot_noise import ClusterModel, cluster_space
 from dppstat.models.euclidean._families import Gaussian
@@ -149,8 +149,8 @@ class _DppThomas(_Thomas):
             )
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(super()._traits(window), on_request=("parent_alpha",))
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        return super()._traits(window, trended).describing("parent_alpha", on_request=True)
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:

@@ -17,7 +17,8 @@ from dppstat import _core
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
 from dppstat.models._base import Model
-from dppstat.models._protocol import Evidence, Request, Review, SearchSpace, Traits
+from dppstat.models._protocol import Evidence, Request, Review, Traits
+from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import radial
 from dppstat.models.euclidean._families import Bessel, Gaussian, Jinc
 from dppstat.models.euclidean._ginibre import Ginibre
@@ -64,6 +65,8 @@ class ClusterModel(Model):
         def cluster_size(self) -> float: ...
         @property
         def cluster_scale(self) -> float: ...
+
+    _level = "cluster_size"
 
     @property
     def intensity(self) -> float:
@@ -193,10 +196,11 @@ class ClusterModel(Model):
         return [*bumps, (-1.0, between)]
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(
-            super()._traits(window), follow_trend=("cluster_size",), contrast_power=0.25
-        )
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        # On g, clusters narrower than r_min can fit its first values alone. K counts all their
+        # pairs.
+        traits = super()._traits(window, trended).describing("cluster_size", role="size")
+        return dataclasses.replace(traits, contrast=("K", 0.25))
 
     def _review(self, evidence: Evidence) -> Review:
         return Review((_NOT_CLUSTERED,) if evidence.close_pair_excess() < _CLUSTERED else ())

@@ -12,7 +12,8 @@ import scipy
 
 from dppstat import _core
 from dppstat.geometry._windows import Window
-from dppstat.models._protocol import Request, SearchSpace, Traits
+from dppstat.models._protocol import EDGES, MOMENT_METHODS, Request, Traits
+from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import radial
 from dppstat.models.euclidean._stationary import StationaryDPP, unit_shape
 from dppstat.spectral._bessel import bessel_correlation
@@ -179,15 +180,16 @@ class Jinc(StationaryDPP):
         return unit_shape(Bessel, (("sigma", 0.0),), self.dim)
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
         return dataclasses.replace(
-            super()._traits(window),
-            on_request=(),
-            thinning_keeps=None,
-            no_wrapping="wrapped around a box, Jinc has eigenvalues of 1, and so no density",
-            no_trend='with a trend, fit Jinc as Bessel with fixed={"sigma": 0}',
-            prefers_moments=True,
+            super()._traits(window, trended).describing("intensity", on_request=False),
+            methods=MOMENT_METHODS if trended else (*MOMENT_METHODS, "likelihood"),
+            refusal='with a trend, fit Jinc as Bessel with fixed={"sigma": 0}',
+            edges=EDGES[1:],
         )
+
+    def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
+        return np.zeros(1)  # its scale follows its intensity, so it exists at any
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:

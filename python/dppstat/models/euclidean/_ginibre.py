@@ -13,16 +13,16 @@ from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Disc, Window
 from dppstat.likelihood._ginibre import ginibre_log_likelihood
-from dppstat.models._base import Model, determinant
+from dppstat.likelihood._terms import Term, TermOptions
+from dppstat.models._base import Model, determinant, with_likelihood
 from dppstat.models._protocol import (
     Evidence,
-    Likelihood,
     Request,
     Review,
-    SearchSpace,
     Traits,
     repulsive_review,
 )
+from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import radial
 from dppstat.sampling._choice import choose_ginibre
 from dppstat.sampling._plan import Plan
@@ -121,26 +121,25 @@ class Ginibre(Model):
         return self.intensity * np.exp(1j * phases - np.square(np.abs(u[:, None] - v)) / 2)
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        traits = super()._traits(window, trended).describing("intensity", on_request=True)
+        traits = traits.describing("alpha", role="scale")
+        if isinstance(window, Disc):
+            return with_likelihood(traits, trended)
         reason = f'the Ginibre likelihood is known on a Disc, not {window}; use method="contrast"'
-        return dataclasses.replace(
-            super()._traits(window),
-            no_likelihood=None if isinstance(window, Disc) else reason,
-            on_request=("intensity",),
-            levels=("intensity",),
-            thinning_keeps="alpha",
-        )
+        return dataclasses.replace(traits, refusal=reason)
+
+    def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
+        return intensities / self.intensity_max
 
     @classmethod
-    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
+    def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
         disc = pattern.window
         if not isinstance(disc, Disc):
-            raise ValueError(cls._traits(disc).no_likelihood)
+            raise ValueError(cls._traits(disc).refusal)
         closest_pair(pattern.points, disc.radius)
         z = (pattern.points - disc.center) @ np.array([1, 1j])
-        return lambda model: ginibre_log_likelihood(
-            z, disc.radius, model.alpha, model.repulsiveness
-        )
+        return Term(lambda x: ginibre_log_likelihood(z, disc.radius, x.alpha, x.repulsiveness))
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
@@ -158,8 +157,7 @@ class Ginibre(Model):
         return SearchSpace(tuple(axes), build, request.counted("intensity"))
 
     def _review(self, evidence: Evidence) -> Review:
-        window = evidence.pattern.window
-        mean = self.intensity * window.volume
-        return repulsive_review(
-            self.repulsiveness, lambda: float(self.count_distribution(window).std()) / mean
-        )
+        return repulsive_review(self.repulsiveness)
+
+    def _counted_error(self, window: Window) -> float:
+        return float(self.count_distribution(window).std()) / (self.intensity * window.volume)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from typing import Any
 
@@ -11,14 +10,19 @@ import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
-from dppstat.likelihood._poisson import poisson_log_likelihood
+from dppstat.likelihood._terms import Term, TermOptions
+from dppstat.models._base import independent_traits
 from dppstat.models._conditioned import Conditioned
-from dppstat.models._protocol import Evidence, Likelihood, Request, Review, SearchSpace, Traits
+from dppstat.models._kernels import kernel_term
+from dppstat.models._protocol import Request, Traits
+from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import points_in, radial
 from dppstat.sampling._conditional import Conditioning, independent_plan
 from dppstat.sampling._counted import uniform_plan
 from dppstat.sampling._plan import Plan, poisson_plan
+from dppstat.spectral._matrix import Component
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume
 
@@ -82,21 +86,20 @@ class Poisson(Conditioned):
             return float(np.float64(self.intensity) ** len(points))
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(
-            super()._traits(window), no_likelihood=None, levels=("intensity",), independent=True
-        )
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        return independent_traits(super()._traits(window, trended), trended)
 
     @classmethod
-    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        return lambda model: poisson_log_likelihood(model.intensity, pattern)
+    def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
+        return kernel_term(pattern, Marking(), options)
+
+    def _components(self, window: Window) -> tuple[Component, ...]:
+        return (Component((0,), self.intensity),)
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         known = {"intensity": request.intensity, **request.fixed, "dim": request.pattern.window.dim}
         return SearchSpace((), lambda _: cls(**known), request.counted("intensity"))
 
-    def _review(self, evidence: Evidence) -> Review:
-        return Review(
-            counted_error=lambda: (self.intensity * evidence.pattern.window.volume) ** -0.5
-        )
+    def _counted_error(self, window: Window) -> float:
+        return (self.intensity * window.volume) ** -0.5

@@ -14,26 +14,25 @@ import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _face
-from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.geometry._raster import Raster
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
-from dppstat.likelihood._edges import count_variance
-from dppstat.likelihood._papangelou import conditional_intensity
-from dppstat.likelihood._periodic import TorusLikelihood
-from dppstat.likelihood._restricted import WindowLikelihood
+from dppstat.likelihood._terms import Term, TermOptions
+from dppstat.likelihood.window._edges import count_variance
 from dppstat.models._base import add_dim_parameter, determinant
 from dppstat.models._conditioned import Conditioned
+from dppstat.models._kernels import kernel_papangelou, kernel_term
 from dppstat.models._protocol import (
+    EDGES,
+    MOMENT_METHODS,
     Evidence,
-    Likelihood,
     Request,
     Review,
-    SearchSpace,
     Traits,
     repulsive_review,
-    resolve_edge,
 )
-from dppstat.models.euclidean._arguments import points_in, radial
+from dppstat.models._search_space import Scan, SearchSpace
+from dppstat.models.euclidean._arguments import radial
 from dppstat.models.euclidean._perfect import PerfectlySampled
 from dppstat.sampling._cftp import Coupling, dpp_coupling
 from dppstat.sampling._choice import choose_flat
@@ -43,6 +42,7 @@ from dppstat.sampling._plan import Plan
 from dppstat.sampling._projection import counted_torus_plan
 from dppstat.sampling._tabulated import far_count_plan
 from dppstat.spectral._counts import poisson_binomial
+from dppstat.spectral._matrix import Component, KernelMatrix
 from dppstat.spectral._pairwise import pairwise
 from dppstat.spectral._radial import RadialKernel, RadialShape
 from dppstat.spectral._torus import sides_for, torus_spectrum
@@ -182,11 +182,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
 
         It is the factor by which adding that point multiplies the likelihood, with the same `edge`.
         """
-        self._check_window(checked_pattern(pattern).window)
-        locations = points_in(points, pattern.window)
-        if resolve_edge(edge, pattern, [self._traits(pattern.window)], False) == "border":
-            return self._restricted(pattern).conditional_intensity(self, None, locations)
-        return conditional_intensity(self._radial, locations, pattern)
+        return kernel_papangelou(self, points, pattern, edge)
 
     @classmethod
     def _shape_names(cls) -> list[str]:
@@ -219,7 +215,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
             return counted_torus_plan(self._radial, window, count)
         if wrapped.any():
             return None
-        kernel = pairwise(self._radial, float(np.linalg.norm(window.sides)))
+        kernel = pairwise(KernelMatrix((self._radial,)), float(np.linalg.norm(window.sides)))
         return far_count_plan(kernel, window, count, mean, self.repulsiveness)
 
     def _product_density(self, points: Array, window: Window) -> float:
@@ -232,31 +228,28 @@ class StationaryDPP(PerfectlySampled, Conditioned):
         return _cached_coupling(self, window, edge, tolerance)
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(
-            super()._traits(window),
-            no_likelihood=None,
-            on_request=("intensity",),
-            levels=("intensity",),
-            ranges={name: (*ends, bool(cls._limit)) for name, ends in cls.shape_bounds.items()},
-            thinning_keeps="alpha",
-            restricts=True,
-            no_trend=None,
-        )
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        traits = super()._traits(window, trended).describing("intensity", on_request=True)
+        traits = traits.describing("alpha", role="scale")
+        for name, (low, high) in cls.shape_bounds.items():
+            traits = traits.describing(
+                name, role="shape", low=low, high=high, endless=bool(cls._limit)
+            )
+        if trended:
+            return dataclasses.replace(
+                traits, methods=(*MOMENT_METHODS, "likelihood"), edges=EDGES[1:]
+            )
+        return dataclasses.replace(traits, methods=("likelihood", *MOMENT_METHODS), edges=EDGES)
 
     @classmethod
-    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        evaluate = TorusLikelihood(pattern, tolerance, searching)
-        return lambda model: evaluate(model._radial)
+    def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
+        return kernel_term(pattern, Marking(), options)
 
-    @classmethod
-    def _restricted(
-        cls, pattern: PointPattern, rasters: tuple[Raster, ...] | None = None
-    ) -> WindowLikelihood:
-        return WindowLikelihood(pattern, lambda model: model._radial, rasters)
+    def _components(self, window: Window) -> tuple[Component, ...]:
+        return (Component((0,), KernelMatrix((self._radial,))),)
 
-    def _ceiling(self) -> float:
-        return self.intensity_max
+    def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
+        return intensities * (self.alpha**self.dim * self._radial_shape.peak)
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
@@ -295,7 +288,8 @@ class StationaryDPP(PerfectlySampled, Conditioned):
                 for axis in axes[1:]
             ]
             rippled = filter(is_steep, itertools.product(*rows))
-        return SearchSpace(tuple(axes), build, request.counted("intensity"), tuple(rippled))
+        scan = Scan(len(axes), rippled=tuple(rippled))
+        return SearchSpace(tuple(axes), build, request.counted("intensity"), (scan,))
 
     def _review(self, evidence: Evidence) -> Review:
         window, doubts = evidence.pattern.window, []
@@ -304,11 +298,10 @@ class StationaryDPP(PerfectlySampled, Conditioned):
                 "The interaction reaches across half of the box, so wrapping it around the box is "
                 'a poor approximation. Use edge="border" instead.'
             )
+        return repulsive_review(self.repulsiveness, *doubts)
 
-        def counted_error() -> float:
-            return count_variance(self._radial, window) ** 0.5 / (self.intensity * window.volume)
-
-        return repulsive_review(self.repulsiveness, counted_error, *doubts)
+    def _counted_error(self, window: Window) -> float:
+        return count_variance(self._radial, window) ** 0.5 / (self.intensity * window.volume)
 
 
 def _is_built_in(family: type) -> bool:

@@ -5,61 +5,49 @@ from __future__ import annotations
 import functools
 import itertools
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat import _core
+from dppstat.geometry._pairing import pairing_of
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
-from dppstat.likelihood._edges import count_covariance
-from dppstat.models._base import Model, determinant
-from dppstat.models._protocol import Evidence, Review, Traits, resolve_edge
+from dppstat.likelihood.window._edges import count_covariance
+from dppstat.models._base import determinant
+from dppstat.models._conditioned import Conditioned
+from dppstat.models._kernels import kernel_papangelou
+from dppstat.models._protocol import EDGES, Evidence, Review, Traits
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
-from dppstat.models.multitype._likelihood import Group, TypedLikelihood
 from dppstat.sampling._choice import choose_typed
-from dppstat.sampling._plan import Plan
-from dppstat.spectral._matrix import KernelMatrix
+from dppstat.sampling._conditional import Conditioning, typed_conditional_plan
+from dppstat.sampling._plan import Plan, joined_plan
+from dppstat.spectral._matrix import Component, KernelMatrix
 from dppstat.support import _checks
 from dppstat.support._checks import Array
+from dppstat.support._members import Members
 from dppstat.support._quadrature import ball_volume, integrate_from_zero, sphere_area
 
 MOST_TYPES = 16
+_LEAST_ROOM = 0.5  # for the coherence, below which the bound decides its estimate
+_ABSENT = 1e-9  # of the intensity of all types
+_NO_ROOM = (
+    "This model cannot tell whether the types repel each other. Repulsion within the types takes "
+    f"up nearly all that a DPP allows, and leaves room for a coherence of at most {:.2f}. Test it "
+    "by "
+    'envelope(pattern, "independence", between="all").'
+)
 MEMBER_FAMILIES: Any = (StationaryDPP, Poisson)
 
 
-class Members(Mapping[Any, Any]):
-    """A dict that cannot change, and so can be hashed."""
-
-    def __init__(self, items: Mapping[Any, Any]) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, key: Any) -> Any:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __hash__(self) -> int:
-        return hash(tuple(self.items()))
-
-    def __eq__(self, other: object) -> bool:
-        ordered = not isinstance(other, Members) or list(self) == list(other)
-        return ordered and super().__eq__(other) is True
-
-    def __repr__(self) -> str:
-        return repr(self._items)
+Group = tuple[int, ...]
 
 
-class Multitype(Model):
+class Multitype(Conditioned):
     """Several types of point, each a stationary DPP, that also repel each other.
 
     `models` is a dict from each type to its model. With their spectral densities φ_i, that between
@@ -72,8 +60,6 @@ class Multitype(Model):
 
     models: Mapping[Any, Any]
     coherence: Any = 0.0
-
-    _typed = True
 
     def __post_init__(self) -> None:
         self._set(models=_checked_members(self.models))
@@ -163,6 +149,24 @@ class Multitype(Model):
             matrix[block] = self.kernel(matrix[block], (labels[i], labels[j]))
         return determinant(matrix)
 
+    def papangelou(
+        self,
+        points: ArrayLike,
+        pattern: PointPattern,
+        *,
+        edge: str | None = None,
+        types: Any = None,
+    ) -> Array:
+        """The conditional intensity at each of the (m, d) points, given the marked pattern.
+
+        It is the factor by which adding that point multiplies the likelihood, with the same `edge`.
+        `types` is the type of all the points, or of each. By default it is summed over the types.
+        """
+        return kernel_papangelou(self, points, pattern, edge, types)
+
+    def _product_density(self, points: Array, window: Window) -> float:
+        raise ValueError("a product density needs types; use that of the Multitype itself")
+
     def _lack(self, between: Any, r: Array) -> Array:
         """1 − g."""
         first, second = self._ends(between)
@@ -177,15 +181,10 @@ class Multitype(Model):
         return self._matrix((i, j), self._coherences).correlation(1, 0, np.minimum(r, 1e90))
 
     def _ends(self, between: Any) -> tuple[list[int], list[int]]:
-        every = list(range(len(self.models)))
-        if between is None:
-            return every, every
-        ends = list(between) if isinstance(between, tuple | list) else [between, None]
-        if len(ends) != 2 or ends == [None, None]:
-            raise ValueError(f"between={between!r} must be two types, or one type and None")
-        places = [None if end is None else self._marking.place(end) for end in ends]
-        others = [place for place in every if place not in places]
-        first, second = (others if place is None else [place] for place in places)
+        ends = between if isinstance(between, tuple | list | None) else (between, None)
+        pairing = pairing_of(ends, self._marking)
+        kinds = np.array(pairing.kind_of or [0] * len(self.models))
+        first, second = (np.flatnonzero(kinds == kind).tolist() for kind in pairing.pairs[0])
         return first, second
 
     @property
@@ -208,8 +207,8 @@ class Multitype(Model):
     @functools.cached_property
     def _groups(self) -> list[Group]:
         """Sets of types that are independent of each other."""
-        count, labels = scipy.sparse.csgraph.connected_components(self._coherences != 0)
-        return [tuple(np.flatnonzero(labels == label).tolist()) for label in range(count)]
+        linked = np.linalg.matrix_power(self._coherences != 0, len(self.models))
+        return list(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in linked))
 
     def _matrix(self, group: Group, coherences: Array) -> KernelMatrix:
         rows = coherences[np.ix_(group, group)].tolist()
@@ -227,12 +226,57 @@ class Multitype(Model):
         own, _, label = name.partition("[")
         return getattr(self._members[self._marking.place(label[:-1])] if label else self, own)
 
+    @functools.cached_property
+    def _independent_parts(self) -> tuple[Component, ...]:
+        def kernel(group: Group) -> KernelMatrix | float:
+            if self._repel[group[0]]:
+                return self._matrix(group, self._coherences)
+            return self._members[group[0]].intensity
+
+        return tuple(Component(group, kernel(group)) for group in self._groups)
+
+    def _components(self, window: Window) -> tuple[Component, ...]:
+        return self._independent_parts
+
+    def _edges(self, window: Window) -> tuple[str, ...]:
+        own = [member._edges(window) for member in self._members]
+        return EDGES[1:] if EDGES[1:] in own else EDGES
+
+    def _intensities(self, window: Window) -> Array:
+        return np.array([member.intensity for member in self._members])
+
+    def _typed_intensities(self, points: Array) -> Array:
+        return np.outer([member.intensity for member in self._members], np.ones(len(points)))
+
+    def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
+        values = np.zeros(len(intensities))
+        for group in map(list, self._groups):
+            member, own = self._member(tuple(group)), intensities[group]
+            if len(group) == 1:
+                values[group] = member._largest_eigenvalues(own, window)
+            else:
+                values[group] = member.with_intensities(own).peak
+        return values
+
+    def _with_intensities(self, intensities: Array, window: Window) -> Self:
+        """A type that is all but absent interacts with nothing, and becomes Poisson."""
+        allowed = intensities / np.maximum(self._largest_eigenvalues(intensities, window), 1)
+        members = {
+            label: member.replace(intensity=level)
+            if level > _ABSENT * allowed.sum()
+            else Poisson(level, self.dim)
+            for (label, member), level in zip(self.models.items(), allowed.tolist(), strict=True)
+        }
+        return self.replace(models=members)
+
     def _review(self, evidence: Evidence) -> Review:
         doubts = [doubt for member in self._members for doubt in member._review(evidence).doubts]
-        return Review(tuple(dict.fromkeys(doubts)))
+        room = self.coherence_max
+        undetermined = {"coherence": _NO_ROOM.format(room)} if room < _LEAST_ROOM else {}
+        return Review(tuple(dict.fromkeys(doubts)), undetermined=undetermined)
 
-    def _counted_covariance(self, names: Sequence[str], evidence: Evidence) -> Array:
-        window, places = evidence.pattern.window, np.flatnonzero(self._repel)
+    def _counted_covariance(self, names: Sequence[str], window: Window) -> Array:
+        places = np.flatnonzero(self._repel)
         matrix = np.diag([member.intensity * window.volume for member in self._members])
         if len(places):
             repelling = self._matrix(tuple(places.tolist()), self._coherences)
@@ -241,30 +285,33 @@ class Multitype(Model):
         return matrix[np.ix_(chosen, chosen)] / window.volume**2
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        plans = [
+        return self._joined(
             self._member(group)._plan_for(window, method, edge)
             if len(group) == 1
             else choose_typed(self._member(group), window, method, edge)
             for group in self._groups
-        ]
-        parts = zip(plans, self._groups, strict=True)
-        processes = [_core.renumbered(plan.process, self.dim, group) for plan, group in parts]
-        count = sum(plan.mean_count for plan in plans)
-        size = max(plan.working_bytes for plan in plans) + 16 * (self.dim + 1) * count
-        return Plan(functools.reduce(_core.union, processes), count, size, marking=self._marking)
+        )
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        rows = self._marking.rows(request.given)
+
+        def plan(group: Group) -> Plan:
+            own = request.of_types(rows, group)
+            if len(group) == 1:
+                return self._member(group)._conditional_plan(own)
+            return typed_conditional_plan(self._member(group), own)
+
+        return self._joined(map(plan, self._groups))
+
+    def _joined(self, plans: Iterable[Plan]) -> Plan:
+        return joined_plan(list(plans), self._groups, self.dim, self._marking)
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
         raise ValueError(
             "to fit a Multitype model, give the types' family and by_type=True, as in "
             "fit(pattern, dppstat.Gaussian, by_type=True)"
         )
-
-    def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
-        traits = [member._traits(pattern.window) for member in self._members]
-        likelihood = TypedLikelihood(pattern, self._marking, tolerance, searching=False)
-        periodic = resolve_edge(edge, pattern, traits, False) == "periodic"
-        return float(likelihood(self) if periodic else likelihood.verified(self))
 
 
 def _checked_members(models: Any) -> Members:

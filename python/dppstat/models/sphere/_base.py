@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,8 +14,14 @@ from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.likelihood._sphere import SphereLikelihood
-from dppstat.models._base import Model, determinant
-from dppstat.models._protocol import Evidence, Likelihood, Review, Traits, repulsive_review
+from dppstat.likelihood._terms import Term, TermOptions
+from dppstat.models._base import Model, determinant, with_likelihood
+from dppstat.models._protocol import (
+    Evidence,
+    Review,
+    Traits,
+    repulsive_review,
+)
 from dppstat.sampling._choice import choose_spherical
 from dppstat.sampling._counted import is_waited_for
 from dppstat.sampling._plan import Plan
@@ -48,6 +53,7 @@ class SphericalDPP(Model):
         def mean_count(self) -> float: ...
 
     _spherical = True
+    _level = "mean_count"
 
     @property
     def eigenvalues(self) -> Array:
@@ -145,7 +151,7 @@ class SphericalDPP(Model):
         degrees = np.arange(len(self._table.eigenvalues))
         return 0.0, -float(degrees * (degrees + self.dim - 1) @ self.d_schoenberg) / self.dim
 
-    def _second_order(self, name: str, r: Array, window: Window) -> Array:
+    def _second_order(self, name: str, r: Array, window: Window, **between: Any) -> Array:
         return getattr(self, name)(r, float(window.high[0]))
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
@@ -163,20 +169,21 @@ class SphericalDPP(Model):
         return determinant(self.kernel(2 * radius * np.arcsin(np.minimum(chords / 2, 1)), radius))
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(
-            super()._traits(window), no_likelihood=None, levels=("mean_count",)
-        )
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        return with_likelihood(super()._traits(window, trended), trended)
 
     @classmethod
-    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        evaluate = SphereLikelihood(pattern, tolerance)
-        return lambda model: evaluate(model._spectrum(tolerance))
+    def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
+        evaluate = SphereLikelihood(pattern, options.tolerance)
+        return Term(lambda model: evaluate(model._spectrum(options.tolerance)))
+
+    def _intensities(self, window: Window) -> Array:
+        return np.array([self.mean_count / window.volume])
 
     def _review(self, evidence: Evidence) -> Review:
-        return repulsive_review(self.repulsiveness, self._counted_error)
+        return repulsive_review(self.repulsiveness)
 
-    def _counted_error(self) -> float:
+    def _counted_error(self, window: Window) -> float:
         return math.sqrt(self.count_variance) / self.mean_count
 
     def _set_mean_count(self) -> None:

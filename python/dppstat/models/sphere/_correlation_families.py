@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -13,7 +12,8 @@ import scipy
 from dppstat import _core
 from dppstat.geometry._windows import Window
 from dppstat.models._base import checked_function
-from dppstat.models._protocol import Request, SearchSpace, Traits
+from dppstat.models._protocol import Request, Traits
+from dppstat.models._search_space import SearchSpace
 from dppstat.models.sphere._base import SphericalDPP
 from dppstat.spectral._sphere_correlation import Correlation, users_correlation
 from dppstat.spectral._sphere_spectrum import Spectrum, expand
@@ -120,8 +120,11 @@ class _Parametric(_FromKernel):
         return with_width(scipy.optimize.brentq(excess, low, high, xtol=1e-11))
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(super()._traits(window), on_request=("mean_count",))
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        return super()._traits(window, trended).describing("mean_count", on_request=True)
+
+    def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
+        return intensities * window.volume / self.mean_count_max
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:

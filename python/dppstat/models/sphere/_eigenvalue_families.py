@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from typing import Any, Self
@@ -13,12 +12,17 @@ from numpy.typing import ArrayLike
 
 from dppstat import _core
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
-from dppstat.likelihood._poisson import poisson_log_likelihood
-from dppstat.models._protocol import Likelihood, Request, SearchSpace, Traits
+from dppstat.likelihood._terms import Term, TermOptions
+from dppstat.models._base import independent_traits
+from dppstat.models._kernels import kernel_term
+from dppstat.models._protocol import Evidence, Request, Review, Traits
+from dppstat.models._search_space import SearchSpace
 from dppstat.models.sphere._base import SphericalDPP
 from dppstat.models.sphere._series import checked_coefficients, schoenberg_to_d_schoenberg
 from dppstat.sampling._plan import Plan, poisson_plan
+from dppstat.spectral._matrix import Component
 from dppstat.spectral._sphere_correlation import MOST_DEGREES
 from dppstat.spectral._sphere_spectrum import TAIL_SHARE, Spectrum
 from dppstat.support import _checks
@@ -61,14 +65,18 @@ class Poisson(_OnlyCount):
         return poisson_plan(self.mean_count, window)
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(super()._traits(window), independent=True)
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        return independent_traits(super()._traits(window, trended), trended)
 
     @classmethod
-    def _likelihood(cls, pattern: PointPattern, tolerance: float, searching: bool) -> Likelihood:
-        return lambda model: poisson_log_likelihood(
-            model.mean_count / pattern.window.volume, pattern
-        )
+    def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
+        return kernel_term(pattern, Marking(), options)
+
+    def _components(self, window: Window) -> tuple[Component, ...]:
+        return (Component((0,), self.mean_count / window.volume),)
+
+    def _review(self, evidence: Evidence) -> Review:
+        return Review()
 
 
 class MostRepulsive(_OnlyCount):

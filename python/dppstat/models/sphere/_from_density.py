@@ -8,7 +8,8 @@ from typing import Any, Self
 
 from dppstat.geometry._windows import Window
 from dppstat.models._base import checked_function
-from dppstat.models._protocol import Request, SearchSpace, Traits
+from dppstat.models._protocol import Request, Traits
+from dppstat.models._search_space import SearchSpace
 from dppstat.models.sphere._base import SphericalDPP
 from dppstat.models.sphere._correlation_families import _FromKernel
 from dppstat.spectral._sphere_correlation import Correlation, users_correlation
@@ -72,8 +73,8 @@ class FromDensity(SphericalDPP):
         ) / self.mean_count
 
     @classmethod
-    def _traits(cls, window: Window) -> Traits:
-        return dataclasses.replace(super()._traits(window), follow_trend=("chi",))
+    def _traits(cls, window: Window, trended: bool = False) -> Traits:
+        return super()._traits(window, trended).describing("chi", role="size")
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
@@ -98,5 +99,5 @@ class FromDensity(SphericalDPP):
             model = model.replace(chi=chi)
         raise ValueError(f"psi is too smooth or too wide for a model with {count:g} points")
 
-    def _counted_error(self) -> float:
+    def _counted_error(self, window: Window) -> float:
         return self.count_variance**-0.5

@@ -1,0 +1,155 @@
+"""A fit beside its data: the intensity and the pair correlation."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dppstat.geometry._pairing import TooFewPoints, pair_label
+from dppstat.geometry._pattern import PointPattern
+from dppstat.inference._data import Data
+from dppstat.inference.fitting._spec import FitSpec
+from dppstat.inference.trend._smoothing import Smoothing
+from dppstat.models._base import Model
+from dppstat.plotting._axes import axes, plain
+from dppstat.plotting._curves import draw_fitted_curve, draw_fitted_curves
+from dppstat.plotting._surface import pale_colours
+from dppstat.summaries._estimators import RADII, make_estimator
+from dppstat.summaries._functions import pair_correlation
+from dppstat.summaries._intensity import kernel_intensity
+from dppstat.summaries._maps import draw_map, from_zero, has_map
+from dppstat.support._checks import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SIMULATED_POINTS = 20_000  # for a model whose g has no formula
+_MOST_ACROSS = 4  # panels
+
+
+def plot_fit(
+    data: Data, models: Sequence[Model], spec: FitSpec, ax: Any, style: dict[str, Any]
+) -> list[Axes]:
+    labels, members = spec.marking.labels, spec.members(data)
+    maps = 0
+    if data.keys is None and has_map(data.largest.window):
+        maps = len(labels) if labels and spec.trend is not None else 1
+    elif style:
+        raise ValueError(f"{next(iter(style))}= is for a map, and this plot has none")
+    panels = _panels(ax, maps, len(members) if labels else 1)
+    if maps:
+        _draw_maps(panels[:maps], models[0], data.largest, style)
+    curves = {
+        group: _Curves(spec, [data.patterns[x] for x in places], [models[x] for x in places])
+        for group, places in members.items()
+    }
+    r = np.linspace(0, max(own.reach() for own in curves.values()), RADII)
+    given = ", given the trend" * (spec.trend is not None)
+    if labels:  # within each type, and between them: from each to all others, if there are many
+        across = [tuple(labels)] if len(labels) == 2 else [(label, None) for label in labels]
+        for panel, (group, own) in zip(panels[maps:], curves.items(), strict=True):
+            drawn = {}
+            for pair in [*((label, label) for label in labels), *across]:
+                with contextlib.suppress(TooFewPoints):
+                    drawn[pair_label(pair)] = own.observed(r, pair), own.fitted(r, pair)[0]
+            title = f"{group[0]}" if group else "pair correlations"
+            draw_fitted_curves(panel, r, drawn, plain(f"{title}: fitted, and observed (dotted)"))
+    elif spec.groups:
+        drawn = {str(x[0]): (own.observed(r), own.fitted(r)[0]) for x, own in curves.items()}
+        draw_fitted_curves(panels[-1], r, drawn, f"by group{given}: fitted, and observed (dotted)")
+    else:
+        title = f"pooled over {len(data.keys)} patterns" if data.keys else "pair correlation"
+        draw_fitted_curve(
+            panels[-1], r, curves[()].observed(r), *curves[()].fitted(r), title + given
+        )
+    return panels
+
+
+def _panels(ax: Any, maps: int, curves: int) -> list[Axes]:
+    count = maps + curves
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        across = min(count, _MOST_ACROSS)
+        down = -(-count // across)
+        figure = plt.figure(figsize=(5.2 * across, 4 * down), layout="constrained")
+        ax = [figure.add_subplot(down, across, place + 1) for place in range(count)]
+    given = [axes(item) for item in np.ravel(ax)]
+    if len(given) != count:
+        wanted = {(0, 1): "one Axes, for g", (1, 1): "two Axes, for the intensity and for g"}
+        default = f"{count} Axes, {maps} for intensities and {curves} for g"
+        raise ValueError(
+            f"ax must hold {wanted.get((maps, curves), default)}, but holds {len(given)}"
+        )
+    return given
+
+
+def _draw_maps(
+    panels: list[Axes], model: Model, pattern: PointPattern, style: dict[str, Any]
+) -> None:
+    window, marking, intensities = pattern.window, model._marking, model._without_trend()[1]
+    if intensities is None:
+        (pattern if marking.labels else PointPattern(pattern.points, window)).plot(
+            panels[0], **style
+        )
+        panels[0].set_title("constant intensity")
+        return
+    if window.dim == 2:
+        style = {"cmap": pale_colours("YlGn", 0, 0.65), **from_zero(style)}
+    unit = f"points per unit {'area' if window.dim == 2 else 'length'}"
+    titles = [f"fitted intensity of {label}" for label in marking.labels] or ["fitted intensity"]
+    for ax, intensity, part, title in zip(
+        panels, intensities, marking.parts(pattern), titles, strict=True
+    ):
+        draw_map(ax, intensity, window, unit, style, part).set_title(plain(title))
+
+
+class _Curves:
+    """The pair correlations of patterns that share an interaction."""
+
+    def __init__(self, spec: FitSpec, patterns: list[PointPattern], models: list[Model]) -> None:
+        self._patterns, self._labels = patterns, spec.marking.labels
+        largest = max(range(len(patterns)), key=lambda place: len(patterns[place]))
+        self._pattern, self._model = patterns[largest], models[largest]._without_trend()[0]
+        default = make_estimator("pcf", self._pattern)
+        self._furthest = spec.settings.get("r_max", default.r[-1])
+        self._width = spec.settings.get(
+            "half_width", default.half_width * (2 if self._labels else 1)
+        )
+        self._intensities: list[Any] | None = None
+        if isinstance(spec.trend, Smoothing) and not self._labels:
+            self._intensities = [kernel_intensity(x, spec.trend.bandwidth) for x in patterns]
+        elif spec.trend is not None:
+            fitted = [model._without_trend()[1] or () for model in models]
+            self._intensities = [
+                dict(zip(self._labels, x, strict=True)) if self._labels else x[0] for x in fitted
+            ]
+
+    def reach(self) -> float:
+        """A short interaction would be a sliver of the default radii."""
+        r = np.linspace(0, self._furthest, RADII)
+        if not hasattr(self._model, "pair_correlation"):
+            return self._furthest
+        pairs = [(label, label) for label in self._labels] or [None]
+        gaps = np.max([np.abs(self.fitted(r, pair)[0] - 1) for pair in pairs], axis=0)
+        felt = r[gaps > 0.02 * np.nanmax(gaps)].max(initial=0)
+        least = (10 if self._labels else 20) * self._width
+        return min(max(3 * felt, least), self._furthest) if felt > 0 else self._furthest
+
+    def observed(self, r: Array, between: Any = None) -> Array:
+        options = {"half_width": self._width, "intensity": self._intensities, "between": between}
+        values = pair_correlation(self._patterns, r, **options).values
+        return np.where(r < min(self._width, r[-1] / 2), np.nan, values)
+
+    def fitted(self, r: Array, between: Any = None) -> tuple[Array, str]:
+        model, window = self._model, self._pattern.window
+        options = {"between": between} if between else {}
+        if hasattr(model, "pair_correlation"):
+            return model._second_order("pair_correlation", r, window, **options), "fitted"
+        count = int(np.clip(_SIMULATED_POINTS / len(self._pattern), 5, 99))
+        simulated = model.sample(window, count, rng=0, progress=False)
+        values = pair_correlation(simulated, r, half_width=self._width, **options).values
+        return np.where(r < self._width, np.nan, values), f"fitted, from {count} simulations"

@@ -1,0 +1,337 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rounding import Grid
+from dppstat.inference._data import Data
+from dppstat.inference._simulation import Simulation
+from dppstat.inference.checking._covariate_residuals import covariate_residuals
+from dppstat.inference.checking._fitted_intensity import FittedIntensity
+from dppstat.inference.checking._residuals import smoothed_residuals
+from dppstat.inference.fitting import _intervals, _table
+from dppstat.inference.fitting._plot import plot_fit
+from dppstat.inference.fitting._solve import diagnosis_of, solve
+from dppstat.inference.fitting._spec import FitSpec
+from dppstat.inference.fitting._wald import Covariance, Difference, Wald, WaldTest
+from dppstat.inference.trend._smoothing import Smoothing
+from dppstat.models._base import Model
+from dppstat.models._protocol import Evidence
+from dppstat.models._search_space import qualified
+from dppstat.support import _checks
+from dppstat.support._replicates import Seed, check_options, draw_seed
+from dppstat.support._tables import Exportable, Printable, Printout
+from dppstat.support._warnings import doubt
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Printable, Exportable):
+    """A `model` fitted to a `pattern`.
+
+    `params` and `std_errors` are by name; an error is NaN where the parameter is fixed or on a
+    bound, or the method gives none. `objective` is the minimised contrast or negative
+    log-likelihood, and `n_params` the number estimated. `at_bound` says whether an estimate is at
+    an end of its range, and `notes` says what that means and what else to know. `to_frame` and
+    `to_csv` give the estimates with their errors, 95% intervals and p-values.
+    """
+
+    model: Model
+    pattern: PointPattern
+    params: dict[str, float]
+    std_errors: dict[str, float]
+    objective: float
+    n_params: int
+    converged: bool
+    at_bound: bool
+    notes: tuple[str, ...]
+    _spec: FitSpec
+    # Of the estimates that have a standard error, in the order of `params`; None if not kept.
+    _covariance: tuple[tuple[float, ...], ...] | None = None
+    _unconstrained: dict[str, float] | None = None  # the trend, if the bound held it back
+    _bounded: tuple[str, ...] = ()  # estimates at an end that have a standard error all the same
+
+    @property
+    def method(self) -> str:
+        """Such as "likelihood", "contrast", "composite" or "palm"."""
+        return self._spec.method
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The method's settings as used, such as `r_min`, `r_max`, `p`, `q` and `edge`."""
+        return dict(self._spec.settings)
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The maximised log-likelihood, or None if the fit was by another method."""
+        return -self.objective if self.method == "likelihood" else None
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion. It is None if the fit was not by likelihood, or if its trend is a
+        kernel intensity, which follows the points with no count of parameters.
+        """
+        valid = self.method == "likelihood" and not isinstance(self._spec.trend, Smoothing)
+        return 2 * (self.objective + self.n_params) if valid else None
+
+    @property
+    def covariance(self) -> Covariance:
+        """Of the estimates that have a standard error, in the order of `params`.
+
+        For a trend's coefficients, it allows for the fitted repulsion or clustering.
+        """
+        names = tuple(name for name, error in self.std_errors.items() if not math.isnan(error))
+        if self._covariance is None and len(names) > 1:
+            raise ValueError("this fit was saved without its covariance; fit the pattern again")
+        rows = self._covariance or [self.std_errors[name] ** 2 for name in names]
+        return Covariance(names, _checks.frozen(np.reshape(rows, (len(names), len(names)))))
+
+    def wald_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The estimate, less and plus a quantile times its standard error.
+
+        Where the existence bound held a trend back, it is the unconstrained estimate. For a group's
+        parameter, the quantile is Student's, by the number of the group's patterns.
+        """
+        return self._wald.combination({name: 1}, "", level).interval
+
+    def wald_test(self, *terms: str) -> WaldTest:
+        """Test that these terms of the trend, or by default all but the constant, have no effect.
+
+        A term is a name such as "slope" or "trend[slope]", which stands for every type's, or a
+        whole one such as "trend[oak][slope]". That of a categorical covariate stands for all its
+        levels. Where the existence bound held the trend back, the unconstrained estimate is tested.
+        """
+        return self._wald.test(terms)
+
+    def difference(self, first: str, second: str, level: float = 0.95) -> Difference:
+        """One estimate less another, with its `estimate`, `std_error`, `interval` and `p_value`.
+
+        Between groups, as in `difference("alpha[ill]", "alpha[control]")`, it allows for variation
+        between the patterns of a group.
+        """
+        if first == second:
+            raise ValueError(f"first and second are both {first!r}; name two parameters")
+        found = self._wald.combination({first: 1, second: -1}, f"{first} − {second}", level)
+        if not (held := [name for name in (first, second) if name in self._bounded]):
+            return found
+        note = (
+            f"{' and '.join(held)}: the estimate is at an end of its range, which limits the "
+            "difference. On the existence bound it follows from the intensity alone. Compare the "
+            "patterns themselves with group_test."
+        )
+        doubt(note)
+        return dataclasses.replace(found, notes=(*found.notes, note))
+
+    def plot(self, ax: Any = None, **style: Any) -> list[Axes]:
+        """Draw the fitted intensity under the points, and the fitted g beside its estimate.
+
+        `ax` holds an Axes for each panel. There is one map, or one for each type that has a trend;
+        and none for replicates, or beyond two dimensions. There is one panel of g, or with types
+        one for each group. `style` goes to the maps. Returns the list of Axes.
+        """
+        return plot_fit(self._data, self._models, self._spec, ax, style)
+
+    def residuals(
+        self,
+        covariate: Any = None,
+        *,
+        bandwidth: float | None = None,
+        of_type: Any = None,
+        n_sim: int | None = None,
+        level: float = 0.95,
+        rng: Seed = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """The points less the fitted intensity: `SmoothedResiduals`, with `kernel_intensity`'s
+        `bandwidth`. For replicates, a dict of them.
+
+        With a `covariate`, `CovariateResiduals`: summed up to each of its values, or over each of
+        its levels, with a global band from `n_sim` simulations of the fit (499 by default). It is
+        a coordinate such as "x", the name of one of the trend's, a `Raster` or a function; or a
+        dict that names one, which may be a dict by replicate. Replicates are summed. So are the
+        types of a fit by type, unless `of_type` picks one.
+        """
+        level = _checks.probability("level", level)
+        fitted = FittedIntensity(self._data, self._models, self._spec, self.params, of_type)
+        if covariate is None:
+            if n_sim is not None or level != 0.95:
+                name = "level" if n_sim is None else "n_sim"
+                raise ValueError(f'{name} has no effect without a covariate, as in residuals("x")')
+            check_options(rng, threads, progress)
+            return self._data.shaped(smoothed_residuals(fitted, bandwidth))
+        if bandwidth is not None:
+            raise ValueError("bandwidth has no effect with a covariate; leave one of them out")
+        simulation, count = self._simulation(rng, "border"), 499 if n_sim is None else n_sim
+        return covariate_residuals(
+            fitted, covariate, simulation, count, level, threads=threads, progress=progress
+        )
+
+    def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The profile-likelihood interval of a parameter, with the others fitted again.
+
+        That includes the intensity, unless it is fixed. The interval stops where the family does,
+        and starts at 0 if the Poisson limit is not ruled out. It takes a group's patterns as alike.
+        """
+        if self.method != "likelihood":
+            raise ValueError("a profile needs a likelihood fit; use bootstrap()")
+        spec, data = self._spec, self._data
+        parameters, level = spec.parameters(data), _checks.probability("level", level)
+        _checks.choice(
+            "name", name, [x for x in self.params if x in parameters and x not in self._held]
+        )
+        if note := self._undetermined().get(name):
+            doubt(note)
+            return parameters[name].low, parameters[name].high
+        if name in (self._unconstrained or ()):
+            doubt(f"The existence bound narrows this interval of {name}; use wald_interval.")
+        # With the intensity held at n/|W|, an interval could not pass that intensity's bound.
+        levels = [k for k, x in parameters.items() if x.role == "intensity" and x.on_request]
+        spec = dataclasses.replace(spec, free=tuple({*spec.free, *levels} - set(spec.fixed)))
+        return _intervals.profile_interval(
+            lambda held: solve(spec.fixing(**held), data).cost,
+            parameters[name],
+            name,
+            self.params[name],
+            self.std_errors[name],
+            level,
+        )
+
+    def bootstrap(
+        self,
+        n_sim: int = 199,
+        *,
+        level: float = 0.95,
+        rng: Seed = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+        executor: Any = None,
+    ) -> _intervals.Bootstrap:
+        """Simulate the fitted model `n_sim` times, and fit each pattern in the same way."""
+        level = _checks.probability("level", level)
+        fits = self._simulation(rng).apply(
+            functools.partial(_refitted_params, self._spec),
+            _checks.integer("n_sim", n_sim, 3, 10**7),
+            label="bootstrap",
+            threads=threads,
+            progress=progress,
+            executor=executor,
+        )
+        names = [name for name in self.params if name not in self._held]
+        estimates = {name: np.array([params[name] for params in fits]) for name in names}
+        for name, parameter in self._spec.parameters(self._data).items():
+            if (period := parameter.period) and name in estimates:  # the turn nearest the estimate
+                estimates[name] -= period * np.round((estimates[name] - self.params[name]) / period)
+        return _intervals.Bootstrap(self.params, estimates, level)
+
+    def _simulation(
+        self, rng: Seed, edge: str | None = None, grids: list[Grid | None] | None = None
+    ) -> Simulation:
+        """Patterns from the models, that can be fitted as the data were."""
+        data = self._data
+        grids = grids or [None] * len(data.patterns)
+        if self.method == "likelihood":  # which refuses duplicates
+            grids = [
+                grid and dataclasses.replace(grid, distinct=len(pattern.unique()) == len(pattern))
+                for grid, pattern in zip(grids, data.patterns, strict=True)
+            ]
+        windows = [pattern.window for pattern in data.patterns]
+        return Simulation(
+            self._models, windows, grids, data.keys, draw_seed(rng), edge or self._spec.edge
+        )
+
+    def _undetermined(self) -> dict[str, str]:
+        notes, patterns = {}, self._data.patterns
+        for group, places in self._spec.members(self._data).items():
+            place = max(places, key=lambda place: len(patterns[place]))
+            review = (
+                self._models[place]._without_trend()[0]._review(Evidence(patterns[place], float))
+            )
+            notes |= {qualified(name, *group): note for name, note in review.undetermined.items()}
+        return notes
+
+    @property
+    def _data(self) -> Data:
+        return Data.of(self.pattern)
+
+    @property
+    def _models(self) -> list[Model]:
+        return self._data.listed(self.model)
+
+    @property
+    def _wald(self) -> Wald:
+        estimates = self.params | (self._unconstrained or {})
+        return Wald(self._spec, self._data, estimates, self.std_errors, lambda: self.covariance)
+
+    @property
+    def _held(self) -> set[str]:
+        """The parameters that were not estimated."""
+        spec = self._spec
+        offsets = spec.trend._offsets() if spec.trend else []
+        return {*spec.fixed, *(x.name for x in spec.coefficients(self._data) if x.term in offsets)}
+
+    def __eq__(self, other: object) -> bool:
+        def state(fit: Fit) -> dict[str, Any]:
+            errors = {name: x for name, x in fit.std_errors.items() if not math.isnan(x)}
+            fields = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)}
+            return fields | {"std_errors": errors, "_covariance": None}
+
+        return state(self) == state(other) if isinstance(other, Fit) else NotImplemented
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled the specification as `_recipe`."""
+        vars(self).update({"_spec" if name == "_recipe" else name: x for name, x in state.items()})
+
+    def _columns(self) -> dict[str, Any]:
+        return _table.columns(self)
+
+    def _printout(self) -> Printout:
+        return _table.printout(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReplicatedFit(Fit):
+    """A fit to replicates. Its `pattern` and `model` are dicts, by the patterns' keys or places.
+
+    `params` holds the shared parameters, and then each pattern's own, as in "intensity[0]".
+    """
+
+    model: dict[Any, Model]  # type: ignore[assignment]
+    pattern: dict[Any, PointPattern]  # type: ignore[assignment]
+
+
+def _refitted_params(spec: FitSpec, data: Data, _: np.random.Generator) -> dict[str, float]:
+    return solve(spec, data).params
+
+
+def fit_from(spec: FitSpec, data: Data, estimate: Any = None) -> Fit:
+    estimate = estimate or solve(spec, data)
+    found = diagnosis_of(estimate)
+    for text in found.doubts:
+        doubt(text)
+    errors = dict(zip(found.names, np.sqrt(found.covariance.diagonal()).tolist(), strict=True))
+    return (Fit if data.keys is None else ReplicatedFit)(
+        data.shaped(estimate.models),
+        data.shaped(data.patterns),
+        estimate.params,
+        dict.fromkeys(estimate.params, math.nan) | errors,
+        found.objective,
+        found.n_params,
+        found.converged,
+        found.at_bound,
+        (*found.doubts, *found.notes),
+        spec,
+        tuple(map(tuple, found.covariance.tolist())),
+        found.unconstrained and dict(found.unconstrained),
+        found.bounded,
+    )

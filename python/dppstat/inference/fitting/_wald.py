@@ -1,0 +1,179 @@
+"""The covariance of a fit's estimates, and the tests that rest on it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dppstat.inference._data import Data
+from dppstat.inference.fitting._spec import FitSpec
+from dppstat.models._search_space import qualified
+from dppstat.support import _checks
+from dppstat.support._checks import Array
+from dppstat.support._tables import Exportable, Printable, Printout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Covariance(Printable, Exportable):
+    """The covariance `matrix` of the estimates with these `names`.
+
+    NumPy takes it as that matrix, and `covariance["trend[x]", "trend[y]"]` is one entry.
+    """
+
+    names: tuple[str, ...]
+    matrix: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of `matrix`."""
+        return self.matrix.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.matrix, dtype)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, key: Any) -> Any:
+        def place(item: Any) -> Any:
+            if not isinstance(item, str):
+                return item
+            return self.names.index(_checks.choice("name", item, self.names))
+
+        return self.matrix[tuple(map(place, key)) if isinstance(key, tuple) else place(key)]
+
+    def _columns(self) -> dict[str, Any]:
+        return {"parameter": list(self.names)} | dict(zip(self.names, self.matrix, strict=True))
+
+    def _printout(self) -> Printout:
+        rows = [(name, *row) for name, row in zip(self.names, self.matrix.tolist(), strict=True)]
+        return Printout("Covariance of the estimates", ["", *self.names], rows)
+
+
+@dataclass(frozen=True, repr=False)
+class WaldTest(Printable):
+    """The test that the coefficients `names` are all 0: its χ² `statistic`, `df` and `p_value`."""
+
+    names: tuple[str, ...]
+    statistic: float
+    df: int
+    p_value: float
+
+    def _printout(self) -> Printout:
+        title = f"Wald test of {' = '.join(self.names)} = 0"
+        return Printout(title, ["χ²", "df", "p-value"], [(self.statistic, self.df, self.p_value)])
+
+
+@dataclass(frozen=True, repr=False)
+class Difference(Printable):
+    """The `estimate` of the difference `name`, its `std_error`, its `interval` at the `level`, and
+    the `p_value` of no difference. They rest on Student's t with `df` degrees of freedom.
+    """
+
+    name: str
+    estimate: float
+    std_error: float
+    interval: tuple[float, float]
+    p_value: float
+    df: float
+    level: float
+    notes: tuple[str, ...] = ()
+
+    def _printout(self) -> Printout:
+        header = ["estimate", "std. error", f"{100 * self.level:g}% interval", "p-value"]
+        row = self.estimate, self.std_error, "{:.4g} to {:.4g}".format(*self.interval), self.p_value
+        return Printout(self.name, header, [row], self.notes)
+
+
+@dataclass(frozen=True)
+class Wald:
+    """Intervals and tests from a fit's estimates and their covariance."""
+
+    spec: FitSpec
+    data: Data
+    estimates: Mapping[str, float]
+    errors: Mapping[str, float]
+    covariance: Callable[[], Covariance]
+
+    def _freedom(self, name: str) -> tuple[Any, float]:
+        """The group whose patterns gave the error, and their effective number less 1."""
+        parameters = self.spec.traits(self.data).parameters
+        for group, places in self.spec.members(self.data).items():
+            if group and name in (
+                qualified(x, *group)
+                for x in parameters
+                if parameters[x].role not in ("intensity", "size")
+            ):
+                counts = np.array([len(self.data.patterns[place]) for place in places])
+                return group, max(counts.sum() ** 2 / (counts @ counts) - 1, 1)
+        return None, math.inf
+
+    def combination(self, weights: Mapping[str, int], label: str, level: float) -> Difference:
+        """Of one estimate or two. The degrees of freedom are Satterthwaite's."""
+        level = _checks.probability("level", level)
+        for name in weights:
+            if math.isnan(self.errors[_checks.choice("name", name, self.estimates)]):
+                few = ", or its group has one pattern" * bool(self.spec.groups)
+                raise ValueError(
+                    f"{name} has no standard error: it is fixed or on a bound, or the method gives "
+                    f"none{few}. Use bootstrap()"
+                )
+        variances = np.square([self.errors[name] for name in weights])
+        variance = variances.sum() - (
+            2 * self.covariance()[tuple(weights)] if len(weights) > 1 else 0
+        )
+        groups, degrees = zip(*map(self._freedom, weights), strict=True)
+        df = (
+            degrees[0]
+            if len(set(groups)) == 1
+            else variances.sum() ** 2 / (variances**2 / degrees).sum()
+        )
+        estimate, error = (
+            sum(x * self.estimates[k] for k, x in weights.items()),
+            math.sqrt(max(variance, 1e-300)),
+        )
+        half = float(scipy.special.stdtrit(min(df, 1e15), (1 + level) / 2)) * error
+        p_value = 2 * float(scipy.special.stdtr(min(df, 1e15), -abs(estimate) / error))
+        notes = [
+            f"It allows for variation between a group's patterns, on {df:.3g} degrees of freedom."
+        ]
+        interval = estimate - half, estimate + half
+        return Difference(
+            label, estimate, error, interval, p_value, float(df), level, tuple(notes * any(groups))
+        )
+
+    def test(self, terms: Sequence[str]) -> WaldTest:
+        covariance = self.covariance()
+        tested = [x for x in self.spec.coefficients(self.data) if x.name in covariance.names]
+        if not [x for x in tested if terms or x.term != "1"]:
+            raise ValueError(
+                "a Wald test needs a trend whose coefficients have standard errors; fit with "
+                "trend=Polynomial(1), or with covariates"
+            )
+        assert self.spec.trend is not None
+        trend = next(iter(self.spec.trend._for_replicates(self.data.windows).values()))
+        covariates = trend._covariates(self.data.patterns[0].window)
+        wholes = {term: item.name for item in covariates for term in item.names}
+        aliases = {}
+        for x in tested:
+            whole = dataclasses.replace(x, term=wholes.get(x.term, x.term))
+            aliases[x.name] = {x.term, whole.term, *x.aliases, *whole.aliases}
+        for term in terms:
+            _checks.choice("term", term, sorted(set().union(*aliases.values())))
+        names = [
+            x.name for x in tested if (aliases[x.name] & set(terms) if terms else x.term != "1")
+        ]
+        places = [covariance.names.index(name) for name in names]
+        errors = np.sqrt(np.diag(covariance.matrix))[places]
+        correlation = covariance.matrix[np.ix_(places, places)] / np.outer(errors, errors)
+        z = np.array([self.estimates[name] for name in names]) / errors
+        statistic = float(z @ np.linalg.solve(correlation, z))
+        return WaldTest(
+            tuple(names), statistic, len(z), float(scipy.special.chdtrc(len(z), statistic))
+        )

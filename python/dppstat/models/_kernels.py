@@ -1,0 +1,82 @@
+"""The likelihood and the conditional intensity of a model that has `_components`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._raster import Raster
+from dppstat.geometry._rows import Marking
+from dppstat.likelihood._terms import KernelTerm, TermOptions, too_clustered
+from dppstat.models._protocol import resolve_edge
+from dppstat.models.euclidean._arguments import points_in
+from dppstat.support._checks import Array, Function
+from dppstat.support._warnings import doubt
+
+
+@dataclass(frozen=True)
+class Varying:
+    """A function from points to (types, points) intensities, and the rasters that it is made of."""
+
+    intensity: Function
+    rasters: tuple[Raster, ...]
+
+
+def kernel_term(pattern: PointPattern, marking: Marking, options: TermOptions) -> KernelTerm:
+    window = pattern.window
+    return KernelTerm(pattern, marking.types(pattern), lambda x: x._components(window), options)
+
+
+def _own_term(
+    model: Any, pattern: PointPattern, edge: str | None, varying: Varying | None, tolerance: float
+) -> KernelTerm:
+    offered = ("border",) if varying else model._edges(pattern.window)
+    periodic = resolve_edge(edge, [pattern], [offered]) == "periodic"
+    options = TermOptions(periodic, varying.rasters if varying else None, tolerance)
+    return kernel_term(pattern, model._marking, options)
+
+
+def kernel_log_likelihood(
+    model: Any,
+    pattern: PointPattern,
+    edge: str | None,
+    tolerance: float,
+    varying: Varying | None = None,
+) -> float:
+    intensity = varying.intensity if varying else None
+    value = _own_term(model, pattern, edge, varying, tolerance).verified(model, intensity)
+    if value == -np.inf and (intensity is None or intensity(pattern.points).all()):
+        for reason in too_clustered([pattern]):
+            doubt(reason)
+    return value
+
+
+def kernel_papangelou(
+    model: Any,
+    points: ArrayLike,
+    pattern: PointPattern,
+    edge: str | None,
+    types: Any = None,
+    varying: Varying | None = None,
+) -> Array:
+    model._check_window(checked_pattern(pattern).window)
+    places, marking = points_in(points, pattern.window), model._marking
+    term, count = _own_term(model, pattern, edge, varying, 1e-3), len(places)
+    if types is None:  # a point of any type
+        kinds = np.repeat(np.arange(max(len(marking.labels), 1)), count)
+        places = np.tile(places, (max(len(marking.labels), 1), 1))
+    elif not marking.labels:
+        raise ValueError(f"types={types!r} has no meaning for a model without types")
+    elif np.shape(types) not in ((), (count,)):
+        raise ValueError(f"types must be one type, or one for each of the {count} points")
+    else:
+        labels = np.broadcast_to(np.array(types, object), count)
+        kinds = np.array([marking.place(label) for label in labels], int)
+    values = term.conditional_intensity(
+        model, places, kinds, varying.intensity if varying else None
+    )
+    return values.reshape(-1, count).sum(axis=0) if count else values
