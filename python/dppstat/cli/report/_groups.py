@@ -17,12 +17,13 @@ from dppstat.cli.report._effort import (
     radius_holding,
 )
 from dppstat.geometry import _face
+from dppstat.inference._groups import separations
 from dppstat.support._checks import Array
 
 
 @dataclass(frozen=True)
 class Groups:
-    """A p-value is None where a group has too few patterns."""
+    """A p-value is None where a group has too few patterns, or too few pairs of points."""
 
     members: dict[str, dict[Any, dpp.PointPattern]]
     r: Array
@@ -44,16 +45,17 @@ def compare_groups(patterns: dict[Any, Any], labels: dict[Any, str], effort: Eff
     spacing_p = density_p = None
     if len(members) > 1 and min(map(len, members.values())) > 1:
         with contextlib.suppress(*FAILURES):
-            spacing_p = dpp.group_test(members, "K", effort.n_sim, r=r, rng=effort.rng).p_value
+            test = dpp.group_test(members, "K", effort.n_sim, r=r, rng=effort.rng)
+            spacing_p = test.p_value if test.simulated.any() else None
         density_p = _density_test(members, effort)
     return Groups(members, r, spacing_p, density_p)
 
 
 def _density_test(members: dict[str, dict[Any, Any]], effort: Effort) -> float:
-    """An analysis of variance of the patterns' intensities, by permutation."""
-    values = np.array([p.intensity for group in members.values() for p in group.values()])
-    sizes = np.array(list(map(len, members.values())))
-    shuffled = effort.rng.permuted(np.tile(values, (effort.n_sim, 1)), axis=1)
-    sums = np.add.reduceat(np.vstack([values, shuffled]), np.cumsum(sizes) - sizes, axis=1)
-    between = (sums**2 / sizes).sum(axis=1)
-    return float(np.mean(between >= between[0] * (1 - 1e-12)))
+    """Of the groups' counts over their areas, as in `group_test`: a small window tells less."""
+    patterns = [pattern for group in members.values() for pattern in group.values()]
+    counts = np.array([[len(pattern)] for pattern in patterns], dtype=float)
+    volumes = np.array([[pattern.window.volume] for pattern in patterns])
+    member = np.repeat(np.eye(len(members)), list(map(len, members.values())), axis=1)
+    values = separations(counts, volumes, member, effort.n_sim, effort.rng)
+    return float(np.mean(values >= values[0]))
