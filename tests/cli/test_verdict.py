@@ -20,7 +20,8 @@ def judgements(model, size):
 
 
 def rare(flags):
-    """Whether a rate of 5% could well give so many."""
+    """Whether a rate of 5% could well give so many. Of 40 that is up to 6, and of 60 up to 8."""
+    assert len(flags) >= 40, "too few to tell a rate of 5% from one of 25%"
     return scipy.stats.binom.sf(sum(flags) - 1, len(flags), 0.05) > 0.005
 
 
@@ -36,11 +37,11 @@ def test_a_slope_is_not_taken_for_clusters():
     model = dpp.Thinned(dpp.Gaussian.most_repulsive(500), lambda x: 5 ** -x[:, 0])
     found = judgements(model, 4)
     assert all(x.uneven and x.spacing.kind == "regular" for x in found)
-    assert rare([x.spacing.patchy for x in found])
+    assert not any(x.spacing.patchy for x in found)
 
 
 def test_clusters_are_not_taken_for_a_slope():
-    found = judgements(dpp.Thomas(30, 5, 0.02), 8)
+    found = judgements(dpp.Thomas(30, 5, 0.02), 40)
     assert all(x.spacing.kind == "clustered" for x in found)
     assert rare([x.uneven for x in found])
 

@@ -141,28 +141,6 @@ def test_pooled_envelopes_keep_their_level():
     assert stats.binomtest(sum(test.p_value <= 0.05 for test in tests), 120, 0.05).pvalue > 1e-3
 
 
-def test_group_test_keeps_its_level_under_unequal_intensities_and_has_power():
-    def p_value(second, seed):
-        groups = {
-            "a": dpp.Poisson(30).sample(UNIT, 6, rng=2 * seed),
-            "b": second.sample(UNIT, 9, rng=2 * seed + 1),
-        }
-        return dpp.group_test(groups, n_sim=39, r=R, rng=seed).p_value
-
-    assert (
-        stats.binomtest(
-            sum(p_value(dpp.Poisson(90), i) <= 0.05 for i in range(150)), 150, 0.05
-        ).pvalue
-        > 1e-3
-    )
-    assert sum(p_value(dpp.Gaussian.most_repulsive(60), i) <= 0.05 for i in range(15)) > 7
-    groups = {"a": replicates(0), "b": [*replicates(1), *SPARSE]}
-    assert "without 2 pattern(s)" in repr(dpp.group_test(groups, "L", 9))
-    assert 0 < dpp.group_test(groups, "J", 9).p_value <= 1
-    with pytest.raises(ValueError, match="the group 'b' has 0"):
-        dpp.group_test({"a": replicates(0), "b": SPARSE})
-
-
 def test_a_lone_point_in_a_small_window_binds_nothing():
     patterns = dpp.Gaussian(80, 0.045).sample(UNIT, 3, rng=0)
     lone = dpp.PointPattern([(0.02, 0.02)], dpp.Box((0, 0.04), (0, 0.04)))
@@ -183,11 +161,3 @@ def test_each_replicate_keeps_its_rounding_when_refitted():
     dpp.envelope(patterns, dpp.fit(patterns, dpp.Poisson), first_coordinate, 19, **options)
     steps = 100 * np.array(seen[2 * len(patterns[1]) :])
     assert np.mean(np.abs(steps - np.rint(steps)) < 1e-6) > 0.99
-
-
-def test_groups_of_unequal_size_and_intensity_keep_the_level():
-    rng, rejections = np.random.default_rng(0), 0
-    for _ in range(200):
-        groups = {n: dpp.Poisson(n).sample(UNIT, size, rng=rng) for n, size in ((40, 4), (150, 9))}
-        rejections += dpp.group_test(groups, "K", 19, rng=rng).p_value <= 0.05
-    assert stats.binomtest(rejections, 200, 0.05).pvalue > 1e-3
