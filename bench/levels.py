@@ -22,8 +22,9 @@ from dppstat.cli.report._marks import _cross_test, _sizes
 
 Rng = np.random.Generator
 Draw = Callable[[Rng], dpp.PointPattern]
+Case = Callable[[Rng], dict]  # one run's p-values, by name
 SMALL, STRIP = dpp.Box((0, 0.35), (0, 0.35)), dpp.Box((0, 5), (0, 0.2))
-N_SIM = 39  # so that a p-value can be exactly 5%
+N_SIM = 39  # so that a test can have a level of exactly 5%
 
 
 def draw(model: dpp.Model, window: dpp.Window = UNIT, kept: float = 1) -> Draw:
@@ -41,7 +42,9 @@ def typed(source: Draw, rare: float) -> Draw:
 
     def sample(rng: Rng) -> dpp.PointPattern:
         pattern = source(rng)
-        marks = np.where(np.arange(len(pattern)) < max(rng.binomial(len(pattern), rare), 2), "rare", "common")
+        marks = np.where(
+            np.arange(len(pattern)) < max(rng.binomial(len(pattern), rare), 2), "rare", "common"
+        )
         return dpp.PointPattern(pattern.points, pattern.window, rng.permutation(marks))
 
     return sample
@@ -61,7 +64,9 @@ def sampled(first: Draw, second: Draw, sizes: tuple[int, int], rng: Rng) -> dict
     }
 
 
-def groups(first: Draw, second: Draw, names: str, sizes: tuple[int, int] = (8, 8), **options):
+def groups(
+    first: Draw, second: Draw, names: str, sizes: tuple[int, int] = (8, 8), **options: object
+) -> Case:
     def run(rng: Rng) -> dict:
         data = sampled(first, second, sizes, rng)
         test = partial(dpp.group_test, data, n_sim=N_SIM, rng=rng, **options)
@@ -70,7 +75,7 @@ def groups(first: Draw, second: Draw, names: str, sizes: tuple[int, int] = (8, 8
     return run
 
 
-def envelope(source: Callable, null: object, statistic: object = "L", **options):
+def envelope(source: Callable, null: object, statistic: object = "L", **options: object) -> Case:
     """A family as the null is fitted."""
 
     def run(rng: Rng) -> dict:
@@ -82,12 +87,12 @@ def envelope(source: Callable, null: object, statistic: object = "L", **options)
     return run
 
 
-def pooled(source: Draw, test: Callable, *arguments, **options):
+def pooled(source: Draw, test: Callable, *arguments: object, **options: object) -> Case:
     """A test that refits gets one simulation a pattern, and `rates` pools them."""
     return lambda rng: {"pooled": test(source(rng), *arguments, 1, rng=rng, **options)}
 
 
-def trend_tests(source: Draw, family: type, trend: object, against: object = None):
+def trend_tests(source: Draw, family: type, trend: object, against: object = None) -> Case:
     def run(rng: Rng) -> dict:
         fit = dpp.fit(source(rng), family, trend=trend)
         if against is None:
@@ -97,7 +102,7 @@ def trend_tests(source: Draw, family: type, trend: object, against: object = Non
     return run
 
 
-def report(source: Callable):
+def report(source: Callable) -> Case:
     def run(rng: Rng) -> dict:
         data, effort = source(rng), Effort(N_SIM, rng)
         if isinstance(data, dict):
@@ -111,10 +116,12 @@ def report(source: Callable):
     return run
 
 
-def report_limit(*sources: Draw):
+def report_limit(*sources: Draw) -> Case:
     def run(rng: Rng) -> dict:
         patterns = [p for source in sources if len(p := source(rng)) > 1]
-        return {"": dpp_limit(patterns, [np.full(len(p), p.intensity) for p in patterns], 1).p_value}
+        return {
+            "": dpp_limit(patterns, [np.full(len(p), p.intensity) for p in patterns], 1).p_value
+        }
 
     return run
 
@@ -130,7 +137,7 @@ def report_marks(rng: Rng) -> dict:
     return {name: test.p_value for name, test in tests.items()}
 
 
-def report_groups(first: Draw, second: Draw, sizes: tuple[int, int], density: bool = True):
+def report_groups(first: Draw, second: Draw, sizes: tuple[int, int], density: bool = True) -> Case:
     def run(rng: Rng) -> dict:
         data = sampled(first, second, sizes, rng)
         patterns = {(name, i): p for name in data for i, p in enumerate(data[name])}
@@ -148,12 +155,15 @@ SPARSE, DENSE, CROPPED = draw(POISSON, kept=0.1), draw(POISSON), draw(POISSON, S
 SLOPE = dpp.Thinned(dpp.Poisson(100), lambda points: 20 ** -points[:, 0])
 BY_SOIL, LINE, RATIO = dpp.Covariates({"soil": SOIL}), dpp.Polynomial(1), dpp.likelihood_ratio_test
 CROSS, ALL = ("rare", "common"), "K pcf F G J"
-# fmt: off
 CASES = {
-    **{f"groups, {name}, 15 and 150 points": groups(draw(model, kept=0.1), draw(model), "K pcf")
-       for name, model in NULLS.items()},
-    **{f"groups, {name}, windows 1 to 8": groups(draw(model, SMALL), draw(model), ALL)
-       for name, model in NULLS.items()},
+    **{
+        f"groups, {name}, 15 and 150 points": groups(draw(model, kept=0.1), draw(model), "K pcf")
+        for name, model in NULLS.items()
+    },
+    **{
+        f"groups, {name}, windows 1 to 8": groups(draw(model, SMALL), draw(model), ALL)
+        for name, model in NULLS.items()
+    },
     "groups, 3 sparse and 12 dense": groups(SPARSE, DENSE, "K pcf", (3, 12)),
     "groups, 12 sparse and 3 dense": groups(SPARSE, DENSE, "K pcf", (12, 3)),
     "groups, 12 small and 3 large": groups(CROPPED, DENSE, "K G", (12, 3)),
@@ -161,27 +171,40 @@ CASES = {
     "groups, own r to 0.05": groups(SPARSE, DENSE, "K J", r=np.linspace(0, 0.05, 20)),
     "groups, own r to 0.5": groups(CROPPED, DENSE, "K G", r=np.linspace(0, 0.5, 20)),
     "groups, a type of 3 and 30": groups(
-        typed(draw(dpp.Poisson(123)), 3 / 123), typed(DENSE, 0.2), "K G", between=CROSS),
+        typed(draw(dpp.Poisson(123)), 3 / 123), typed(DENSE, 0.2), "K G", between=CROSS
+    ),
     "groups, within a type of 5 and 50": groups(
-        typed(DENSE, 1 / 30), typed(DENSE, 1 / 3), "K", between=("rare", "rare")),
+        typed(DENSE, 1 / 30), typed(DENSE, 1 / 3), "K", between=("rare", "rare")
+    ),
     "power, Poisson and DPP": groups(
-        draw(dpp.Poisson(50)), draw(dpp.Gaussian(50, 0.06)), "K pcf G J", (6, 6)),
+        draw(dpp.Poisson(50)), draw(dpp.Gaussian(50, 0.06)), "K pcf G J", (6, 6)
+    ),
     "power, Poisson and Thomas": groups(
-        draw(dpp.Poisson(50)), draw(dpp.Thomas(50, 1, 0.06)), "K", (6, 6)),
+        draw(dpp.Poisson(50)), draw(dpp.Thomas(50, 1, 0.06)), "K", (6, 6)
+    ),
     "power, sparse Poisson and dense Thomas": groups(SPARSE, draw(CLUSTERED), "K"),
     "power, small Poisson and large Thomas": groups(CROPPED, draw(CLUSTERED), "K"),
     "envelope, unequal replicates": envelope(
-        replicates(draw(POISSON, dpp.Box((0, 0.15), (0, 0.15))), CROPPED, DENSE), POISSON),
+        replicates(draw(POISSON, dpp.Box((0, 0.15), (0, 0.15))), CROPPED, DENSE), POISSON
+    ),
     "envelope, labelling": envelope(RARE, "labelling", between=CROSS),
     "envelope, independence": envelope(RARE, "independence", between=CROSS),
     "envelope, inhomogeneous": envelope(draw(SLOPE), SLOPE, inhomogeneous=True),
     "envelope, refit": envelope(draw(dpp.Poisson(15)), dpp.Poisson, refit=True, n_refit=19),
     "ratio, Poisson": pooled(draw(dpp.Poisson(20)), RATIO, dpp.Poisson, dpp.Gaussian),
-    "ratio, on the bound": pooled(draw(gaussian(30, 1)), RATIO, dpp.Gaussian, (dpp.Matern, {"nu": 2})),
+    "ratio, on the bound": pooled(
+        draw(gaussian(30, 1)), RATIO, dpp.Gaussian, (dpp.Matern, {"nu": 2})
+    ),
     "ratio, by type": pooled(
-        typed(draw(dpp.Poisson(40)), 0.15), RATIO, (dpp.Gaussian, {"coherence": 0}), dpp.Gaussian,
-        by_type=True),
-    "labelling, rare type": pooled(typed(draw(gaussian(60)), 0.1), dpp.random_labelling_test, dpp.Gaussian),
+        typed(draw(dpp.Poisson(40)), 0.15),
+        RATIO,
+        (dpp.Gaussian, {"coherence": 0}),
+        dpp.Gaussian,
+        by_type=True,
+    ),
+    "labelling, rare type": pooled(
+        typed(draw(gaussian(60)), 0.1), dpp.random_labelling_test, dpp.Gaussian
+    ),
     "Wald, rare level": trend_tests(draw(dpp.Poisson(60)), dpp.Poisson, BY_SOIL),
     "Wald, 12 points": trend_tests(draw(dpp.Poisson(12)), dpp.Poisson, LINE),
     "Wald, DPP": trend_tests(draw(gaussian(30)), dpp.Gaussian, LINE),
@@ -197,16 +220,15 @@ CASES = {
     "report, groups, sparse and dense": report_groups(SPARSE, DENSE, (8, 8), density=False),
     "report, groups, 3 small and 12 large": report_groups(CROPPED, DENSE, (3, 12)),
 }
-# fmt: on
 
 
-def rates(case: Callable[[Rng], dict], runs: int, seed: int) -> str:
+def rates(case: Case, runs: int, seed: int) -> str:
     found: dict[str, list] = {}
     refused = 0
     for run in range(runs):
         try:
             results = case(np.random.default_rng([seed, run]))
-        except ValueError:  # such as a level with no points
+        except ValueError:  # such as for too few points to fit
             refused += 1
             continue
         for name, result in results.items():
@@ -214,7 +236,9 @@ def rates(case: Callable[[Rng], dict], runs: int, seed: int) -> str:
     if tests := found.get("pooled"):
         null = np.concatenate([test.simulated for test in tests])
         found["pooled"] = [(1 + np.sum(null >= x.statistic)) / (1 + len(null)) for x in tests]
-    cells = [f"{name} {100 * np.mean(np.array(p) <= 0.05):.1f}".strip() for name, p in found.items()]
+    cells = [
+        f"{name} {100 * np.mean(np.array(p) <= 0.05):.1f}".strip() for name, p in found.items()
+    ]
     return ", ".join(cells + [f"{refused} refused"] * bool(refused))
 
 

@@ -74,7 +74,8 @@ def group_test(
             raise ValueError(
                 f"the group {group!r} has {count:.0f} pattern(s) with a curve, and needs 2"
             )
-    estimators, rows = (list(itertools.compress(x, used)) for x in (estimators, rows))
+    kept = np.flatnonzero(used)
+    estimators, rows = [estimators[i] for i in kept], [rows[i] for i in kept]
     sums, weights, member = sums[used], weights[used], member[:, used]
 
     compared = _comparable(estimators[0], rows, sums, weights, member)
@@ -96,9 +97,10 @@ def group_test(
     if (count := compared.any(axis=0).sum()) < compared.shape[1]:
         title += f", at {count} of {compared.shape[1]} radii"
     title += f", without {np.sum(~used)} pattern(s) that have too few points" * (not used.all())
-    for pair in itertools.compress(itertools.combinations(groups, 2), ~compared.any(axis=1)):
+    pairs = list(itertools.combinations(groups, 2))
+    for first, second in (pairs[i] for i in np.flatnonzero(~compared.any(axis=1))):
         doubt = (
-            f"The groups {pair[0]!r} and {pair[1]!r} are not compared: no radius both fits their "
+            f"The groups {first!r} and {second!r} are not compared: no radius both fits their "
             f"windows and holds enough of their points for {name}."
         )
         warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=2)
@@ -127,13 +129,14 @@ def _comparable(
     pairing, repeats = estimator.pairing, 1 + _one_kind(estimator)  # a pair counts from both ends
     targets = np.array([pairing.counts(x)[[j for _, j in pairing.pairs]] for x in rows])
     points = np.repeat(member @ targets, len(estimator.r), axis=1)
-    curve, void = _over(sums.sum(axis=0), weights.sum(axis=0)), 1.0
+    curve = _over(sums.sum(axis=0), weights.sum(axis=0))
+    void = np.ones(1)
     if estimator.name == "J":
         (curve, f), weights = np.hsplit(curve, 2), np.hsplit(weights, 2)[0]
         void = 1 - f
     totals = member @ weights
     if estimator.name == "F":
-        # Clusters leave fewer and larger gaps. A count's squared mean over its variance is its mean.
+        # Clusters leave fewer and larger gaps. For a count, mean² / variance is the mean.
         spread = _over(np.square(sums - weights * curve), weights).sum(axis=0) / (len(sums) - 1)
         expected = np.minimum(points * (1 - curve), _over(totals * (1 - curve) ** 2, spread))
     elif estimator.name in ("G", "J"):  # the points with a neighbour, or those without
