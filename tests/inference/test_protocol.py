@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from dppstat.inference._recipe import Recipe
+from dppstat.inference._spec import Recipe
 
 import dppstat as dpp
 from dppstat.models._protocol import Review, SearchSpace
