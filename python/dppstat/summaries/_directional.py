@@ -97,7 +97,8 @@ def directional_k(
         )
     half_angle = _checks.real("half_angle", half_angle, 1e-4, math.pi / 2)
     _checks.choice("correction", correction, ("translation", "border"))
-    radii = make_estimator("K", pattern, r, correction).r
+    estimator = make_estimator("K", pattern, r, correction)
+    radii = estimator.r
     require_memory(32.0 * len(turns) * len(radii), "the curves", "use fewer radii or angles")
     corrected = getattr(_core.Correction, correction)
     design = _core.Design(_face.native(window), radii, corrected, [], [(0, 0)])
@@ -105,5 +106,5 @@ def directional_k(
     weights = [] if intensity is None else [intensity_weights(pattern, intensity, True)]
     values = _core.summarise([pattern.points], weights, parts, thread_count(threads))
     places = slice(None) if r is None else np.searchsorted(radii, checked_radii(r))
-    rows = values.reshape(len(turns), -1)[:, places]
+    rows = estimator.finish(values.reshape(len(turns), -1))[:, places]
     return DirectionalK(radii[places], rows, turns, half_angle, correction)

@@ -17,6 +17,7 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.summaries._pairing import Pairing, pair_label, pairing_of
+from dppstat.summaries._validity import reachable_depth, valid_reach
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, thread_count
@@ -32,6 +33,7 @@ CORRECTIONS = {
     "G": _DISTANCE_CORRECTIONS,
     "J": _DISTANCE_CORRECTIONS,
 }
+_SMOOTHED = ("pcf", "markcorr")
 RADII = 513
 _MOST_RADII = 1_000_000
 _TEST_LOCATIONS = 128**2
@@ -47,6 +49,7 @@ class Estimator:
     pairing: Pairing = dataclasses.field(default_factory=Pairing)
     inhomogeneous: bool = False
     marks: tuple[float, ...] = ()  # for the mark correlation: the value of each mark's number
+    pooled_windows: tuple[Window, ...] = ()  # of all the patterns that its curve is pooled over
 
     @property
     def labels(self) -> list[str]:
@@ -54,6 +57,14 @@ class Estimator:
         return [
             self.name + (f"[{pair_label(pair)}]" if pair else "") for pair in self.pairing.between
         ]
+
+    @functools.cached_property
+    def valid_up_to(self) -> float:
+        """The largest radius, up to the last, at which the correction holds in every window."""
+        last, blur = float(self.r[-1]), self.half_width if self.name in _SMOOTHED else 0.0
+        windows = self.pooled_windows or (self.window,)
+        reach = min(valid_reach(window, self.correction, last + blur) for window in windows)
+        return last if reach == last + blur else reach - blur
 
     def parts(self) -> list[_core.Summary]:
         """What the core computes. `finish` makes the summary from their values, side by side."""
@@ -82,6 +93,8 @@ class Estimator:
 
     def finish(self, raw: Array) -> Array:
         """One pattern's curves to a row."""
+        if self.valid_up_to < self.r[-1]:
+            raw = np.where(np.tile(self.r <= self.valid_up_to, len(self.labels)), raw, np.nan)
         if self.name == "L":
             return _face.ball_radius(self.window, raw)
         if self.name == "pcf":
@@ -122,10 +135,13 @@ def summary_name(argument: str, name: Any, options: tuple[str, ...] = tuple(CORR
     return _checks.choice(argument, by_lower.get(str(name).lower(), name), options)
 
 
-def default_reach(name: str, pattern: PointPattern, targets: int | None = None) -> float:
+def default_reach(
+    name: str, pattern: PointPattern, targets: int | None = None, correction: str | None = None
+) -> float:
     """spatstat's rules: about 1000 neighbours for pairs, and F up to 1 − 1e-5 for distances.
 
-    `targets` is the number of points that count as neighbours, if not all do.
+    Pairs are taken no further than the correction holds. `targets` is the number of points that
+    count as neighbours, if not all do.
     """
     window = pattern.window
     if name in ("F", "G", "J"):
@@ -133,9 +149,19 @@ def default_reach(name: str, pattern: PointPattern, targets: int | None = None) 
         if isinstance(window, Sphere):
             limit = math.pi * window.radius
     else:
+        correction = correction or _corrections(name, window)[0]
         count, limit = 1000.0, _face.shortest_side(window) / 4
+        if correction == "border":
+            limit = reachable_depth(window, limit)
     volume = count * window.volume / max(len(pattern) if targets is None else targets, 1)
-    return min(limit, float(_face.ball_radius(window, np.array(volume))))
+    reach = min(limit, float(_face.ball_radius(window, np.array(volume))))
+    return valid_reach(window, correction or "km", reach)
+
+
+def _corrections(name: str, window: Window) -> tuple[str, ...]:
+    """Those that the window allows, the default first."""
+    isotropic = window.dim <= 3 or isinstance(window, Sphere)
+    return tuple(option for option in CORRECTIONS[name] if isotropic or option != "isotropic")
 
 
 def checked_radii(r: Any) -> Array:
@@ -165,36 +191,51 @@ def make_estimator(
     if needs_points:
         pairing.require_points(counts, name)
     targets = counts[[second for _, second in pairing.pairs]]
-    typical, options = statistics.median(targets.tolist()), CORRECTIONS[name]
+    typical, options = statistics.median(targets.tolist()), _corrections(name, window)
     if inhomogeneous and "km" in options:
         options = ("border",)
         correction = None if correction == "km" else correction  # the stationary default
-    if window.dim > 3 and not isinstance(window, Sphere) and "isotropic" in options:
-        if correction == "isotropic":
-            raise ValueError('correction="isotropic" needs 1 to 3 dimensions; use "translation"')
-        options = options[1:]
+    if options[0] == "translation" and correction == "isotropic":
+        raise ValueError('correction="isotropic" needs 1 to 3 dimensions; use "translation"')
     correction = _checks.choice(
         "correction", options[0] if correction is None else correction, options
     )
+    if half_width is None:  # Stoyan's rule, if that leaves radii at which the correction holds
+        half_width = 0.15 * (max(typical, 1) / window.volume) ** (-1 / window.dim)
+        if name in _SMOOTHED:
+            half_width = valid_reach(window, correction, 2 * half_width) / 2
+    half_width = _checks.real("half_width", half_width, 1e-9 * _face.shortest_side(window), 1e30)
     if r is None:
         count = int(typical if name in ("F", "G", "J") else targets.max())
-        radii = np.linspace(0, default_reach(name, pattern, count), RADII)
+        radii = np.linspace(0, default_reach(name, pattern, count, correction), RADII)
     else:
         radii = np.unique(checked_radii(r))
-    if half_width is None:  # Stoyan's rule
-        half_width = 0.15 * (max(typical, 1) / window.volume) ** (-1 / window.dim)
-    half_width = _checks.real("half_width", half_width, 1e-9 * _face.shortest_side(window), 1e30)
     marks = _numeric_marks(marking, between) if name == "markcorr" else ()
     size = 100.0 * len(counts) ** 2 * len(radii) * (6 if name == "pcf" else 1)
     require_memory(size, f"{len(pairing.pairs)} curves", "use fewer radii or types")
-    return Estimator(name, window, radii, correction, half_width, pairing, inhomogeneous, marks)
+    made = Estimator(name, window, radii, correction, half_width, pairing, inhomogeneous, marks)
+    return within_validity(made) if r is None else made
+
+
+def within_validity(estimator: Estimator) -> Estimator:
+    """With default radii that end where the correction does."""
+    if estimator.valid_up_to <= 0:
+        raise ValueError(
+            f"half_width={estimator.half_width:g} must be below "
+            f"{estimator.half_width + estimator.valid_up_to:.3g}, the distance up to which the "
+            f"{estimator.correction} correction holds in the window"
+        )
+    return dataclasses.replace(estimator, r=np.linspace(0, estimator.valid_up_to, RADII))
 
 
 def _numeric_marks(marking: Marking, between: Any) -> tuple[float, ...]:
     if between is not None:
         raise ValueError("the mark correlation is for numeric marks, and takes no between=")
     if not all(isinstance(mark, int | float) for mark in marking.labels):
-        raise ValueError("the mark correlation needs numeric marks; for types, use between=")
+        raise ValueError(
+            "the mark correlation needs numeric marks; for types, take K, L or the pair "
+            "correlation with between="
+        )
     values = np.array(marking.labels, dtype=float)
     if not (np.isfinite(values).all() and values.min() >= 0 < values.max()):
         raise ValueError(

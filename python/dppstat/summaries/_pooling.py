@@ -13,7 +13,8 @@ from dppstat.geometry import _face
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
-from dppstat.summaries._estimators import RADII, Estimator, make_estimator
+from dppstat.summaries._estimators import RADII, Estimator, make_estimator, within_validity
+from dppstat.summaries._validity import valid_reach
 from dppstat.support._checks import Array
 from dppstat.support._machine import thread_count
 
@@ -69,8 +70,14 @@ def estimators_for(
     )
     paired = [p for p in patterns if len(p) > 1] or patterns
     reach = min(reach, min(_face.shortest_side(p.window) for p in paired) / 2)
-    radii = np.linspace(0, reach, RADII) if r is None else own[0].r
-    return [dataclasses.replace(estimator, r=radii, half_width=width) for estimator in own]
+    windows = tuple(dict.fromkeys(p.window for p in paired))
+    if half_width is None and name in ("pcf", "markcorr"):
+        width = min(valid_reach(window, own[0].correction, 2 * width) for window in windows) / 2
+    shared: dict[str, Any] = {"r": own[0].r, "half_width": width, "pooled_windows": windows}
+    if r is None:
+        shared["r"] = np.linspace(0, reach, RADII)
+        shared["r"] = within_validity(dataclasses.replace(own[0], **shared)).r
+    return [dataclasses.replace(estimator, **shared) for estimator in own]
 
 
 def sums_and_weights(
