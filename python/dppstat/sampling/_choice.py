@@ -80,7 +80,7 @@ def choose_flat(
 def choose_typed(model: KernelMatrix, window: Window, method: str, edge: str) -> Plan:
     if method == "cftp":
         raise ValueError('for several types, the samplers are method="spectral" and "births"')
-    sides = np.max([sides_for(kernel, window, edge) for kernel in model.kernels], axis=0)
+    sides = np.max([sides_for(x, window, edge, model.intensity) for x in model.kernels], axis=0)
     count = model.intensity * float(np.prod(sides))
     require_points(count, "the simulation")
     stretch = _stretch(method, count)
@@ -105,7 +105,7 @@ def _stretch(method: str, count: float) -> float:
 
 def choose_ginibre(intensity: float, alpha: float, window: Window, method: str) -> Plan:
     if method == "cftp":
-        raise ValueError('Ginibre has a complex kernel, which needs method="spectral" or "births"')
+        raise ValueError('Ginibre has a complex kernel, and no coupling; use method="auto"')
     retention = min(math.pi * intensity * alpha**2, 1.0)
     count = intensity * max(window.volume, math.pi / 4 * float(window.sides.max()) ** 2)
     plan = births_if_best(method, count, 4, lambda: ginibre_births(intensity, retention, window))

@@ -18,6 +18,8 @@ from dppstat.support._quadrature import ball_volume
 SMALL_EIGENVALUE = 1 / 256
 # Waves with more periods along a side than this lose their phase to rounding.
 MOST_PERIODS = 1e9
+# On tori with these many points, a draw by the projection sampler takes some 0.3 and 15 ms.
+_FREE_POINTS, _CHEAP_POINTS = 100, 600
 
 
 def torus_sides(window: Window, edge: str, near: float, far: float) -> Array:
@@ -32,9 +34,24 @@ def torus_sides(window: Window, edge: str, near: float, far: float) -> Array:
     return padded
 
 
-def sides_for(model: RadialKernel, window: Window, edge: str) -> Array:
+def sides_for(
+    model: RadialKernel, window: Window, edge: str, intensity: float | None = None
+) -> Array:
+    """`intensity` is that of all the types on the torus, if the model is one of several."""
     shape = model.shape
-    return torus_sides(window, edge, model.alpha * shape.range, model.alpha * shape.reach(0.01))
+    far, furthest = (model.alpha * shape.reach(level) for level in (1e-2, 1e-4))
+    sides = torus_sides(window, edge, model.alpha * shape.range, far)
+    if edge != "border" and isinstance(window, Box):
+        return sides
+    # An exponential tail falls from 1e-2 to 1e-4 in twice the distance. The images of a slower
+    # one add up, so it is padded further for as long as that is cheap.
+    intensity = intensity or model.intensity
+    if furthest > 3 * far:
+        ample = max(3 * float(window.sides.max()), (_FREE_POINTS / intensity) ** (1 / window.dim))
+        far = max(far, min(furthest, ample))
+    wider = np.maximum(sides, window.sides + far * np.linspace(0, 1, 257)[:, None])
+    cheap = wider[intensity * wider.prod(axis=1) <= _CHEAP_POINTS]
+    return cheap[-1] if len(cheap) else sides
 
 
 @dataclass(frozen=True)
