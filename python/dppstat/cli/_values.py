@@ -62,6 +62,10 @@ def family_named(name: str, window: dpp.Window) -> type[dpp.Model]:
 
 def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
     """A window, the name of a rule that estimates one, or None."""
+    if arguments.planar and arguments.project:
+        raise ValueError("--planar and --project contradict each other; give one")
+    if arguments.window_layer is not None and not Path(text or "").is_file():
+        raise ValueError("--window-layer names a layer of a file; give that file as --window")
     if text is None:
         return None
     if (rule := text.replace("-", "_")) in ESTIMATES:

@@ -53,7 +53,7 @@ class PointPattern(Exportable):
         project: bool = False,
     ) -> None:
         array, system = coordinates_of(points, columns)
-        _checks.instance("project", project, bool, "True or False")
+        project = _checks.flag("project", project)
         array, window = placed(_checks.finite("points", array), system, window, project)
         array = np.array(window._as_rows(array), order="C")
         if len(outside := np.flatnonzero(~window.contains(array))):
@@ -144,7 +144,9 @@ class PointPattern(Exportable):
         """
         if isinstance(self.window, Sphere) and self._on_globe:
             views = ["equal_area", "north", "globe"]
-            view = _checks.choice("projection", projection or views[0], views)
+            view = _checks.choice(
+                "projection", views[0] if projection is None else projection, views
+            )
             return draw_sphere(ax, self.points / self.window.radius, view, self.marks, style)
         if projection is not None:
             raise ValueError(f"projection={projection!r} is for Sphere(dim=2), not {self.window}")

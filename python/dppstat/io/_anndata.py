@@ -20,7 +20,7 @@ _KIND = "AnnData file"
 
 def patterns(source: Source, options: Options) -> dict[str, Records]:
     h5py = library("h5py", f"an {_KIND}")
-    key, columns = options.layer or "spatial", options.columns
+    key, columns = "spatial" if options.layer is None else options.layer, options.columns
 
     @functools.cache
     def load(place: int) -> NDArray[Any]:

@@ -91,6 +91,7 @@ class Features:
         )
 
     def window(self, options: Options) -> tuple[Polygon, System | None]:
+        options.require_no_choice("a map's polygons", has_rows=True)
         regions = self.areal & ~self.cells
         candidates = np.flatnonzero(regions if regions.any() else self.areal)
         chosen = np.zeros(len(self.parts), dtype=bool)

@@ -97,4 +97,6 @@ def read(what: str, source: Source, options: Options) -> Any:
         options = dataclasses.replace(options, layer=None)
     if options.layer is not None and module not in ("_vector", "_grids", "_spatstat", "_anndata"):
         raise ValueError(f"layer={options.layer!r} is not in it: it is {kind}, and has no layers")
+    if options.sheet is not None and module != "_workbook":
+        raise ValueError(f"sheet={options.sheet!r} is not in it: it is {kind}, and has no sheets")
     return reader(source, options)

@@ -79,6 +79,7 @@ def _checked_text(source: Source) -> Source:
 
 
 def window(source: Source, options: Options) -> tuple[Polygon, System]:
+    options.require_no_choice("a mask")
     grid = raster(source, options)
     return mask_window(grid._replace(names=None)), grid.system
 

@@ -50,4 +50,5 @@ def patterns(source: Source, options: Options) -> dict[str, Records]:
 
 
 def window(source: Source, options: Options) -> tuple[object, System]:
+    options.require_no_choice("a stated box")
     return patterns(source, options)[""].window({}), PLANAR

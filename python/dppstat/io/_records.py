@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dppstat.geometry._columns import marks_column, named_columns, plain_name
+from dppstat.geometry._columns import choose_axes, marks_column, named_columns, plain_name
 from dppstat.geometry._systems import PLANAR, System
 from dppstat.geometry._windows import Window
 from dppstat.support import _checks
@@ -66,16 +68,36 @@ class Options:
     def __post_init__(self) -> None:
         if self.decimal is not None:
             _checks.choice("decimal", self.decimal, ".,")
+        if self.delimiter is not None and (
+            not isinstance(self.delimiter, str)
+            or len(self.delimiter) != 1
+            or self.delimiter in '"\r\n'
+        ):
+            raise ValueError(f"delimiter={self.delimiter!r} must be one character")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(_checks.instance("encoding", self.encoding, str, "a name"))
+            except LookupError:
+                raise ValueError(f"encoding={self.encoding!r} is not known") from None
         if isinstance(self.columns, str) or (self.columns is not None and not len(self.columns)):
             raise ValueError(f"columns={self.columns!r} must be a list, such as ['x', 'y']")
         if not isinstance(self.where, Mapping):
             raise TypeError(f"where={self.where!r} must be a dict, such as {{'species': 'oak'}}")
         for name in ("missing", "outside"):
             _checks.choice(name, getattr(self, name), ["error", "drop"])
-        for name in ("centroids", "project"):
-            _checks.instance(name, getattr(self, name), bool, "True or False")
+        for name in ("centroids", "project", "planar"):
+            object.__setattr__(self, name, _checks.flag(name, getattr(self, name)))
         if self.planar and self.project:
             raise ValueError("planar=True and project=True contradict each other; give one")
+
+    def require_no_choice(self, kind: str, has_rows: bool = False) -> None:
+        """For a window that is no table of vertices. `has_rows` if `where` can choose its parts."""
+        if self.where and not has_rows:
+            raise ValueError(f"where= chooses rows, and {kind} has none; leave it out")
+        with contextlib.suppress(ValueError):
+            if self.columns is None or choose_axes(3, self.columns)[:2] == [0, 1]:
+                return
+        raise ValueError(f"columns= is for a table of vertices, and not {kind}; leave it out")
 
     def named(self) -> list[Column]:
         """The columns that were asked for beside the coordinates."""

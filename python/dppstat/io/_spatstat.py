@@ -61,6 +61,7 @@ def window(source: Source, options: Options) -> tuple[Window, System | None]:
     item = _one(_choose(source, options, "window", ("owin",), ("ppp", "im"), ("data.frame",)))
     if item.kind == "data.frame":
         return table_window(_frame(item.value, options), options)
+    options.require_no_choice("a spatstat window")
     if item.kind == "im":
         return mask_window(_image(item.value)), PLANAR
     return _window(item.value["window"] if item.kind == "ppp" else item.value), PLANAR

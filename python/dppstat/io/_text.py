@@ -70,8 +70,6 @@ def _delimited(text: str, options: Options) -> tuple[str, str]:
         delimiter = next(
             d for d, s in zip(_DELIMITERS, scores, strict=True) if s >= 0.9 * max(scores)
         )
-    elif not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ValueError(f"delimiter={delimiter!r} must be one character")
     return text, delimiter
 
 

@@ -93,7 +93,7 @@ def sample_by_rejection(
     found: list[PointPattern] = []
     pilot: list[int] = []
     tried = misses = 0
-    with watching("simulating", progress if progress or size > 1 else False) as watcher:
+    with watching("simulating", False if progress is None and size <= 1 else progress) as watcher:
         while len(found) < size:
             for points in plan.draw(seed, tried, min(max(4, tried // 2), largest), threads):
                 tried, misses = tried + 1, misses + 1

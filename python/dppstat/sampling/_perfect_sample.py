@@ -54,12 +54,12 @@ class PerfectSample(Printable):
 
 
 def perfect_run(coupling: Coupling, max_time: float, trace: bool, rng: Seed) -> PerfectSample:
-    window = coupling.window
+    window, trace = coupling.window, _checks.flag("trace", trace)
     if trace:
         size = 100 * coupling.mean_count * 2 * coupling.expected_time
         require_memory(size, "the trace", "use a smaller window, or trace=False")
     process = coupling.process(0.5, max_time)
-    points, stopping, coalescence, events = process.run(draw_seed(rng), bool(trace))
+    points, stopping, coalescence, events = process.run(draw_seed(rng), trace)
     pattern = PointPattern._trusted(points[window.contains(points)], window)
     history = events.reshape(-1, len(window.low) + 3) if trace else None
     return PerfectSample(pattern, stopping, coalescence, coupling.intensity, history)

@@ -110,7 +110,7 @@ def sample_plan(
 ) -> PointPattern | list[PointPattern]:
     if size is None:
         # Only a draw that may take a second is worth the making of a bar.
-        shown = progress if progress or plan.mean_count > 2e5 else False
+        shown = False if progress is None and plan.mean_count <= 2e5 else progress
         with watching("simulating", shown) as watcher:
             return plan.marking.pattern(
                 plan.draw(draw_seed(rng), 0, 1, threads, watcher)[0], window

@@ -14,6 +14,7 @@ from dppstat.summaries._curve import Curve, Curves
 from dppstat.summaries._estimators import checked_radii
 from dppstat.summaries._pooling import estimators_for, pooled_values, replicates_of
 from dppstat.summaries._weights import typed_weights
+from dppstat.support import _checks
 from dppstat.support._machine import using_threads
 
 Patterns = PointPattern | Sequence[PointPattern] | Mapping[Any, PointPattern]
@@ -150,6 +151,7 @@ def _curve(
     renormalise: bool = True,
     half_width: float | None = None,
 ) -> Any:
+    renormalise = _checks.flag("renormalise", renormalise)
     replicates, varies = replicates_of(data), intensity is not None
     patterns = [checked_pattern(data)] if replicates is None else list(replicates.values())
     marking = Marking.of(*patterns) if between is not None or name == "markcorr" else Marking()

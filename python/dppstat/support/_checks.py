@@ -50,6 +50,12 @@ def integer(name: str, value: Any, low: int = 0, high: int = 10**9) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, np.bool_ | numbers.Integral) or value not in (0, 1):
+        raise TypeError(f"{name}={reprlib.repr(value)} must be True or False")
+    return bool(value)
+
+
 def probability(name: str, value: Any) -> float:
     number = real(name, value)
     if not 0 < number < 1:

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from dppstat.support import _checks
 from dppstat.support._machine import thread_count, using_threads
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -167,7 +168,7 @@ def _progress_bar(count: int, label: str, progress: bool | None) -> Any:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if not watched or count < 2:
             return None
-    elif not progress:
+    elif not _checks.flag("progress", progress):
         return None
     from tqdm.auto import tqdm
 
