@@ -73,7 +73,7 @@ class Polygon(Window):
         if not geometry.is_valid:
             raise ValueError(
                 f"the polygon is invalid: {shapely.is_valid_reason(geometry)}, with the place as "
-                "[x y]; mend it there, or try shapely.make_valid"
+                "[x y]; mend it there, or try shapely.make_valid(geometry).buffer(0)"
             )
         geometry = shapely.normalize(shapely.force_2d(geometry))
         low, high = np.reshape(geometry.bounds, (2, 2))

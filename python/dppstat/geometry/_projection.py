@@ -139,7 +139,9 @@ def placed(xy: Array, system: System, window: Window | str, project: bool) -> tu
     if xy.ndim != 2 or xy.shape[1] < 2:
         raise ValueError(f"points has shape {xy.shape}, but longitude and latitude need (n, 2)")
     if xy.shape[1] > 2:
-        raise ValueError('the points have a height; leave it out with columns=["x", "y"]')
+        raise ValueError(
+            'the points have a height; leave it out of an array, or give columns=["x", "y"]'
+        )
     if isinstance(window, Sphere) and not project:
         lon, lat = in_degrees(xy, system).T
         check_global(points := lonlat_to_cartesian(lon, lat, window.radius))

@@ -81,10 +81,9 @@ def check_scale(xy: Array, system: System) -> None:
         return
     error = max(abs(factors.tissot_semimajor - 1), abs(factors.tissot_semiminor - 1))
     if 0.05 < error < math.inf:
-        doubt(
-            f"distances in {system.crs.name} are off by {error:.0%} at these points; "
-            "project=True gives true metres"
-        )
+        on_earth = math.isclose(system.crs.ellipsoid.semi_major_metre, 6.378e6, rel_tol=0.01)
+        remedy = "project=True gives true metres" if on_earth else "reproject them in a GIS"
+        doubt(f"distances in {system.crs.name} are off by {error:.0%} at these points; {remedy}")
 
 
 def check_global(points: Array) -> None:

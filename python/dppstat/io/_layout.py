@@ -22,7 +22,7 @@ _UNIT = re.compile(
     re.I,
 )
 _NO_UNIT = re.compile(r":?[-–—−=]*:?|[(\[][^\d)\]]*[)\]]")
-BOXES = "it holds bounding boxes, and no points; take their centres with centroids=True"
+BOXES = "it holds bounding boxes, and no points; centroids=True reads their centres as points"
 
 
 @dataclass(frozen=True)
@@ -180,6 +180,6 @@ def _unnamed_layout(head: list[Row], options: Options) -> Layout:
         listed = ", ".join(column_label(place, names) for place in numeric[:8])
         raise ValueError(
             f"line {head[max(start - 1, 0)][0]} does not name the coordinates, and {listed} all "
-            "hold numbers; say which in columns=, or name the other in marks="
+            "hold numbers; say which in columns=, or for points name the other in marks="
         )
     return Layout(start, names or [""] * count, numeric, guessed=True)

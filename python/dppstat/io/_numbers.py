@@ -142,7 +142,7 @@ def _numbers(texts: list[str], decimal: str | None, usual: str | None) -> Array 
 
 def _fault(cell: str) -> str:
     if cell.casefold() in MISSING:
-        return f'is missing ({cell!r}); fill it in, or give missing="drop"'
+        return f'is missing ({cell!r}); fill it in, or for points give missing="drop"'
     if is_number(cell):
         return f"is {cell!r}, whose decimal mark is not that of the other coordinates"
     return f"is {cell[:40]!r}, which is not a number"

@@ -118,7 +118,8 @@ def complete(records: Records, rows: Rows, options: Options) -> tuple[Rows, Arra
     first = f"the first is {records.unit} {records.labels[rows[lacking.argmax()]]}"
     if options.missing != "drop":
         raise ValueError(
-            f'the place is missing in {count}; {first}. Fill it in, or give missing="drop"'
+            f"the place is missing in {count}; {first}. Fill it in, or for points give "
+            'missing="drop"'
         )
     doubt(f"dropped {count} with a missing coordinate; {first}")
     return rows[~lacking], xy[~lacking]

@@ -35,9 +35,7 @@ def panels(ax: Any, count: int, columns: int | None = None, shared: bool = False
         ax = panel_grid(plt.figure(layout="constrained"), count, columns, shared)
     given = [axes(None)] if ax is None else list(np.ravel(ax))
     if len(given) != count:
-        raise ValueError(
-            f"ax must hold {count} Axes, one for each curve; or pick one by statistic="
-        )
+        raise ValueError(f"ax must hold {count} Axes, one for each curve, not {len(given)}")
     return given
 
 

@@ -177,7 +177,7 @@ def _refusal(small_box: bool) -> BirthsRefused:
         )
     return BirthsRefused(
         f"{opening}near points do not screen far ones, as with a spectrum close to a projection "
-        f"or a very heavy tail. {remedy}, and births do at a smaller alpha or a smoother spectrum"
+        f"or a very heavy tail. {remedy}, and births do for a less repulsive model"
     )
 
 

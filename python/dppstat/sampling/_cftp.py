@@ -18,6 +18,7 @@ from dppstat.support._checks import Array
 from dppstat.support._machine import TooLargeError, require_memory, require_points
 from dppstat.support._quadrature import ball_volume
 
+_USE_ANOTHER = 'sample with method="auto", which takes another sampler'
 LOCAL_TOLERANCE = 1e-6
 MAX_TIME = 1024.0
 _MOST_SECONDS = 12 * 3600  # that a draw is expected to take before it is refused
@@ -84,11 +85,11 @@ class DppCoupling(Coupling):
 def dpp_coupling(model: RadialKernel, window: Window, edge: str, tolerance: float) -> DppCoupling:
     dim = model.shape.dim
     if dim > 3:
-        raise ValueError(f'coupling from the past needs dim ≤ 3, not {dim}; use method="spectral"')
+        raise ValueError(f"coupling from the past needs dim ≤ 3, not {dim}; {_USE_ANOTHER}")
     if model.peak > _MOST_PEAK:
         raise ValueError(
             f"coupling from the past needs alpha below alpha_max, but alpha/alpha_max is "
-            f'{model.peak ** (1 / dim):.5g}; use method="births" or "spectral"'
+            f"{model.peak ** (1 / dim):.5g}; {_USE_ANOTHER}"
         )
     sides = sides_for(model, window, edge)
     error = float(np.clip(tolerance / 1000, 1e-12, 1e-9))
@@ -134,7 +135,7 @@ def feasible(coupling: DppCoupling) -> DppCoupling:
     if coupling.seconds > _MOST_SECONDS or coupling.expected_time > MAX_TIME / 3:
         raise TooLargeError(
             "coupling from the past would not finish for this model and window: the kernel is "
-            'long-ranged or too near its bound. Use method="births" or "spectral"'
+            f"long-ranged or too near its bound; {_USE_ANOTHER}"
         )
     return coupling
 

@@ -16,7 +16,7 @@ from dppstat.sampling._cftp import LOCAL_TOLERANCE, Coupling, dpp_coupling, feas
 from dppstat.sampling._choice import choose_flat
 from dppstat.sampling._gaps import gap_spectrum
 from dppstat.sampling._plan import Plan, placed, poisson_plan
-from dppstat.sampling._projection import projection_bytes, torus_process
+from dppstat.sampling._projection import WOULD_WORK, projection_bytes, torus_process
 from dppstat.sampling._tabulated import tabulated_plan
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._torus import sides_for, torus_spectrum
@@ -109,11 +109,11 @@ def _palm_plan(model: RadialKernel, given: PointPattern, edge: str) -> Plan:
     window, count = given.window, len(given)
     sides = sides_for(model, window, edge)
     mean_count = model.intensity * float(np.prod(sides))
-    size = projection_bytes(mean_count + count, 'use method="cftp"')
+    size = projection_bytes(mean_count + count, WOULD_WORK)
     # The tail stands in for white noise here, so the table is made as long as is cheap.
     spectrum = torus_spectrum(model, sides, table_size=4e6 / max(count, 10))
     waves = 2 * len(spectrum.eigenvalues)
-    require_memory(32.0 * waves * count, f"conditioning on {count} points", 'use method="cftp"')
+    require_memory(32.0 * waves * count, f"conditioning on {count} points", "give fewer of them")
 
     unit = (given.points - window.low) / sides
     angles = 2 * np.pi * spectrum.frequencies @ unit.T

@@ -15,7 +15,7 @@ from dppstat.spectral._torus import TorusSpectrum, torus_spectrum
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, require_points
 
-_WOULD_WORK = (
+WOULD_WORK = (
     "what would work: a smaller window, or a family with a smooth spectrum, such as Gaussian or "
     'Matern, in 1 to 3 dimensions, which method="births" simulates at any size'
 )
@@ -55,14 +55,14 @@ def torus_process(
 
 def torus_plan(kernel: RadialKernel, window: Window, sides: Array) -> Plan:
     count = kernel.intensity * float(np.prod(sides))
-    size = projection_bytes(count, _WOULD_WORK)
+    size = projection_bytes(count, WOULD_WORK)
     process = torus_process(torus_spectrum(kernel, sides))
     return Plan(placed(process, window.low, sides, window), count, size)
 
 
 def counted_torus_plan(kernel: RadialKernel, window: Window, count: int) -> Plan:
     """On the box itself, given the number of points."""
-    size = projection_bytes(count, 'a count near the mean can use method="births"')
+    size = projection_bytes(count, f"with a count near the mean, {WOULD_WORK}")
     spectrum = torus_spectrum(kernel, window.sides, table_size=40 * count)
     tail = spectrum.tail_probability
     tilt = Tilt(

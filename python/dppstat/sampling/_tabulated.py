@@ -76,12 +76,12 @@ def tabulated_coupling(mercer: Mercer) -> Coupling:
     if len(window.low) > 3:
         raise ValueError(
             f"coupling from the past needs at most 3 coordinates, unlike {window}; "
-            'use method="spectral"'
+            'sample with method="spectral"'
         )
     if values[0] > _MOST_EIGENVALUE:
         raise ValueError(
             f"coupling from the past needs every eigenvalue below {_MOST_EIGENVALUE}, but the "
-            f'largest is {values[0]:.6g}; use method="spectral"'
+            f'largest is {values[0]:.6g}; sample with method="spectral"'
         )
     odds = values / (1 - values)
     births = float(odds.sum()) + mercer.independent_mean
@@ -91,7 +91,7 @@ def tabulated_coupling(mercer: Mercer) -> Coupling:
     if time > MAX_TIME / 3:
         raise TooLargeError(
             f"coupling from the past would not finish for this kernel: with eigenvalues up to "
-            f'{values[0]:.4g}, it is too repulsive. Use method="spectral"'
+            f'{values[0]:.4g}, it is too repulsive. Sample with method="spectral"'
         )
     interaction = mercer.functions.interaction(values, mercer.independent_mean)
     size = 32.0 * len(values) + 64 * births + 1000

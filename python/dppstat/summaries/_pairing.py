@@ -64,7 +64,7 @@ def pairing_of(between: Any, marking: Marking) -> Pairing:
         if not 1 <= count <= MOST_TYPES:
             raise ValueError(
                 f'between="all" takes 1 to {MOST_TYPES} types, and the marks have {count} distinct '
-                "values; for numbers, use mark_correlation"
+                "values; name two types, or for numbers use mark_correlation"
             )
         return Pairing(
             tuple(range(count)), labels, tuple(itertools.product(range(count), range(count)))

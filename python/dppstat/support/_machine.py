@@ -15,6 +15,7 @@ from dppstat.support import _checks, _limits
 __version__ = "0.1.0"
 MAX_POINTS = 1_000_000_000
 _MAX_THREADS = 1024
+_MEMORY_SHARE = 0.8
 # A thread reserves 72 MB for its stack and heap, and threads may take a quarter of the addresses.
 _ADDRESSES_PER_THREAD = 300e6
 
@@ -71,7 +72,7 @@ def processors() -> set[int]:
 
 
 def fits_in_memory(size: float) -> bool:
-    return size <= 0.8 * _limits.memory().size
+    return size <= _MEMORY_SHARE * _limits.memory().size
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -82,8 +83,9 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     if not fits_in_memory(size):
         limit = _limits.memory()
         raise TooLargeError(
-            f"{what} needs about {size / 1e9:.3g} GB of memory, and {limit.source} "
-            f"{limit.size / 1e9:.3g} GB; {remedy}"
+            f"{what} needs about {size / 1e9:.3g} GB of memory, and may take "
+            f"{_checks.apart(size / 1e9, _MEMORY_SHARE * limit.size / 1e9)} GB: {limit.source} "
+            f"{limit.size / 1e9:.3g} GB, and a request may use {_MEMORY_SHARE:.0%}; {remedy}"
         )
 
 
