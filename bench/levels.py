@@ -14,11 +14,11 @@ import threadpoolctl
 from timing import UNIT, gaussian, heading, row
 
 import dppstat as dpp
-from dppstat.cli.report._effort import Effort
 from dppstat.cli.report._groups import compare_groups
 from dppstat.cli.report._judgement import judge, judge_replicates
 from dppstat.cli.report._limit import dpp_limit
 from dppstat.cli.report._marks import _cross_test, _sizes
+from dppstat.cli.report._settings import SimulationSettings
 
 Rng = np.random.Generator
 Draw = Callable[[Rng], dpp.PointPattern]
@@ -104,7 +104,7 @@ def trend_tests(source: Draw, family: type, trend: object, against: object = Non
 
 def report(source: Callable) -> Case:
     def run(rng: Rng) -> dict:
-        data, effort = source(rng), Effort(N_SIM, rng)
+        data, effort = source(rng), SimulationSettings(N_SIM, rng)
         if isinstance(data, dict):
             found = judge_replicates(data, effort)
         else:
@@ -127,7 +127,7 @@ def report_limit(*sources: Draw) -> Case:
 
 
 def report_marks(rng: Rng) -> dict:
-    pattern, effort = typed(draw(POISSON), 0.08)(rng), Effort(N_SIM, rng)
+    pattern, effort = typed(draw(POISSON), 0.08)(rng), SimulationSettings(N_SIM, rng)
     tests = {
         null: _cross_test(pattern, null, [("common", "rare")], effort)
         for null in ("labelling", "independence")
@@ -141,7 +141,9 @@ def report_groups(first: Draw, second: Draw, sizes: tuple[int, int], density: bo
     def run(rng: Rng) -> dict:
         data = sampled(first, second, sizes, rng)
         patterns = {(name, i): p for name in data for i, p in enumerate(data[name])}
-        found = compare_groups(patterns, {key: key[0] for key in patterns}, Effort(N_SIM, rng))
+        found = compare_groups(
+            patterns, {key: key[0] for key in patterns}, SimulationSettings(N_SIM, rng)
+        )
         return {"spacing": found.spacing_p or 1} | ({"density": found.density_p} if density else {})
 
     return run

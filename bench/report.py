@@ -14,9 +14,9 @@ from timing import UNIT, gaussian, heading, row
 
 import dppstat as dpp
 from dppstat.cli import main
-from dppstat.cli.report._effort import Effort
 from dppstat.cli.report._judgement import judge
 from dppstat.cli.report._ranges import direction
+from dppstat.cli.report._settings import SimulationSettings
 
 TARGETS = {10_000: 30, 100_000: 180}  # seconds on two cores
 
@@ -76,7 +76,9 @@ def errors(size: int, n_sim: int, kinds: list[str] | None) -> None:
         found: collections.Counter[str] = collections.Counter()
         patterns = model.sample(UNIT, size, rng=0, edge="border")
         for seed, pattern in enumerate(patterns):
-            judgement = judge(pattern, None, Effort.for_points(len(pattern), n_sim, seed))
+            judgement = judge(
+                pattern, None, SimulationSettings.for_points(len(pattern), n_sim, seed)
+            )
             spacing = judgement.spacing
             flags = (
                 *(judgement.uneven, spacing.near == "regular", spacing.near == "clustered"),

@@ -9,6 +9,8 @@ import dppstat as dpp
 from oracles import DATA, ROOT
 
 BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
+# Defaults that gave a wrong result. A fit with edge="border" was simulated periodically.
+CORRECTED = {"dppstat.envelope": ("edge='periodic'", "edge=None")}
 
 
 def public_signatures():
@@ -47,7 +49,8 @@ def accepts(new, old):
 def test_released_names_and_signatures_still_hold():
     current = {signature.partition("(")[0]: signature for signature in public_signatures()}
     for released in (DATA / "public_names.txt").read_text().splitlines():
-        assert accepts(current[released.partition("(")[0]], released), released
+        name = released.partition("(")[0]
+        assert accepts(current[name], released.replace(*CORRECTED.get(name, ("", "")))), released
 
 
 @pytest.mark.parametrize(

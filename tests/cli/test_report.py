@@ -11,8 +11,8 @@ import dppstat as dpp
 from command_helpers import Page, runner  # noqa: F401
 from dppstat.cli.report import _models, _page
 from dppstat.cli.report._analysis import analyse
-from dppstat.cli.report._effort import Effort
 from dppstat.cli.report._phrases import number, plain_part
+from dppstat.cli.report._settings import SimulationSettings
 from oracles import DATA, UNIT
 
 PYTHON = re.compile(r"\w=|\w_\w|\b(Box|Polynomial|Gaussian|Thomas)\(|\bnan\b|\btrend\[|\[\d")
@@ -31,7 +31,7 @@ def report(run, tmp_path):
 
 
 def answers(data, **options):
-    analysis = analyse(data, Effort.for_points(0, 39, 0), **options)
+    analysis = analyse(data, SimulationSettings.for_points(0, 39, 0), **options)
     return {finding.topic: finding.answer for finding in _page.findings(analysis)}
 
 
@@ -74,7 +74,7 @@ def test_duplicates_are_noted(report):
     assert "look randomly placed" in text
     assert "rounded to 1." in text
     pattern = dpp.read_pattern(DATA / "patterns" / "one_duplicate.csv", UNIT)
-    analysis = analyse(pattern, Effort.for_points(0, 39, 0))
+    analysis = analyse(pattern, SimulationSettings.for_points(0, 39, 0))
     assert (len(analysis.data), analysis.judgement.spacing.kind) == (len(pattern) - 1, "regular")
 
 
@@ -88,7 +88,8 @@ def test_a_family_that_fails_costs_its_row(monkeypatch):
 
     monkeypatch.setattr(_models.dpp, "fit", failing)
     analysis = analyse(
-        dpp.Gaussian.most_repulsive(100).sample(UNIT, rng=0), Effort.for_points(0, 39, 0)
+        dpp.Gaussian.most_repulsive(100).sample(UNIT, rng=0),
+        SimulationSettings.for_points(0, 39, 0),
     )
     text = Page(_page.page(analysis, "a", None)).text
     assert "It could not be fitted. The search went astray.\n" in text

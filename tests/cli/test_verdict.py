@@ -5,10 +5,10 @@ import pytest
 import scipy
 
 import dppstat as dpp
-from dppstat.cli.report._effort import Effort
 from dppstat.cli.report._judgement import judge
 from dppstat.cli.report._limit import dpp_limit, pairs_within
 from dppstat.cli.report._quadrats import Quadrats
+from dppstat.cli.report._settings import SimulationSettings
 from oracles import UNIT
 
 pytestmark = pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
@@ -16,7 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
 
 def judgements(model, size):
     patterns = model.sample(UNIT, size, rng=0, edge="border")
-    return [judge(p, None, Effort.for_points(0, 39, seed)) for seed, p in enumerate(patterns)]
+    return [
+        judge(p, None, SimulationSettings.for_points(0, 39, seed))
+        for seed, p in enumerate(patterns)
+    ]
 
 
 def rare(flags):
@@ -48,7 +51,7 @@ def test_clusters_are_not_taken_for_a_slope():
 
 def test_an_orchard_is_not_taken_for_rounded_random_points():
     orchard = dpp.PointPattern(np.mgrid[0.05:1:0.1, 0.05:1:0.1].reshape(2, -1).T, UNIT)
-    assert judge(orchard, None, Effort.for_points(0, 39, 0)).beyond_dpps
+    assert judge(orchard, None, SimulationSettings.for_points(0, 39, 0)).beyond_dpps
 
 
 @pytest.mark.parametrize(

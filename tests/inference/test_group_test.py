@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import dppstat as dpp
-from dppstat.cli.report._effort import Effort
 from dppstat.cli.report._groups import compare_groups
+from dppstat.cli.report._settings import SimulationSettings
 from oracles import UNIT
 
 SMALL = dpp.Box((0, 0.35), (0, 0.35))
@@ -105,7 +105,7 @@ def test_what_is_left_out_is_said():
 
 def reported(groups, rng):
     patterns = {(name, i): p for name in groups for i, p in enumerate(groups[name])}
-    return compare_groups(patterns, {key: key[0] for key in patterns}, Effort(19, rng))
+    return compare_groups(patterns, {key: key[0] for key in patterns}, SimulationSettings(19, rng))
 
 
 def test_the_report_compares_densities_in_unequal_windows():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import dppstat as dpp
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from oracles import UNIT, Z_LIMIT, letter_r, reference, z_score
 
 FITS = reference("spatstat")["fits"]
@@ -83,8 +83,8 @@ def test_japanese_pines():
 def test_the_bound_on_a_polynomial_trend_holds_and_is_tight(seed, degree, window):
     trend, rng = dpp.Polynomial(degree), np.random.default_rng(seed)
     coefficients = rng.normal(size=len(trend._names(window)))
-    bound = trend._bound(coefficients, window, _face.spread(window, 50))
-    places = _face.spread(window, 40_000)
+    bound = trend._bound(coefficients, window, _window_ops.spread(window, 50))
+    places = _window_ops.spread(window, 40_000)
     if window.dim == len(window.low):
         places = np.vstack(
             [
@@ -104,7 +104,7 @@ def test_the_bound_on_a_fitted_trend_of_high_degree_is_tight(model, degree):
     window = UNIT if isinstance(model, dpp.Poisson) else dpp.Sphere()
     fitted = dpp.fit(model.sample(window, rng=0), type(model), trend=dpp.Polynomial(degree)).model
     places = (
-        _face.spread(window, 40_000)
+        _window_ops.spread(window, 40_000)
         if window != UNIT
         else np.indices((201, 201)).reshape(2, -1).T / 200
     )

@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from dppstat.inference._spec import Recipe
 
 import dppstat as dpp
 from dppstat.models._protocol import Review, SearchSpace
@@ -23,8 +22,9 @@ class Waiting(dpp.Model):
         return dpp.Poisson(1 / self.area)._plan_for(window)
 
     @classmethod
-    def _traits(cls, window):
-        return dataclasses.replace(super()._traits(window), no_likelihood=None, levels=("area",))
+    def _traits(cls, window, trended=False):
+        traits = super()._traits(window).describing("area", role="intensity")
+        return dataclasses.replace(traits, methods=("likelihood",))
 
     @classmethod
     def _search_space(cls, request):
@@ -32,8 +32,8 @@ class Waiting(dpp.Model):
         return SearchSpace(axes, lambda values: cls(**values, **request.fixed))
 
     @classmethod
-    def _likelihood(cls, pattern, tolerance, searching):
-        return lambda model: -len(pattern) * np.log(model.area) - 1 / model.area
+    def _term(cls, pattern, options):
+        return Term(lambda model: -len(pattern) * np.log(model.area) - 1 / model.area)
 
     def _review(self, evidence):
         return Review(("Crowded.",) if self.area < 0.005 else ())
@@ -55,7 +55,9 @@ def test_it_is_fitted_reviewed_and_tested():
 
 
 def test_the_likelihood_ratio_test_fits_the_data_once(towns, monkeypatch):
-    fitted, run = [], Recipe.run
-    monkeypatch.setattr(Recipe, "run", lambda self, p: fitted.append(p) or run(self, p))
+    fitted, run = [], Problem.solve
+    monkeypatch.setattr(
+        Problem, "solve", lambda self: fitted.append(self.data.largest) or run(self)
+    )
     dpp.likelihood_ratio_test(towns, dpp.Poisson, dpp.Gaussian, 1, rng=0, threads=1)
     assert fitted.count(towns) == 2  # once by each family

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dppstat as dpp
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from oracles import UNIT, cube, letter_r
 
 LINEAR = dpp.Polynomial(1)
@@ -65,7 +65,7 @@ def test_residuals_by_level_and_of_a_fixed_intensity(hamster):
 def test_residuals_of_a_kernel_trend(hamster):
     smoothed = dpp.kernel_intensity(hamster, 0.15)
     result = dpp.fit(hamster, dpp.Poisson, trend=smoothed).residuals(SOIL, n_sim=19, rng=0)
-    nodes, edges = _face.spread(UNIT, 200**2), [0, 0.25, 0.75, 1]
+    nodes, edges = _window_ops.spread(UNIT, 200**2), [0, 0.25, 0.75, 1]
     expected = np.histogram(nodes[:, 0], edges, weights=smoothed(nodes))[0]
     counts = np.histogram(hamster.points[:, 0], edges)[0]
     assert result.observed == pytest.approx(counts - 303 * expected / expected.sum(), abs=0.02)
@@ -108,7 +108,7 @@ def test_every_kind_of_window(model, window, trend):
     assert g == pytest.approx(stationary._second_order("pair_correlation", r, window))
     assert fit.residuals("x", n_sim=19, rng=0).plot().get_xlabel() == "x"
     # Residuals of about 100 points are well below the intensity itself.
-    values = fit.residuals()(_face.spread(window, 1000))
+    values = fit.residuals()(_window_ops.spread(window, 1000))
     assert abs(values.mean()) < 0.1 * fit.pattern.intensity
     if window.dim < 3:
         fit.residuals().plot()

@@ -1,21 +1,28 @@
 """Standard errors and tests of a trend's coefficients."""
 
+import dataclasses
 import pickle
 
 import numpy as np
 import pytest
 import scipy
-from dppstat.inference._poisson_regression import fit_trend
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dppstat as dpp
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
+from dppstat.geometry._rows import Marking
+from dppstat.inference._data import Data
+from dppstat.inference.trend import _design
 from dppstat.inference.trend._sandwich import trend_covariance
 from oracles import UNIT, cube, letter_r
 
 LINEAR = dpp.Polynomial(1)
 pytestmark = pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
+
+
+def fit_trend(pattern, trend):
+    return _design.fit_trend(_design.Design(trend, Data.of(pattern), Marking(), {}))
 
 
 def rising(level):
@@ -29,10 +36,11 @@ def assert_close(matrix, expected, share):
 
 def dense_covariance(trend, model, count):
     """The double integral as a sum over all pairs of a grid's nodes."""
-    window = trend.intensity.window
-    nodes = _face.spread(window, count)
-    z = trend.intensity.trend._terms(nodes, window)
-    scores = z * trend.intensity(nodes)[:, None] * window.volume / len(nodes)
+    intensity = trend.design.cells[0][0].intensity(trend.coefficients)
+    window = intensity.window
+    nodes = _window_ops.spread(window, count)
+    z = intensity.trend._terms(nodes, window)
+    scores = z * intensity(nodes)[:, None] * window.volume / len(nodes)
     distances = scipy.spatial.distance.cdist(nodes, nodes)
     if isinstance(window, dpp.Sphere):
         distances = 2 * np.arcsin(np.minimum(distances / 2, 1))
@@ -57,8 +65,8 @@ def dense_covariance(trend, model, count):
 )
 def test_the_covariance_against_a_sum_over_all_pairs(model, window):
     source = dpp.sphere.Poisson(50) if model._spherical else dpp.Poisson(50, dim=window.dim)
-    trend = fit_trend(source.sample(window, rng=0), LINEAR, {})
-    assert_close(trend_covariance(trend, model), dense_covariance(trend, model, 2500), 0.02)
+    trend = fit_trend(source.sample(window, rng=0), LINEAR)
+    assert_close(trend_covariance(trend, [model]), dense_covariance(trend, model, 2500), 0.02)
 
 
 @settings(max_examples=8)
@@ -69,13 +77,10 @@ def test_stripes_finer_or_coarser_than_the_repulsion(stripes, digits, share):
     alpha, codes = share / np.sqrt(np.pi * level), np.arange(stripes) % 2
     raster = dpp.Raster([codes], UNIT)
     pattern = dpp.Poisson(300).sample(UNIT, rng=0)
-    trend = fit_trend(pattern, dpp.Covariates({"odd": raster}), {})
-    scale = level / trend.peak
-    intercept, slope = trend.intensity.coefficients
-    intensity = type(trend.intensity)(
-        trend.intensity.trend, UNIT, (intercept + np.log(scale), slope)
-    )
-    trend = type(trend)(intensity, level, trend.free, trend.root / np.sqrt(scale))
+    trend = fit_trend(pattern, dpp.Covariates({"odd": raster}))
+    scale = level / trend.peaks.item()
+    coefficients = trend.coefficients + np.array([np.log(scale), 0])
+    trend = dataclasses.replace(trend, coefficients=coefficients, root=trend.root / np.sqrt(scale))
 
     def twice_integrated(x):  # of exp(−2x²/α²)
         t = np.sqrt(2) * x / alpha
@@ -85,10 +90,10 @@ def test_stripes_finer_or_coarser_than_the_repulsion(stripes, digits, share):
     along_x = -np.diff(np.diff(twice_integrated(edges[:, None] - edges), axis=0), axis=1)
     along_y = 2 * (twice_integrated(1.0) - twice_integrated(0.0))
     z = np.column_stack([np.ones(stripes), codes])
-    scores = z * np.exp(z @ intensity.coefficients)[:, None]
+    scores = z * np.exp(z @ coefficients)[:, None]
     inverse = np.linalg.inv(z.T @ scores / stripes)
     expected = inverse - inverse @ scores.T @ along_x @ scores @ inverse * along_y
-    assert_close(trend_covariance(trend, dpp.Gaussian(level, alpha)), expected, 0.02)
+    assert_close(trend_covariance(trend, [dpp.Gaussian(level, alpha)]), expected, 0.02)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +105,7 @@ def test_errors_match_the_spread_of_estimates_and_poissons_do_not(model, method)
     truth = dpp.Inhomogeneous(model, rising(model.intensity))
     patterns = truth.sample(UNIT, 1000, edge="border", rng=0)
     trend = dpp.Covariates({"x": dpp.Raster([np.linspace(0.01, 0.99, 50)], UNIT)})
-    spread = np.std([fit_trend(p, trend, {}).intensity.coefficients[1] for p in patterns])
+    spread = np.std([fit_trend(p, trend).coefficients[1] for p in patterns])
 
     def error(*how):
         return np.mean(

@@ -1,5 +1,7 @@
 """The likelihood of a model restricted to its window, against `window_oracles`."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,10 +9,13 @@ from hypothesis import strategies as st
 
 import dppstat as dpp
 import window_oracles as exact
-from dppstat.likelihood import _nodes, _periodic, _restricted
+from dppstat.likelihood import _periodic
+from dppstat.likelihood.window import _nodes, _restricted
+from dppstat.likelihood.window._channels import Channels
 from dppstat.likelihood.window._discretised import Discretised, Resolution
 from dppstat.likelihood.window._nodes import window_rule
 from dppstat.likelihood.window._samples import Samples
+from dppstat.spectral._matrix import KernelMatrix
 from oracles import UNIT, cube, sample_file
 
 SQUARE = dpp.Polygon(exact.rectangle(0, 1, 0, 1))
@@ -204,15 +209,21 @@ def test_the_conditional_intensity_is_a_ratio_of_densities(retention):
 @pytest.mark.parametrize(
     "resolution", [Resolution(0.6, 50), Resolution(0.6, 2), Resolution(0.6, 2, 0.4)]
 )
-def test_the_derivatives_in_the_retention(resolution):
+@pytest.mark.parametrize("channels", [None, (0,), (0, 1)])
+def test_the_derivatives_in_the_retention(resolution, channels):
     window, model = dpp.Disc((2, 2), 7), exact.at_share(dpp.Matern, 0.9, nu=1)
-    points, samples = model.sample(window, rng=0).points, Samples(window, 3000, ())
-    likelihood = Discretised(points, window, 1e-4, resolution, samples)
-    places = np.vstack([points, samples.places])
-    retention, change = 0.2 + 0.8 * bump(places), np.sin(places @ [0.5, 0.2])
-    up, down = (likelihood(model._radial, retention * np.exp(x * change))[0] for x in (1e-4, -1e-4))
-    slopes = likelihood(model._radial, retention, with_slopes=True)[1]
-    assert slopes @ change == pytest.approx((up - down) / 2e-4, abs=1e-5)
+    if channels:
+        model = dpp.Multitype({0: model.replace(intensity=0.7), 1: dpp.Gaussian(0.4, 0.3)}, 0.8)
+        resolution = dataclasses.replace(resolution, channels=Channels(len(channels), channels))
+    pattern, samples = model.sample(window, rng=0), Samples(window, 3000, ())
+    types, kernel = model._marking.types(pattern), model._components(window)[0].kernel
+    likelihood = Discretised(pattern.points, types, window, 1e-4, resolution, samples)
+    places, count = np.vstack([pattern.points, samples.places]), len(kernel.kernels)
+    retention = np.array([0.2 + 0.8 * bump(places), 1 - 0.7 * bump(places)])[:count]
+    change = np.sin([[0.5, 0.2], [-0.1, 0.7]] @ places.T)[:count]
+    up, down = (likelihood(kernel, retention * np.exp(x * change))[0] for x in (1e-4, -1e-4))
+    slopes = likelihood(kernel, retention, with_slopes=True)[1]
+    assert (slopes * change).sum() == pytest.approx((up - down) / 2e-4, abs=1e-5)
 
 
 @pytest.mark.parametrize("share", [0.9, 0.999, 1])
@@ -220,7 +231,7 @@ def test_the_search_of_a_large_box_does_not_overrate_the_bound(share, monkeypatc
     pattern = exact.at_share(dpp.Gaussian, 0.97).sample(cube(2, 36), rng=0)
     model = exact.at_share(dpp.Gaussian, share, pattern.intensity)
     monkeypatch.setattr(_periodic, "_DENSE_SEARCH_LIMIT", 0)
-    searched = _periodic.TorusLikelihood(pattern, 1e-4, searching=True)(model._radial)
+    searched = _periodic.TorusLikelihood(pattern, None, 1e-4, True)(KernelMatrix((model._radial,)))
     monkeypatch.setattr(_periodic, "DENSE_LIMIT", 10**6)
     assert searched == pytest.approx(model.log_likelihood(pattern), abs=0.05)
 
@@ -232,7 +243,7 @@ def test_the_search_of_a_large_box_does_not_overrate_the_bound(share, monkeypatc
 def test_the_first_order_of_a_faint_model_against_its_lattice(family, shape, peak):
     pattern = dpp.Poisson(200).sample(UNIT, rng=0)
     model = exact.at_share(family, peak**0.5, 200, **shape)
-    searched = _periodic.TorusLikelihood(pattern, 1e-4, searching=True)(model._radial)
+    searched = _periodic.TorusLikelihood(pattern, None, 1e-4, True)(KernelMatrix((model._radial,)))
     error = abs(searched - model.log_likelihood(pattern, tolerance=1e-6))
     assert 0 < error < 3 * 200 * peak**2 + 1e-4
 

@@ -4,13 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
-from dppstat.models.multitype._likelihood import TypedLikelihood
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, spatial, special
 
 import dppstat as dpp
 from birth_replay import wrong_decisions
+from dppstat.likelihood._terms import TermOptions
+from dppstat.models._kernels import kernel_term
 from oracles import UNIT, Z_LIMIT, cube, letter_r, two_sample_z, z_score
 from type_oracles import (
     gaussian_kernel,
@@ -215,8 +216,10 @@ def test_the_likelihood_from_neighbours(share):
     exact = np.linalg.slogdet(torus_kernel(model, 130)(1, rows, rows))[1]
     exact += np.linalg.slogdet(np.eye(2) - phi)[1].sum()
     assert model.log_likelihood(pattern) == pytest.approx(exact, abs=2e-3)
-    searching = TypedLikelihood(pattern, model._marking, 1e-4, searching=True)
-    assert searching(model) == pytest.approx(exact, abs=0.01)
+    searching = kernel_term(pattern, model._marking, TermOptions(True, None, 1e-4, True))
+    assert searching.near(model, None, True)(model, None, False)[0] == pytest.approx(
+        exact, abs=0.01
+    )
 
 
 @pytest.mark.parametrize("seed", range(9))

@@ -3,7 +3,7 @@ import pytest
 from scipy import spatial
 
 import dppstat as dpp
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._intersection import intersection
 from dppstat.sampling._gaps import gap_spectrum
 from oracles import UNIT, Z_LIMIT, cube, letter_r, pair_counts, two_sample_z, z_score
@@ -110,7 +110,7 @@ def test_a_gap_holds_one_point_as_the_likelihood_says(model, edge, gap):
     base, retention = model._unthinned(window)
     found = gap_spectrum(base._radial, given, gap, retention, edge)
     odds = (found.eigenvalues / (1 - found.eigenvalues)).sum() + found.independent_mean
-    nodes = _face.spread(gap, 4000)
+    nodes = _window_ops.spread(gap, 4000)
     expected = gap.volume * model.papangelou(nodes, given, edge=edge).mean()
     assert odds == pytest.approx(expected, rel=0.01)
     assert odds != pytest.approx(
@@ -184,7 +184,8 @@ def test_a_gap_under_anisotropy_and_a_trend():
     draws = model.sample_conditional(given, 4000, unobserved=gap, rng=1)
     counts = additions(draws, given, gap)[:, 0]
     odds, alone = (
-        gap.volume * model.papangelou(_face.spread(gap, 400), p).mean() for p in (given, given[:0])
+        gap.volume * model.papangelou(_window_ops.spread(gap, 400), p).mean()
+        for p in (given, given[:0])
     )
     assert z_score((counts == 1) - odds * (counts == 0), 0) < Z_LIMIT
     assert z_score((counts == 1) - alone * (counts == 0), 0) > Z_LIMIT

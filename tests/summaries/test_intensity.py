@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import dppstat as dpp
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.summaries import _intensity
 from oracles import UNIT, Z_LIMIT, cube, letter_r, reference, z_score
 
@@ -31,7 +31,7 @@ def uniform(window, count, seed=0):
 @pytest.mark.parametrize("window", WINDOWS, ids=str)
 def test_against_the_direct_sum(window, sigma):
     pattern, places = uniform(window, 200), uniform(window, 30, 1).points
-    smoothed, nodes = dpp.kernel_intensity(pattern, sigma), _face.spread(window, 120_000)
+    smoothed, nodes = dpp.kernel_intensity(pattern, sigma), _window_ops.spread(window, 120_000)
 
     def direct(at, own=0):
         sums, masses = (

@@ -16,10 +16,10 @@ import dppstat as dpp
 from dppstat.cli import _values
 from dppstat.cli._inputs import data_from, input_paths, trend_from
 from dppstat.cli.report._analysis import analyse
-from dppstat.cli.report._effort import Effort, largest_window, listed
 from dppstat.cli.report._figures import new_figure
 from dppstat.cli.report._groups import grouped
 from dppstat.cli.report._page import page
+from dppstat.cli.report._settings import SimulationSettings, largest_window, listed
 from dppstat.geometry._projection import projected_window, projection_of
 from dppstat.geometry._systems import DEGREES
 from dppstat.plotting._axes import panel_grid
@@ -97,24 +97,46 @@ def _model(family: type[dpp.Model], given: dict[str, Any], window: dpp.Window) -
 
 def fit(arguments: argparse.Namespace) -> None:
     """Fit a family to a file of points, or compare several."""
-    _check_outputs(input_paths(arguments), arguments.output)
-    data, _ = data_from(arguments)
+    _check_outputs(input_paths(arguments), arguments.output, arguments.table)
+    data, labels = data_from(arguments)
     window = largest_window(data)
     default = "multiquadric" if isinstance(window, dpp.Sphere) else "gaussian"
     names = ",".join(arguments.family or [default]).split(",")
     families = [_values.family_named(name, window) for name in names]
-    options = _values.fit_options(arguments) | {"trend": trend_from(arguments, data)}
+    options = _values.fit_options(arguments) | {
+        "trend": trend_from(arguments, data),
+        "groups": labels,
+    }
     if len(families) == 1:
         fits = dpp.Comparison((dpp.fit(data, families[0], **options),))
     else:
         fits = dpp.compare(data, families, **options)
     if arguments.output:
         dpp.save(fits.best, arguments.output)
+    if arguments.table:
+        fits.best.to_csv(arguments.table)
+    differences = _differences(fits.best, labels)
     if not arguments.json:
-        print(fits if len(fits) > 1 else fits.best)
-    else:
-        ranking = {"ranking": list(map(_fit_record, fits))} if len(fits) > 1 else {}
-        print(json.dumps(_fit_record(fits.best) | ranking, indent=2))
+        print(fits if len(fits) > 1 else fits.best, *differences, sep="\n\n")
+        return
+    more: dict[str, Any] = {"ranking": list(map(_fit_record, fits))} if len(fits) > 1 else {}
+    if labels:
+        names = "estimate", "std_error", "interval", "p_value"
+        more["differences"] = {x.name: {k: getattr(x, k) for k in names} for x in differences}
+    print(json.dumps(_fit_record(fits.best) | more, indent=2))
+
+
+def _differences(result: dpp.Fit, labels: dict[str, str] | None) -> list[dpp.Difference]:
+    """Of each later group from the first, in the parameters that have errors."""
+    first, *others = [f"[{label}]" for label in dict.fromkeys((labels or {}).values())] or [""]
+    known = [name for name, error in result.std_errors.items() if not math.isnan(error)]
+    shared = [name for name in known if name in result._spec.parameters(result._data)]
+    pairs = [
+        (x.removesuffix(first) + end, x) for end in others for x in shared if x.endswith(first)
+    ]
+    return [
+        result.difference(*pair) for pair in pairs if pair[0] in shared and "trend[" not in pair[0]
+    ]
 
 
 def _fit_record(result: dpp.Fit) -> dict[str, Any]:
@@ -139,8 +161,11 @@ def envelope(arguments: argparse.Namespace) -> None:
     """Test a family, a saved model or a null for the marks, by a global envelope."""
     _check_outputs(input_paths(arguments), arguments.output, arguments.plot)
     model, window = _values.saved_model(arguments.model) if arguments.model else (None, None)
-    data, _ = data_from(arguments, window)
-    fitting, trend = _values.fit_options(arguments), trend_from(arguments, data)
+    data, labels = data_from(arguments, window)
+    fitting, trend = (
+        _values.fit_options(arguments) | {"groups": labels},
+        trend_from(arguments, data),
+    )
     if arguments.family:
         family = _values.family_named(arguments.family, largest_window(data))
         model = dpp.fit(data, family, trend=trend, **fitting)
@@ -200,8 +225,12 @@ def report(arguments: argparse.Namespace) -> None:
     _check_outputs(input_paths(arguments), output)
     data, labels = data_from(arguments)
     count = sum(map(len, listed(data)))
-    effort = Effort.for_points(count, arguments.n_sim, arguments.seed, arguments.threads)
-    analysis = analyse(data, effort, trend_from(arguments, data), arguments.marks_are, labels)
+    effort = SimulationSettings.for_points(
+        count, arguments.n_sim, arguments.seed, arguments.threads
+    )
+    if (trend := trend_from(arguments, data)) is not None and isinstance(data, dict):
+        raise ValueError("the report gives replicates an even density each; for a trend, use fit")
+    analysis = analyse(data, effort, trend, arguments.marks_are, labels)
     title = first.name + f" and {len(others)} more" * bool(others)
     text = page(analysis, title, arguments.seed)
     with atomic_write(output) as file:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import dppstat as dpp
 from dppstat.cli._values import window_from
+from dppstat.cli.report._settings import listed
 from dppstat.geometry._projection import projection_of
-from dppstat.support._checks import Array
 
 _AS_GIVEN = (
     *("missing", "outside", "centroids", "project", "planar"),
@@ -39,10 +38,13 @@ def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def _for_file(text: str, path: str) -> str:
+    """{} stands for the file's path without its suffix."""
+    return text.replace("{}", str(Path(path).with_suffix(""))) if path else text
+
+
 def _window_text(arguments: argparse.Namespace, path: str) -> str | None:
-    """In --window, {} stands for the file's path without its suffix."""
-    text: str | None = arguments.window
-    return text and text.replace("{}", str(Path(path).with_suffix("")))
+    return arguments.window and _for_file(arguments.window, path)
 
 
 def data_from(
@@ -50,7 +52,7 @@ def data_from(
 ) -> tuple[Any, dict[str, str] | None]:
     """A pattern or a dict of replicates; and each replicate's group, if they have groups."""
     options, paths = _reading_options(arguments), arguments.files
-    group, listed = getattr(arguments, "group", None), getattr(arguments, "groups", None)
+    group, named = getattr(arguments, "group", None), getattr(arguments, "groups", None)
     by = [_column(text) for text in (*arguments.by, group) if text is not None]
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("a file is named twice, and would count as two replicates")
@@ -62,10 +64,10 @@ def data_from(
             continue
         for key, pattern in dpp.read_patterns(path, own, by=by or None, **options).items():
             found.append(([*name, *map(str, key if isinstance(key, tuple) else [key])], pattern))
-    if len(paths) == 1 and not (by or arguments.all_layers or listed):
+    if len(paths) == 1 and not (by or arguments.all_layers or named):
         return found[0][1], None
     names = [", ".join(parts) for parts, _ in found]
-    labels = listed and [label.strip() for label in listed.split(",")]
+    labels = named and [label.strip() for label in named.split(",")]
     if group is not None:
         labels, shorter = [x[-1] for x, _ in found], [", ".join(x[:-1]) for x, _ in found]
         names = shorter if all(shorter) and len(set(shorter)) == len(found) else names
@@ -92,7 +94,7 @@ def input_paths(arguments: argparse.Namespace) -> Iterator[str | None]:
     for text in filter(
         None, [*getattr(arguments, "covariate", ()), getattr(arguments, "offset", "")]
     ):
-        yield _raster_parts(text)[1]
+        yield from (_raster_parts(_for_file(text, path))[1] for path in arguments.files)
 
 
 def _raster_parts(text: str) -> tuple[str, str, str | None]:
@@ -115,36 +117,33 @@ def _raster(text: str, arguments: argparse.Namespace, window: dpp.Window) -> tup
     )
 
 
-@dataclass(frozen=True)
-class _Power:
-    """A term of a polynomial trend, as a covariate."""
-
-    polynomial: dpp.Polynomial
-    window: dpp.Window
-    place: int
-
-    def __call__(self, points: Array) -> Array:
-        return self.polynomial._terms(points, self.window)[:, self.place]
+def _covariate(text: str, arguments: argparse.Namespace, data: Any) -> tuple[str, Any]:
+    """For replicates, one for each; {} stands for the points' file without its suffix."""
+    if isinstance(data, dpp.PointPattern):
+        return _raster(_for_file(text, arguments.files[0]), arguments, data.window)
+    paths = arguments.files if "{}" in text else [""] * len(data)
+    if len(paths) != len(data):
+        raise ValueError(f"{{}} in {text!r} needs one file of points for each replicate")
+    found = [
+        _raster(_for_file(text, x), arguments, data[k].window)
+        for k, x in zip(data, paths, strict=True)
+    ]
+    if len({name for name, _ in found}) > 1:
+        raise ValueError(f"the files of {text!r} differ in name; give it as NAME={text}")
+    return found[0][0], {key: raster for key, (_, raster) in zip(data, found, strict=True)}
 
 
 def trend_from(arguments: argparse.Namespace, data: Any) -> Any:
-    """A polynomial, a kernel intensity, covariates with any polynomial's terms, or None."""
+    """A polynomial, a kernel intensity, covariates with any polynomial, or None."""
     choice, rasters = arguments.trend, arguments.covariate or arguments.offset
-    if choice is None and not rasters:
-        return None
-    if not isinstance(data, dpp.PointPattern):
-        raise ValueError("replicates each get an even density of their own, and take no trend")
     if choice == "smooth":
         if rasters:
             raise ValueError("--trend smooth takes no covariates; give a degree, or leave it out")
-        return dpp.kernel_intensity(data)
+        return dpp.kernel_intensity(max(listed(data), key=len))
     if not rasters:
-        return dpp.Polynomial(choice)
-    items: list[tuple[str, Any]] = [_raster(x, arguments, data.window) for x in arguments.covariate]
-    polynomial = dpp.Polynomial(choice or 0)
-    for place, name in list(enumerate(polynomial._names(data.window)))[1:]:
-        items.append((name, _Power(polynomial, data.window, place)))
+        return None if choice is None else dpp.Polynomial(choice)
+    items = [_covariate(text, arguments, data) for text in arguments.covariate]
     if len(dict(items)) < len(items):
         raise ValueError("two covariates share a name; give each as NAME=FILE")
-    offset = arguments.offset and _raster(arguments.offset, arguments, data.window)[1]
-    return dpp.Covariates(dict(items), offset=offset)
+    offset = arguments.offset and _covariate(f"offset={arguments.offset}", arguments, data)[1]
+    return dpp.Polynomial(choice or 0) + dpp.Covariates(dict(items), offset=offset)

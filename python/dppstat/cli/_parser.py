@@ -108,7 +108,7 @@ def _add_trend(group: Any, smooth: bool) -> None:
         action="append",
         default=[],
         metavar="[NAME=]FILE[:LAYER]",
-        help="a raster, in which the log intensity is linear; may be repeated",
+        help="a raster, in which the log intensity is linear; {} is as in --window; may be repeated",
     )
     group.add_argument(
         "--offset", metavar="FILE[:LAYER]", help="a raster, added to the log intensity"
@@ -206,7 +206,7 @@ def make_parser() -> argparse.ArgumentParser:
         group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X")
 
     sub = command(_commands.fit, seeded=False)
-    _add_input(sub)
+    _add_input(sub, grouped=True)
     sub.add_argument(
         "--family",
         action="append",
@@ -215,9 +215,10 @@ def make_parser() -> argparse.ArgumentParser:
     _add_fitting(sub)
     sub.add_argument("--json", action="store_true", help="print JSON")
     sub.add_argument("-o", "--output", metavar="FILE", help="save the best fit, for --model")
+    sub.add_argument("--table", metavar="FILE", help="its estimates and intervals as CSV")
 
     sub = command(_commands.envelope)
-    _add_input(sub)
+    _add_input(sub, grouped=True)
     add_model(sub).add_argument(
         "--null",
         choices=["labelling", "independence"],

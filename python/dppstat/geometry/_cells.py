@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support._checks import Array
@@ -78,7 +78,7 @@ def window_quadrature(
     if rasters and len(window.low) != 2:
         raise ValueError(f"a Raster is planar, and {window} is not")
     if isinstance(window, Sphere):
-        nodes = _face.spread(window, _NODES)
+        nodes = _window_ops.spread(window, _NODES)
         return nodes, np.full(len(nodes), window.volume / len(nodes))
     order, edges = _order(window, stepped), quadrature_edges(window, rasters, stepped)
     size = 200.0 * order**window.dim * math.prod(map(len, edges))

@@ -7,7 +7,7 @@ import scipy
 from numpy.typing import NDArray
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -22,7 +22,10 @@ _TRIES_PER_WIDTH = 200
 
 def first_occurrences(points: Array, window: Window) -> NDArray[np.bool_]:
     """For each point, whether no earlier one stands at its place."""
-    first, tolerance = np.ones(len(points), dtype=bool), COINCIDENT * _face.shortest_side(window)
+    first, tolerance = (
+        np.ones(len(points), dtype=bool),
+        COINCIDENT * _window_ops.shortest_side(window),
+    )
     repeated = np.flatnonzero(_core.nearest_distances(points) <= tolerance)
     if len(repeated):
         # Exact copies go first, since a thousand of them would make half a million pairs.
@@ -60,8 +63,8 @@ def _in_caps(
     points: Array, window: Window, half_widths: Array, rng: np.random.Generator
 ) -> tuple[Array, NDArray[np.bool_]]:
     radius, count = float(window.high[0]), len(points)
-    volumes = rng.random(count) * _face.ball_volume(window, half_widths.max())
-    angles = _face.ball_radius(window, volumes)[:, None] / radius
+    volumes = rng.random(count) * _window_ops.ball_volume(window, half_widths.max())
+    angles = _window_ops.ball_radius(window, volumes)[:, None] / radius
     normals = points / np.linalg.norm(points, axis=1, keepdims=True)
     tangents = rng.standard_normal(points.shape)
     tangents -= normals * (tangents * normals).sum(axis=1, keepdims=True)

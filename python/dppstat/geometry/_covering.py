@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells
 from dppstat.geometry._raster import Raster, nearest_values
 from dppstat.geometry._windows import Window
@@ -28,22 +28,22 @@ def covering(name: str, raster: Raster, window: Window) -> tuple[Raster, float]:
     if (short := max(-low.min(), (high - counts).max())) > 1 + 1e-6:
         raise ValueError(
             f"{name} is a raster on {box}, which stops {short:.3g} cells short of the window, "
-            f"within {_face.box_between(*corners)}. Check that they share their coordinates, or "
-            "crop the pattern"
+            f"within {_window_ops.box_between(*corners)}. Check that they share their coordinates, "
+            "or crop the pattern"
         )
     # The cells around the window, with a rim of empty ones.
     first = np.maximum(np.floor(low).astype(int) - _REACH, -2)
     last = np.minimum(np.ceil(high).astype(int) + _REACH, counts + 2)
     values = np.pad(raster._values, 2, constant_values=np.nan)
     values = values[first[1] + 2 : last[1] + 2, first[0] + 2 : last[0] + 2]
-    frame = _face.box_between(box.low + first * cell, box.low + last * cell)
+    frame = _window_ops.box_between(box.low + first * cell, box.low + last * cell)
     if np.isnan(values).all():
         raise ValueError(f"{name} has no value in the window")
     nearest, distances = nearest_values(values, cell / cell.max())
     gaps = Raster(distances, frame)
     nodes, areas = clipped_cells(window, [gaps._edges(0), gaps._edges(1)])
     nodes, areas = nodes[gaps._lookup(nodes) > 0], areas[gaps._lookup(nodes) > 0]
-    inner = _face.native(window).depth(nodes) > math.hypot(*cell)
+    inner = _window_ops.native(window).depth(nodes) > math.hypot(*cell)
     if (lost := inner | (gaps._lookup(nodes) > _REACH)).any():
         raise ValueError(
             f"{name} has no value in {lost.sum()} cells inside the window, as at "

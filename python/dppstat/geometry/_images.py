@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support._checks import Array, Function
@@ -34,7 +34,7 @@ def image_of(window: Window, function: Function, linear: bool) -> Window:
         )
     import shapely
 
-    shape = _face.as_shapely(window)
+    shape = _window_ops.as_shapely(window)
     shape = shape if linear else shapely.segmentize(shape, shape.length / _PIECES)
     return Polygon.from_shapely(shapely.transform(shape, function))
 

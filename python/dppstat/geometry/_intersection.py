@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 
@@ -20,7 +20,7 @@ def intersection(first: Window, second: Window) -> Window:
     if isinstance(first, Box) and isinstance(second, Box):
         low, high = np.maximum(first.low, second.low), np.minimum(first.high, second.high)
         if (low < high).all():
-            return _face.box_between(low, high)
+            return _window_ops.box_between(low, high)
     else:
         for outer, inner in ((first, second), (second, first)):
             if _covers(outer, inner):

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._trapezoids import Trapezoids
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support._checks import Array
@@ -75,7 +75,7 @@ class Mesher:
         self.window, self._faintest = window, faintest
         self.order, self.terms = ORDERS[window.dim], ORDERS[window.dim] ** window.dim
         self._radius = window.radius if isinstance(window, Sphere) else 0.0
-        self._shape = None if isinstance(window, Box | Sphere) else _face.as_shapely(window)
+        self._shape = None if isinstance(window, Box | Sphere) else _window_ops.as_shapely(window)
 
     def grid(self, count: float) -> list[tuple[Array, Array, int]]:
         """The corners, sides and faces of about `count` equal boxes that cover the window."""
@@ -94,7 +94,7 @@ class Mesher:
         step = sides / counts
         lows = low + step * np.indices(tuple(counts)).reshape(dim, -1).T
         if self._shape:
-            lows = lows[_face.native(window).depth(lows + step / 2) > -math.hypot(*step) / 2]
+            lows = lows[_window_ops.native(window).depth(lows + step / 2) > -math.hypot(*step) / 2]
         return [(corner, step, face) for face in range(faces) for corner in lows]
 
     def halves(self, cell: Cell) -> list[Cell]:
@@ -109,7 +109,7 @@ class Mesher:
     def cell(self, low: Array, sides: Array, face: int) -> Cell | None:
         """The part of the window in a box, if there is any."""
         if self._shape:
-            depth = _face.native(self.window).depth((low + sides / 2)[None])[0]
+            depth = _window_ops.native(self.window).depth((low + sides / 2)[None])[0]
             if depth < math.hypot(*sides) / 2:
                 return self._clipped(low, sides)
         return self._whole(low, sides, face)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import first_occurrences
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._sources import lonlat_to_cartesian
@@ -119,7 +119,7 @@ def _pairs_in_cells(pattern: PointPattern, cell: float) -> float:
     # The median nearest distance gives the intensity that a point sees, as within a cluster.
     distances = _core.nearest_distances(np.unique(pattern.points, axis=0))
     crowding = math.log(2) / float(
-        _face.ball_volume(pattern.window, np.array(np.median(distances)))
+        _window_ops.ball_volume(pattern.window, np.array(np.median(distances)))
     )
     return (len(pattern) - 1) / 2 * max(pattern.intensity, crowding) * cell
 

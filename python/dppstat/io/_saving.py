@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._projection import projection_of, with_projection
@@ -169,7 +169,7 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "sphere", {"dim": item.dim, "radius": item.radius}
         case Polygon():
             return "polygon", {
-                "parts": _face.polygon_parts(item),
+                "parts": _window_ops.polygon_parts(item),
                 "multi": item.to_shapely().geom_type != "Polygon",
             }
         case Raster() if item.levels is not None:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box
@@ -71,7 +71,7 @@ class TorusLikelihood:
         window = pattern.window
         self._count, self._volume, self._dim = len(pattern), window.volume, window.dim
         self._searching, self._tolerance, self._sides = searching, tolerance, window.sides
-        self._closest = closest_pair(pattern.points, _face.shortest_side(window))
+        self._closest = closest_pair(pattern.points, _window_ops.shortest_side(window))
         points = np.clip(pattern.points - window.low, 0, window.sides)
         self._closest = min(self._closest, self._closest_across_edges(points))
         # Neighbours in space become neighbours in memory.

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box, Window
 from dppstat.support._checks import Array
@@ -60,10 +60,10 @@ class Pseudolikelihood:
         wanted = int(np.clip(1000 * count, 2**15, max(2**17, 16 * count)))
         neighbours = pattern.intensity * ball_volume(window.dim) * reach**window.dim
         require_memory(80.0 * wanted * (1 + neighbours), "the pseudolikelihood", "lower the radius")
-        nodes, own = _face.spread(window, wanted), np.ones(count, bool)
+        nodes, own = _window_ops.spread(window, wanted), np.ones(count, bool)
         self._cell, self._hard_core = window.volume / max(len(nodes), 1), hard_core
         if correction == "border":
-            depth = _face.native(window).depth
+            depth = _window_ops.native(window).depth
             nodes, own = nodes[depth(nodes) >= reach], depth(pattern.points) >= reach
         tree = _tree(pattern.points, window, correction)
         nodes = nodes[tree.query(_tree(nodes, window, correction).data)[0] >= hard_core]
@@ -96,7 +96,7 @@ class Pseudolikelihood:
 
     def _overlaps(self, lags: Array) -> Array:
         """A polygon's are dear, and are interpolated."""
-        window = _face.native(self._window)
+        window = _window_ops.native(self._window)
         if isinstance(self._window, Box):
             return _core.overlaps(window, lags)
         if not hasattr(self, "_table"):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._intersection import intersection
 from dppstat.geometry._pattern import PointPattern, checked_pattern
@@ -46,7 +46,7 @@ class Conditioned(Model):
         rows = self._marking.rows(given)
         parts = base._components(window)
         if parts is None or not all(isinstance(part.kernel, float) for part in parts):
-            closest_pair(given.points, _face.shortest_side(window))
+            closest_pair(given.points, _window_ops.shortest_side(window))
         if unobserved is not None:
             self._check_window(checked_window(unobserved, "unobserved"))
             try:
@@ -57,7 +57,7 @@ class Conditioned(Model):
                     "include the part that is to be filled in"
                 ) from None
         if retention is not None:
-            retention(_face.spread(window, 4096))  # raises where it is no probability
+            retention(_window_ops.spread(window, 4096))  # raises where it is no probability
             for point in given.points[retention(rows) == 0][:1] if len(given) else ():
                 raise ValueError(f"the model's intensity is 0 at the given point {point.tolist()}")
         plan = base._conditional_plan(Conditioning(given, unobserved, retention, method, edge))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells, window_quadrature
 from dppstat.geometry._covering import covering
 from dppstat.geometry._raster import Raster
@@ -121,5 +121,5 @@ def covariate_in(
 
 
 def _gives_text(function: Any, window: Window) -> bool:
-    values = np.asarray(function(_face.spread(window, 256)))
+    values = np.asarray(function(_window_ops.spread(window, 256)))
     return values.dtype.kind in "UOT" and any(isinstance(x, str) for x in values.ravel().tolist())

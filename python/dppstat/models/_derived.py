@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Window
@@ -137,7 +137,7 @@ class _Thinning(_Derived, Conditioned):
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         # An excess between the points of a draw would go unseen, so the window is probed first.
-        self._retentions(_face.spread(window, 4096), window)
+        self._retentions(_window_ops.spread(window, 4096), window)
         plan = self.model._plan_for(window, method, edge)
         if not (plan.steps or plan.marking.labels) and (field := log_field(self._rules[0], window)):
             return thinned_plan(plan, field, math.log(self._bounds(window)[0]))

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._intersection import intersection
 from dppstat.geometry._pattern import PointPattern, checked_pattern
@@ -144,7 +144,7 @@ class KernelDPP(PerfectlySampled):
         series = self.kernel
         if isinstance(series, Series) and series.is_whole:
             return from_functions(np.array(series.eigenvalues), series.at, self.window)
-        places = _face.spread(self.window, 200)
+        places = _window_ops.spread(self.window, 200)
         matrix = self._values(places, places)
         flaws = np.abs(matrix - matrix.conj().T)
         if flaws.max(initial=0) > 1e-6 * np.abs(matrix).max(initial=0):
@@ -160,7 +160,7 @@ class KernelDPP(PerfectlySampled):
         return _checked_values("kernel", self.kernel(x.copy(), y.copy()), x, len(y), y)
 
     def _density(self, pattern: PointPattern) -> MercerDensity:
-        closest_pair(pattern.points, _face.shortest_side(pattern.window))
+        closest_pair(pattern.points, _window_ops.shortest_side(pattern.window))
         return MercerDensity(self._values, self._within(pattern.window)._table, pattern.points)
 
     def _check_window(self, window: Window) -> None:

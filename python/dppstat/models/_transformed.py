@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._images import image_of, stretch_of, stretching
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Sphere, Window
@@ -301,7 +301,9 @@ class Transformed(_Derived, Conditioned):
         elif angle is not None:
             raise ValueError("an angle is planar; use pair_correlation_between(x, y)")
         else:
-            steps = _face.spread(Sphere(self.dim - 1), 1024) if self.dim > 1 else np.ones((1, 1))
+            steps = (
+                _window_ops.spread(Sphere(self.dim - 1), 1024) if self.dim > 1 else np.ones((1, 1))
+            )
         return np.linalg.norm(self._map(steps, backward=True), axis=1)
 
     def _map(self, points: Array, backward: bool = False) -> Array:
@@ -376,7 +378,9 @@ class Transformed(_Derived, Conditioned):
         preimage, source = self._preimage(window), window
         if not isinstance(window, Sphere):
             margin = _MARGIN * np.ptp(preimage, axis=0) if callable(self.forward) else 0
-            source = _face.box_between(preimage.min(axis=0) - margin, preimage.max(axis=0) + margin)
+            source = _window_ops.box_between(
+                preimage.min(axis=0) - margin, preimage.max(axis=0) + margin
+            )
 
         def move(points: Array, _: np.random.Generator) -> Array:
             if len(points) == 0:
@@ -395,7 +399,9 @@ def _nudged(points: Array, window: Window) -> Array:
     if (outside := ~window.contains(points)).any() and window.dim == len(window.low) == 2:
         import shapely
 
-        lines = shapely.shortest_line(_face.as_shapely(window), shapely.points(points[outside]))
+        lines = shapely.shortest_line(
+            _window_ops.as_shapely(window), shapely.points(points[outside])
+        )
         points[outside] = shapely.get_coordinates(lines)[::2]
     return points
 
@@ -403,11 +409,11 @@ def _nudged(points: Array, window: Window) -> Array:
 def _probes(window: Window) -> Array:
     """Points spread over the window and its boundary."""
     if isinstance(window, Sphere):
-        return _face.spread(window, 4096)
+        return _window_ops.spread(window, 4096)
     if isinstance(window, Box):
         steps = np.linspace(0, 1, max(2, round(20_000 ** (1 / window.dim))))
         grid = np.array(list(itertools.product(steps, repeat=window.dim)))
         return window.low + grid * window.sides
     shares = np.linspace(0, 1, 33)[:, None, None]
     rims = [ring[:-1] + shares * np.diff(ring, axis=0) for ring in window.outline()]
-    return np.vstack([_face.spread(window, 4096), *(rim.reshape(-1, 2) for rim in rims)])
+    return np.vstack([_window_ops.spread(window, 4096), *(rim.reshape(-1, 2) for rim in rims)])

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
@@ -139,7 +139,7 @@ class Polynomial(Trend):
             if isinstance(window, Sphere):
                 depth = -np.abs(np.linalg.norm(points, axis=1) - window.radius)
             else:
-                depth = _face.native(window).depth(points)
+                depth = _window_ops.native(window).depth(points)
             terms = _monomials(centres, powers) @ series * half ** orders.sum(axis=1)
             attained = max(attained, terms[depth >= 0, 0].max(initial=-math.inf))
             upper = terms[:, 0] + np.abs(terms[:, 1:]).sum(axis=1) + remainder * half**4
@@ -376,7 +376,7 @@ class LogLinear:
     coefficients: tuple[float, ...]
 
     def __call__(self, points: ArrayLike) -> Array:
-        array = _face.as_rows(self.window, _checks.finite("points", points))
+        array = _window_ops.as_rows(self.window, _checks.finite("points", points))
         with np.errstate(over="ignore"):
             return np.exp(self.trend._terms(array, self.window) @ np.array(self.coefficients))
 

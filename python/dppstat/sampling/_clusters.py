@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Box, Window
 from dppstat.sampling._plan import Plan, poisson_bytes
 from dppstat.support._checks import Array
@@ -44,7 +44,9 @@ class Brood:
 
     @property
     def parents_box(self) -> Box:
-        return _face.box_between(self.window.low - self._margin, self.window.high + self._margin)
+        return _window_ops.box_between(
+            self.window.low - self._margin, self.window.high + self._margin
+        )
 
     @property
     def _proposals(self) -> tuple[float, Array]:
@@ -83,6 +85,6 @@ class Brood:
             fertile < 1,
             _core.Offspring(OFFSPRING.index(self.offspring)),
             _core.Strays(strays, self._margin, sides.tolist()),
-            _face.native(self.window),
+            _window_ops.native(self.window),
         )
         return Plan(process, mean_count, size)

@@ -20,7 +20,7 @@ import math
 import numpy as np
 import scipy
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Box, Window
 from dppstat.likelihood.window._nodes import window_rule
@@ -53,7 +53,7 @@ def gap_plan(
     has a copy of the gap, and the copies lie side by side as one window.
     """
     scene, types = _Scene(model, window, given, gap, retention, edge), len(model.kernels)
-    least = float(scene.kept(scene.typed(_face.spread(gap, 30))).min(initial=1))
+    least = float(scene.kept(scene.typed(_window_ops.spread(gap, 30))).min(initial=1))
     require_rank(model.intensity * gap.volume * least)
     mesh = QUICK.mesh(scene.summed_kernel, gap)
     if types == 1:
@@ -73,9 +73,9 @@ def _copies(mesh: Mesh, count: int, shift: Array) -> Mesh:
     import shapely
 
     gap, moves = mesh.window, [copy * shift for copy in range(count)]
-    window: Window = _face.box_between(gap.low, gap.high + moves[-1])
+    window: Window = _window_ops.box_between(gap.low, gap.high + moves[-1])
     if not isinstance(gap, Box):
-        copies = [shapely.affinity.translate(_face.as_shapely(gap), *move) for move in moves]
+        copies = [shapely.affinity.translate(_window_ops.as_shapely(gap), *move) for move in moves]
         window = Polygon.from_shapely(shapely.multipolygons(shapely.get_parts(copies)))
     cells = [
         dataclasses.replace(x, low=x.low + move, nodes=x.nodes + move)
@@ -86,7 +86,7 @@ def _copies(mesh: Mesh, count: int, shift: Array) -> Mesh:
 
 
 def _spectrum(scene: _Scene, mesh: Mesh, nodes: Array) -> Mercer:
-    model, probes = scene.model, scene.typed(_face.spread(scene.gap, 300))
+    model, probes = scene.model, scene.typed(_window_ops.spread(scene.gap, 300))
     probes = probes if len(probes) else nodes[:: 1 + len(nodes) // 300]
     level = model.intensities.mean() * max(float(scene.kept(probes).mean()), 1e-300)
     halo = max(kernel.alpha * kernel.shape.range for kernel in model.kernels)
@@ -153,7 +153,9 @@ class _Scene:
         self._torus = np.max([sides_for(kernel, window, edge) for kernel in model.kernels], axis=0)
         self._wrapped = self._torus == window.sides
         low = np.where(self._wrapped, (gap.low + gap.high - window.sides) / 2, window.low)
-        self.frame = _face.box_between(low, low + window.sides) if self._wrapped.any() else window
+        self.frame = (
+            _window_ops.box_between(low, low + window.sides) if self._wrapped.any() else window
+        )
         self.rows = self._wrapped_from(low, given)
         self._plain = pairwise(model, 1.1 * float(np.linalg.norm(window.sides)))
         finest, self._enough, self.coarsest = (
@@ -223,11 +225,11 @@ class _Scene:
             for own in np.eye(gap.dim, dtype=bool):
                 slabs += [(low, np.where(own, gap.low, high)), (np.where(own, gap.high, low), high)]
                 low, high = np.where(own, gap.low, low), np.where(own, gap.high, high)
-            return [_face.box_between(a, b) for a, b in slabs if (b - a).min() > 1e-6 * halo]
+            return [_window_ops.box_between(a, b) for a, b in slabs if (b - a).min() > 1e-6 * halo]
         import shapely
 
-        hole = _face.as_shapely(gap)
-        pieces = shapely.get_parts((hole.buffer(halo) & _face.as_shapely(frame)) - hole)
+        hole = _window_ops.as_shapely(gap)
+        pieces = shapely.get_parts((hole.buffer(halo) & _window_ops.as_shapely(frame)) - hole)
         pieces = pieces[shapely.area(pieces) > 1e-6 * halo * shapely.length(pieces)]
         return [Polygon.from_shapely(shapely.multipolygons(pieces))] if len(pieces) else []
 
@@ -276,7 +278,7 @@ class _Outside:
 
 def _mean_around(function: Function, nodes: Array, part: Window) -> Array:
     """Over what lies nearest to each node. Nodes may lie just outside, and rasters jump."""
-    samples = _face.spread(part, 16 * len(nodes))
+    samples = _window_ops.spread(part, 16 * len(nodes))
     if len(samples) == 0:
         return np.zeros(len(nodes))
     values = function(samples)

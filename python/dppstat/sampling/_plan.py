@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import Grid
 from dppstat.geometry._rows import Marking
@@ -61,7 +61,9 @@ class Plan:
         if self.steps or grid.distinct or isinstance(grid.window, Sphere):
             return self.followed_by(grid.record)
         nodes = grid.origin.tolist(), grid.steps.tolist()
-        return replace(self, process=_core.rounded(self.process, *nodes, _face.native(grid.window)))
+        return replace(
+            self, process=_core.rounded(self.process, *nodes, _window_ops.native(grid.window))
+        )
 
     def draw(
         self,
@@ -105,7 +107,7 @@ def joined_plan(
 
 
 def placed(source: _core.Process, origin: Array, scale: Array, window: Window) -> _core.Process:
-    return _core.placed(source, origin.tolist(), scale.tolist(), _face.native(window))
+    return _core.placed(source, origin.tolist(), scale.tolist(), _window_ops.native(window))
 
 
 def poisson_bytes(mean_count: float, coordinates: int) -> float:
@@ -135,7 +137,7 @@ def sample_plan(
 ) -> PointPattern | list[PointPattern]:
     if size is None:
         # Only a draw that may take a second is worth the making of a bar.
-        shown = progress if progress or plan.mean_count > 2e5 else False
+        shown = False if progress is None and plan.mean_count <= 2e5 else progress
         with watching("simulating", shown) as watcher:
             return plan.marking.pattern(
                 plan.draw(draw_seed(rng), 0, 1, threads, watcher)[0], window

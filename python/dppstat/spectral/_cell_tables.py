@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._mesh import legendre
 from dppstat.geometry._windows import Sphere
 from dppstat.spectral._refinement import Mesh
@@ -66,7 +66,7 @@ def native_functions(mesh: Mesh, at_nodes: np.ndarray, remainder: Array) -> _cor
         np.array([cell.sides for cell in mesh.cells]),
         [cell.face for cell in mesh.cells],
         mesh.window.radius if isinstance(mesh.window, Sphere) else 0.0,
-        _face.native(mesh.window),
+        _window_ops.native(mesh.window),
         mesh.order,
         *tabulate(mesh, values),
     )

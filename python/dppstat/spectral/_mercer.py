@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Window
 from dppstat.spectral._cell_tables import native_functions
 from dppstat.spectral._refinement import Goals, Kernel, Mesh, is_reached, refine
@@ -49,7 +49,7 @@ class Mercer:
 
 
 @dataclass(frozen=True)
-class Effort:
+class Accuracy:
     """When to stop adding nodes, and pivots."""
 
     nodes: Goals
@@ -57,7 +57,7 @@ class Effort:
     aim: float  # the usual error
 
     @classmethod
-    def within(cls, tolerance: float) -> Effort:
+    def within(cls, tolerance: float) -> Accuracy:
         return cls(
             ((tolerance, 0), (math.inf, 150_000)),
             ((tolerance, 0), (math.inf, _MOST_RANK)),
@@ -70,10 +70,10 @@ class Effort:
 
 _LARGE_MESHES = (DOUBTFUL, 14_000), (math.inf, 36_000)
 _LARGE_RANKS = (3e-3, 2500), (DOUBTFUL, 4000), (math.inf, 6000)
-THOROUGH = Effort(
+THOROUGH = Accuracy(
     ((EXACT, 0), (1e-3, 2500), *_LARGE_MESHES), ((EXACT, 0), (1e-3, 700), *_LARGE_RANKS), 1e-3
 )
-QUICK = Effort(((1e-3, 0), *_LARGE_MESHES), ((1e-5, 0), (1e-3, 200), *_LARGE_RANKS), 1e-3)
+QUICK = Accuracy(((1e-3, 0), *_LARGE_MESHES), ((1e-5, 0), (1e-3, 200), *_LARGE_RANKS), 1e-3)
 
 
 def _finest_mesh(kernel: Kernel, window: Window, rank: int) -> Mesh:
@@ -98,10 +98,10 @@ def diagonal_of(kernel: Kernel, x: Array) -> Array:
 
 def decompose(kernel: Kernel, window: Window, tolerance: float | None) -> Mercer:
     """Raises ValueError if the kernel is not that of a DPP."""
-    places = _face.spread(window, 1000)
+    places = _window_ops.spread(window, 1000)
     require_rank(window.volume * float(diagonal_of(kernel, places).sum()) / max(len(places), 1) / 3)
 
-    effort = THOROUGH if tolerance is None else Effort.within(tolerance)
+    effort = THOROUGH if tolerance is None else Accuracy.within(tolerance)
 
     def factored(mesh: Mesh) -> Factor:
         nodes = mesh.nodes
@@ -132,7 +132,7 @@ class Factor:
     about a typical eigenvalue of it, and gives the error.
     """
 
-    def __init__(self, mesh: Mesh, entries: Entries, diagonal: Array, effort: Effort) -> None:
+    def __init__(self, mesh: Mesh, entries: Entries, diagonal: Array, effort: Accuracy) -> None:
         self.mesh, self._entries, self._roots = mesh, entries, np.sqrt(mesh.weights)
         self._masses = mesh.weights * diagonal
         self.remainder, self.pivots = self._masses.copy(), np.empty(0, int)

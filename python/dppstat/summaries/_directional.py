@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.plotting._curves import draw_curve
 from dppstat.summaries._estimators import checked_radii, make_estimator
@@ -97,13 +97,14 @@ def directional_k(
         )
     half_angle = _checks.real("half_angle", half_angle, 1e-4, math.pi / 2)
     _checks.choice("correction", correction, ("translation", "border"))
-    radii = make_estimator("K", pattern, r, correction).r
+    estimator = make_estimator("K", pattern, r, correction)
+    radii = estimator.r
     require_memory(32.0 * len(turns) * len(radii), "the curves", "use fewer radii or angles")
     corrected = getattr(_core.Correction, correction)
-    design = _core.Design(_face.native(window), radii, corrected, [], [(0, 0)])
+    design = _core.Design(_window_ops.native(window), radii, corrected, [], [(0, 0)])
     parts = [_core.sector_k_function(design, turn, half_angle) for turn in turns]
     weights = [] if intensity is None else [intensity_weights(pattern, intensity, True)]
     values = _core.summarise([pattern.points], weights, parts, thread_count(threads))
     places = slice(None) if r is None else np.searchsorted(radii, checked_radii(r))
-    rows = values.reshape(len(turns), -1)[:, places]
+    rows = estimator.finish(values.reshape(len(turns), -1))[:, places]
     return DirectionalK(radii[places], rows, turns, half_angle, correction)

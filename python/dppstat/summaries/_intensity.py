@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells, even_edges
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Box, Sphere, Window
@@ -136,9 +136,9 @@ class KernelIntensity:
 
     def _read(self, grid: Array, points: ArrayLike) -> Array:
         window = self.pattern.window
-        array = _face.as_rows(window, _checks.finite("points", points))
+        array = _window_ops.as_rows(window, _checks.finite("points", points))
         # Quadrature nodes may lie just outside a polygon, so the bounding box is the limit.
-        if len(outside := array[~_face.box_between(window.low, window.high).contains(array)]):
+        if len(outside := array[~_window_ops.box_between(window.low, window.high).contains(array)]):
             raise ValueError(f"the intensity is known in {window}, not at {outside[0].tolist()}")
         return self._corrected(self._smoother.at(grid, array), array)
 

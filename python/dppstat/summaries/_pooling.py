@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
-from dppstat.summaries._estimators import RADII, Estimator, make_estimator
+from dppstat.summaries._estimators import RADII, Estimator, make_estimator, within_validity
+from dppstat.summaries._validity import valid_reach
 from dppstat.support._checks import Array
 from dppstat.support._machine import thread_count
 
@@ -68,9 +69,15 @@ def estimators_for(
         for x in zip(*((e.r[-1], e.half_width) for e in own), strict=True)
     )
     paired = [p for p in patterns if len(p) > 1] or patterns
-    reach = min(reach, min(_face.shortest_side(p.window) for p in paired) / 2)
-    radii = np.linspace(0, reach, RADII) if r is None else own[0].r
-    return [dataclasses.replace(estimator, r=radii, half_width=width) for estimator in own]
+    reach = min(reach, min(_window_ops.shortest_side(p.window) for p in paired) / 2)
+    windows = tuple(dict.fromkeys(p.window for p in paired))
+    if half_width is None and name in ("pcf", "markcorr"):
+        width = min(valid_reach(window, own[0].correction, 2 * width) for window in windows) / 2
+    shared: dict[str, Any] = {"r": own[0].r, "half_width": width, "pooled_windows": windows}
+    if r is None:
+        shared["r"] = np.linspace(0, reach, RADII)
+        shared["r"] = within_validity(dataclasses.replace(own[0], **shared)).r
+    return [dataclasses.replace(estimator, **shared) for estimator in own]
 
 
 def sums_and_weights(
@@ -114,7 +121,7 @@ def _weights(estimator: Estimator, name: str, rows: Array) -> Array:
     for first, second in pairing.pairs:
         others = counts[second] - (first == second)
         if name == "F":
-            places = _face.spread(window, 1024) if border else np.empty(0)
+            places = _window_ops.spread(window, 1024) if border else np.empty(0)
             blocks.append(
                 window.volume * (_deep(window, places, r) / len(places) if border else r**0)
             )
@@ -129,5 +136,7 @@ def _weights(estimator: Estimator, name: str, rows: Array) -> Array:
 
 def _deep(window: Window, points: Array, r: Array) -> Array:
     """The number of the points that are at least r from the boundary."""
-    depths = np.sort(_face.native(window).depth(points)) + 1e-12 * _face.shortest_side(window)
+    depths = np.sort(_window_ops.native(window).depth(points)) + 1e-12 * _window_ops.shortest_side(
+        window
+    )
     return (len(depths) - np.searchsorted(depths, r)).astype(float)

@@ -51,7 +51,7 @@ def integer(name: str, value: Any, low: int = 0, high: int = 10**9) -> int:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not (isinstance(value, np.bool_ | numbers.Integral) and value in (0, 1)):
+    if not isinstance(value, np.bool_ | numbers.Integral) or value not in (0, 1):
         raise TypeError(f"{name}={reprlib.repr(value)} must be True or False")
     return bool(value)
 

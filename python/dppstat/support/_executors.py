@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
 from typing import Any, TypeAlias, TypeVar
 
-from dppstat.support._parcels import Parcel
+from dppstat.support._pickled_functions import PickledFunction
 
 T = TypeVar("T")
 Span: TypeAlias = tuple[int, int]  # first, size
@@ -26,7 +26,7 @@ def on_executor(work: Callable[[int, int], T], spans: Sequence[Span], executor: 
     if not isinstance(executor, futures.ThreadPoolExecutor):
         # What holds a lock, say, cannot go by value. The executor may still send it by name.
         with contextlib.suppress(Exception):
-            work = Parcel(work)
+            work = PickledFunction(work)
     dask = sys.modules.get("distributed.cfexecutor")
     if dask is not None and isinstance(executor, dask.ClientExecutor) and not executor._shutdown:
         return _on_dask(work, spans, executor._client, executor._kwargs)

@@ -177,7 +177,7 @@ def _progress_bar(count: int, label: str, progress: bool | None) -> Any:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if not watched or count < 2:
             return None
-    elif not progress:
+    elif not _checks.flag("progress", progress):
         return None
     from tqdm.auto import tqdm
 

@@ -23,7 +23,7 @@ import numpy as np
 
 from dppstat.support import _limits, _machine
 from dppstat.support._executors import Span
-from dppstat.support._parcels import Parcel, foreign_modules
+from dppstat.support._pickled_functions import PickledFunction, foreign_modules
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ def _outcomes(
 ) -> Generator[_Outcome, None, None]:
     """Ends early at any failure. If the fault is the work's own, the caller meets it again."""
     with contextlib.suppress(Exception), _pool(workers) as pool:
-        parcel = Parcel(work)
+        parcel = PickledFunction(work)
         jobs = (pool.submit(_attempt, parcel, span, np.geterr()) for span in spans)
         # Python waits at exit for all that was submitted, even from a daemon thread.
         running = collections.deque(itertools.islice(jobs, 4 * workers))
@@ -114,7 +114,7 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _attempt(parcel: Parcel[Any], span: Span, float_errors: dict[str, Any]) -> _Outcome:
+def _attempt(parcel: PickledFunction[Any], span: Span, float_errors: dict[str, Any]) -> _Outcome:
     with warnings.catch_warnings(record=True) as caught, np.errstate(**float_errors):
         warnings.simplefilter("default")  # the parent's filters have the last word
         result = parcel(*span)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 import dppstat as dpp
-from dppstat.cli.report._effort import Effort, each, listed
 from dppstat.cli.report._groups import Groups, compare_groups
 from dppstat.cli.report._judgement import Judgement, judge, judge_replicates
 from dppstat.cli.report._marks import Sizes, Types, analyse_marks
 from dppstat.cli.report._models import Models, model_data
+from dppstat.cli.report._settings import SimulationSettings, each, listed
 from dppstat.geometry._rounding import Grid, joined_pairs, rounding_grid
 from dppstat.support._machine import using_threads
 
@@ -44,7 +44,7 @@ class Analysis:
 
 def analyse(
     given: Any,
-    effort: Effort,
+    effort: SimulationSettings,
     trend: Any = None,
     mark_kind: str | None = None,
     labels: dict[Any, str] | None = None,

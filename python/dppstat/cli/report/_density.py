@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import dppstat as dpp
-from dppstat.cli.report._effort import Effort, poisson_family
 from dppstat.cli.report._quadrats import Quadrats, effective_number, orthonormal, widths
+from dppstat.cli.report._settings import SimulationSettings, poisson_family
 from dppstat.support._checks import Array
 
 _HIGHEST_DEGREE, _MOST_TERMS, _POINTS_PER_TERM = 4, 25, 6
@@ -43,7 +43,7 @@ def term_count(trend: Any, window: dpp.Window) -> int:
 
 
 def unevenness(
-    counts: Array, quadrats: Quadrats, trends: list[Any], null: Null, effort: Effort
+    counts: Array, quadrats: Quadrats, trends: list[Any], null: Null, effort: SimulationSettings
 ) -> float:
     """The p-value of an even density against nested trends: a smooth test (Neyman 1937).
 
@@ -73,7 +73,7 @@ def _penalty(counts: Array) -> float:
     return 2 * math.log(math.log(max(counts.sum(), 16)))
 
 
-def _null_counts(quadrats: Quadrats, means: Array, null: Null, effort: Effort) -> Array:
+def _null_counts(quadrats: Quadrats, means: Array, null: Null, effort: SimulationSettings) -> Array:
     if null.model is None:
         return effort.rng.poisson(means, (effort.n_sim, len(means))).astype(float)
     options = {"rng": effort.rng, "threads": effort.threads, "progress": False, "edge": "border"}

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import dppstat as dpp
-from dppstat.cli.report._effort import significant
 from dppstat.cli.report._mark_words import part_of
 from dppstat.cli.report._phrases import number, per_unit
+from dppstat.cli.report._settings import significant
 from dppstat.plotting._axes import ALERT, BAND, INK, REFERENCE, panel_grid, plain
 from dppstat.plotting._surface import draw_surface
 from dppstat.support._checks import Array, Function

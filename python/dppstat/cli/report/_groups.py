@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 import dppstat as dpp
-from dppstat.cli.report._effort import (
+from dppstat.cli.report._settings import (
     FAILURES,
-    Effort,
+    SimulationSettings,
     largest_window,
     mean_intensity,
     radius_holding,
 )
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.inference.checking._groups import separations
 from dppstat.support._checks import Array
 
@@ -38,10 +38,12 @@ def grouped(patterns: dict[Any, Any], labels: dict[Any, str]) -> dict[str, dict[
     return members
 
 
-def compare_groups(patterns: dict[Any, Any], labels: dict[Any, str], effort: Effort) -> Groups:
+def compare_groups(
+    patterns: dict[Any, Any], labels: dict[Any, str], effort: SimulationSettings
+) -> Groups:
     members, window = grouped(patterns, labels), largest_window(patterns)
     reach = radius_holding(30, mean_intensity(patterns), window)
-    r = np.linspace(0, min(reach, _face.shortest_side(window) / 4), 97)[1:]
+    r = np.linspace(0, min(reach, _window_ops.shortest_side(window) / 4), 97)[1:]
     spacing_p = density_p = None
     if len(members) > 1 and min(map(len, members.values())) > 1:
         with contextlib.suppress(*FAILURES):
@@ -51,7 +53,7 @@ def compare_groups(patterns: dict[Any, Any], labels: dict[Any, str], effort: Eff
     return Groups(members, r, spacing_p, density_p)
 
 
-def _density_test(members: dict[str, dict[Any, Any]], effort: Effort) -> float:
+def _density_test(members: dict[str, dict[Any, Any]], effort: SimulationSettings) -> float:
     """Of the groups' counts over their areas, as in `group_test`: a small window tells less."""
     patterns = [pattern for group in members.values() for pattern in group.values()]
     counts = np.array([[len(pattern)] for pattern in patterns], dtype=float)

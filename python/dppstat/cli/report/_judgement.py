@@ -11,17 +11,6 @@ import numpy as np
 import dppstat as dpp
 from dppstat.cli.report import _density
 from dppstat.cli.report._density import Null, intensity_of
-from dppstat.cli.report._effort import (
-    FAILURES,
-    Effort,
-    largest_window,
-    listed,
-    mean_intensity,
-    planted,
-    poisson_family,
-    radius_holding,
-    significant,
-)
 from dppstat.cli.report._limit import Limit, dpp_limit
 from dppstat.cli.report._quadrats import Quadrats, cell_side
 from dppstat.cli.report._ranges import (
@@ -31,6 +20,17 @@ from dppstat.cli.report._ranges import (
     direction,
     long_range,
     short_range,
+)
+from dppstat.cli.report._settings import (
+    FAILURES,
+    SimulationSettings,
+    largest_window,
+    listed,
+    mean_intensity,
+    planted,
+    poisson_family,
+    radius_holding,
+    significant,
 )
 from dppstat.geometry._rounding import rounding_grid
 
@@ -103,7 +103,7 @@ class Judgement:
         return self.limit is not None and significant(self.limit.p_value)
 
 
-def judge(pattern: dpp.PointPattern, trend: Any, effort: Effort) -> Judgement:
+def judge(pattern: dpp.PointPattern, trend: Any, effort: SimulationSettings) -> Judgement:
     """With `trend=None` one is chosen. A polynomial of degree 0 holds the density even.
 
     Clusters mimic a trend, and a trend mimics clusters. So the density is first judged as if the
@@ -147,7 +147,9 @@ def judge(pattern: dpp.PointPattern, trend: Any, effort: Effort) -> Judgement:
     return Judgement(spacing, p_value, _density.density_range(poisson, quadrats), asked, limit)
 
 
-def judge_replicates(patterns: dict[Any, dpp.PointPattern], effort: Effort) -> Judgement:
+def judge_replicates(
+    patterns: dict[Any, dpp.PointPattern], effort: SimulationSettings
+) -> Judgement:
     """Each pattern has an even density of its own, and the tests are pooled."""
     window, used = largest_window(patterns), [p for p in listed(patterns) if len(p) > 1]
     side, unrounded = cell_side(used), [_unrounded(pattern, effort) for pattern in used]
@@ -165,7 +167,7 @@ def judge_replicates(patterns: dict[Any, dpp.PointPattern], effort: Effort) -> J
     return Judgement(spacing, None, (min(intensities), max(intensities)), False, limit)
 
 
-def _unrounded(pattern: dpp.PointPattern, effort: Effort) -> dpp.PointPattern:
+def _unrounded(pattern: dpp.PointPattern, effort: SimulationSettings) -> dpp.PointPattern:
     """Coarse rounding would crowd some cells and empty others, and hide the closest pairs."""
     grid, spacing = rounding_grid(pattern), pattern.intensity ** (-1 / pattern.window.dim)
     if grid is None or grid.lengths.max() < _COARSE * spacing or planted(pattern):

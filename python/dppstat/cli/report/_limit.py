@@ -17,7 +17,7 @@ import scipy
 
 import dppstat as dpp
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.support._checks import Array
 
 # Radii are given by the number of random neighbours within them. At the first, pairs are so few
@@ -54,7 +54,7 @@ def _contrasts(deficits: Array) -> Array:
 @functools.cache
 def _projections(dim: int) -> list[Array]:
     """Their deficits at the table's radii."""
-    radii = _face.ball_radius(dpp.Box(*[(0, 1)] * dim), _TABLE)
+    radii = _window_ops.ball_radius(dpp.Box(*[(0, 1)] * dim), _TABLE)
     return [_TABLE - dpp.Jinc(1, dim).k_function(radii), *[-np.expm1(-_TABLE)] * (dim == 2)]
 
 
@@ -67,7 +67,9 @@ def _visible(pattern: dpp.PointPattern, r: Array) -> Array:
     """The mean share of the circle about a point that lies in the window."""
     radii, places = np.unique(r, return_inverse=True)
     weights = np.full(len(pattern), 1 / len(pattern))
-    shares = _core.total_share_inside(_face.native(pattern.window), pattern.points, weights, radii)
+    shares = _core.total_share_inside(
+        _window_ops.native(pattern.window), pattern.points, weights, radii
+    )
     return np.maximum(shares[places], 1e-3)
 
 
@@ -83,9 +85,9 @@ def _spreads(dim: int, count: int) -> Array:
     pilot = dpp.Jinc(intensity, dim).sample(torus, _PILOT_PATTERNS, rng=rng, progress=False)
     pilot = [pattern.crop(window) for pattern in pilot]
     for kept in _RETENTIONS:
-        r, values = _face.ball_radius(window, _ALL / (kept * intensity)), []
+        r, values = _window_ops.ball_radius(window, _ALL / (kept * intensity)), []
         for part in (pattern[rng.random(len(pattern)) < kept] for pattern in pilot):
-            missing = _face.ball_volume(window, r) - dpp.k_function(part, r).values
+            missing = _window_ops.ball_volume(window, r) - dpp.k_function(part, r).values
             values.append(_contrasts(missing * (len(part) - 1) / window.volume))
         visible = kept * count * _visible(pilot[0], r)[len(_CORES) :]
         rows.append(np.std(values, axis=0) * np.sqrt(visible))
@@ -101,7 +103,7 @@ def dpp_limit(
     the reference DPPs gives it, and the radii are allowed for by Bonferroni's bound.
     """
     window, count = patterns[0].window, sum(map(len, patterns))
-    r = _face.ball_radius(window, _ALL / np.concatenate(intensities).mean())
+    r = _window_ops.ball_radius(window, _ALL / np.concatenate(intensities).mean())
     # Means over the points: of neighbours, of the share of a circle that lies in the window, and
     # at each of some levels of the intensity, of random neighbours.
     found, seen, levels, weights = np.zeros(len(r)), np.zeros(len(r)), [], []
@@ -112,7 +114,7 @@ def dpp_limit(
         own = np.quantile(intensity, (np.arange(64) + 0.5) / 64)
         levels.append(own * intensity.mean() / own.mean() * (size - terms) / size)  # less overfit
         weights.append(np.full(64, size / count / 64))
-    local = np.outer(np.concatenate(levels), _face.ball_volume(window, r))
+    local = np.outer(np.concatenate(levels), _window_ops.ball_volume(window, r))
     shares = np.concatenate(weights)
     random = shares @ local
     references = np.array([shares @ _deficits(window.dim, local, kept) for kept in _RETENTIONS])

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import dppstat as dpp
 from dppstat.cli.report import _verdict
-from dppstat.cli.report._effort import listed, significant
 from dppstat.cli.report._html import Table
 from dppstat.cli.report._marks import FEWEST_POINTS, MOST_TYPES, Sizes, Types
 from dppstat.cli.report._phrases import Finding, capital, joined, number, p_of
 from dppstat.cli.report._ranges import departures
+from dppstat.cli.report._settings import listed, significant
 
 _MOST_NAMED = 3  # pairs in a sentence
 

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 import dppstat as dpp
-from dppstat.cli.report._effort import (
+from dppstat.cli.report._judgement import Judgement, judge, judge_replicates
+from dppstat.cli.report._settings import (
     FAILURES,
-    Effort,
+    SimulationSettings,
     each,
     largest_window,
     listed,
     mean_intensity,
     radius_holding,
 )
-from dppstat.cli.report._judgement import Judgement, judge, judge_replicates
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._marks import missing_marks
 from dppstat.support._checks import Array
 
@@ -55,7 +55,7 @@ class Sizes:
     test: dpp.Envelope | None
 
 
-def analyse_marks(data: Any, kind: str | None, effort: Effort) -> Types | Sizes | None:
+def analyse_marks(data: Any, kind: str | None, effort: SimulationSettings) -> Types | Sizes | None:
     """`kind` is "types" or "numbers", or None to tell from the values."""
     if any(pattern.marks is None for pattern in listed(data) if len(pattern)):
         if kind is not None:
@@ -90,10 +90,10 @@ def _remarked(data: Any, change: Callable[[Any], Any]) -> Any:
 def _radii(data: Any, neighbours: float) -> Array:
     window = largest_window(data)
     reach = radius_holding(neighbours, mean_intensity(data), window)
-    return np.linspace(0, min(reach, _face.shortest_side(window) / 4), _RADII + 1)[1:]
+    return np.linspace(0, min(reach, _window_ops.shortest_side(window) / 4), _RADII + 1)[1:]
 
 
-def _sizes(data: Any, marks: Array, effort: Effort) -> Sizes:
+def _sizes(data: Any, marks: Array, effort: SimulationSettings) -> Sizes:
     low, test = float(marks.min()), None
     with contextlib.suppress(*FAILURES):
         positive = _remarked(data, lambda values: values - min(low, 0))
@@ -101,7 +101,7 @@ def _sizes(data: Any, marks: Array, effort: Effort) -> Sizes:
     return Sizes(low, float(marks.max()), test)
 
 
-def _types(data: Any, effort: Effort) -> Types:
+def _types(data: Any, effort: SimulationSettings) -> Types:
     data = _remarked(data, lambda marks: [str(mark) for mark in marks.tolist()])
     counts = collections.Counter(_all_marks(data).tolist())
     names = sorted(x for x, count in counts.most_common(MOST_TYPES) if count >= FEWEST_POINTS)
@@ -128,7 +128,7 @@ def _types(data: Any, effort: Effort) -> Types:
 
 
 def _cross_test(
-    data: Any, null: str, pairs: list[tuple[str, str]], effort: Effort
+    data: Any, null: str, pairs: list[tuple[str, str]], effort: SimulationSettings
 ) -> dpp.Envelope | None:
     """One test of all the pairs, whose curves are named by their places."""
     r = _radii(data, 30)

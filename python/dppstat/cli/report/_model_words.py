@@ -7,7 +7,6 @@ from typing import Any
 
 import dppstat as dpp
 from dppstat.cli.report._analysis import Analysis
-from dppstat.cli.report._effort import largest_window, mean_intensity, poisson_family, significant
 from dppstat.cli.report._html import Table
 from dppstat.cli.report._judgement import FEWEST_CLUSTERS
 from dppstat.cli.report._models import Candidate
@@ -24,6 +23,7 @@ from dppstat.cli.report._phrases import (
     trend_name,
 )
 from dppstat.cli.report._ranges import departures
+from dppstat.cli.report._settings import largest_window, mean_intensity, poisson_family, significant
 from dppstat.cli.report._verdict import covariate_names
 
 _PARAMETERS = {

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 import dppstat as dpp
-from dppstat.cli.report._effort import (
+from dppstat.cli.report._judgement import Judgement
+from dppstat.cli.report._ranges import adjusted_k
+from dppstat.cli.report._settings import (
     FAILURES,
-    Effort,
+    SimulationSettings,
     largest_window,
     listed,
     mean_intensity,
@@ -20,9 +22,7 @@ from dppstat.cli.report._effort import (
     radius_holding,
     significant,
 )
-from dppstat.cli.report._judgement import Judgement
-from dppstat.cli.report._ranges import adjusted_k
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.support._checks import Array
 
 MOST_POINTS_FOR_LIKELIHOOD = 1200
@@ -58,7 +58,7 @@ class Models:
     strauss_check: dpp.Envelope | None = None
 
 
-def model_data(data: Any, judgement: Judgement, effort: Effort) -> Models:
+def model_data(data: Any, judgement: Judgement, effort: SimulationSettings) -> Models:
     kind, window = judgement.spacing.kind, largest_window(data)
     families = _families(kind, window)
     candidates = _fitted(data, families, judgement, effort)
@@ -79,7 +79,9 @@ def model_data(data: Any, judgement: Judgement, effort: Effort) -> Models:
     return Models(candidates)
 
 
-def _with_strauss(models: Models, data: Any, judgement: Judgement, effort: Effort) -> Models:
+def _with_strauss(
+    models: Models, data: Any, judgement: Judgement, effort: SimulationSettings
+) -> Models:
     """It has no trend, and so is tried only where the density is about even."""
     spacing = judgement.spacing
     if spacing.kind != "regular" or spacing.patchy or not isinstance(data, dpp.PointPattern):
@@ -107,7 +109,7 @@ def _families(kind: str, window: dpp.Window) -> list[type[dpp.Model]]:
 
 
 def _fitted(
-    data: Any, families: list[type[dpp.Model]], judgement: Judgement, effort: Effort
+    data: Any, families: list[type[dpp.Model]], judgement: Judgement, effort: SimulationSettings
 ) -> list[Candidate]:
     """All by one method, so that their scores compare."""
     common = {"trend": judgement.spacing.trend, "threads": effort.threads}
@@ -160,25 +162,27 @@ def _score(candidate: Candidate) -> float:
     return fit.objective / _CONTRAST_GAIN ** (fit.n_params + extra)
 
 
-def _simulated(fit: dpp.Fit, effort: Effort) -> Any:
+def _simulated(fit: dpp.Fit, effort: SimulationSettings) -> Any:
     options: dict[str, Any] = {"rng": effort.rng, "threads": effort.threads}
     if isinstance(fit, dpp.ReplicatedFit):
         return {k: fit.model[k].sample(p.window, **options) for k, p in fit.pattern.items()}
     return fit.model.sample(fit.pattern.window, **options)
 
 
-def _check(data: Any, fit: dpp.Fit, judgement: Judgement, effort: Effort) -> dpp.Envelope:
+def _check(
+    data: Any, fit: dpp.Fit, judgement: Judgement, effort: SimulationSettings
+) -> dpp.Envelope:
     """By L, which the fit has seen, and by J, which it has not. Replicates take L alone."""
     spacing, window = judgement.spacing, largest_window(data)
     count, most = sum(map(len, listed(data))), 1000 if spacing.kind == "clustered" else 100
     reach = radius_holding(min(_CHECKED_PAIRS / count, most), mean_intensity(data), window)
-    reach = max(min(reach, _face.shortest_side(window) / 4), spacing.reach)
+    reach = max(min(reach, _window_ops.shortest_side(window) / 4), spacing.reach)
     r = reach * np.linspace(0, 1, _RADII + 1)[1:] ** 1.5
     if not isinstance(data, dpp.PointPattern):
         return effort.envelope(data, fit, "L", r=r)
 
     def adjusted_l(pattern: dpp.PointPattern) -> dpp.Curve:
-        values = _face.ball_radius(window, adjusted_k(pattern, r, spacing.tally))
+        values = _window_ops.ball_radius(window, adjusted_k(pattern, r, spacing.tally))
         return dpp.Curve(r, values, r, "L", "isotropic")
 
     near = _radii_of_j(data)

@@ -8,7 +8,6 @@ from typing import Any
 import dppstat as dpp
 from dppstat.cli.report import _figures, _mark_words, _model_words, _verdict
 from dppstat.cli.report._analysis import Analysis
-from dppstat.cli.report._effort import listed, mean_intensity
 from dppstat.cli.report._html import (
     Table,
     document,
@@ -30,6 +29,7 @@ from dppstat.cli.report._phrases import (
     trend_name,
     window_name,
 )
+from dppstat.cli.report._settings import listed, mean_intensity
 from dppstat.geometry._marks import missing_marks
 from dppstat.geometry._projection import projection_of
 

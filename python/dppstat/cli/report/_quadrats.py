@@ -11,8 +11,9 @@ import scipy
 from numpy.typing import NDArray
 
 import dppstat as dpp
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells, even_edges
+from dppstat.inference.trend._regression import Block, Regression
 from dppstat.support._checks import Array
 
 _FEWEST_CELLS, _MOST_CELLS = 576, 9216  # within all the windows together
@@ -71,7 +72,7 @@ class Quadrats:
 def _nodes(window: dpp.Window, edges: list[Array]) -> tuple[Array, Array]:
     """A quadrature rule. Except on a sphere, no node's share straddles two cells."""
     if isinstance(window, dpp.Sphere):
-        nodes = _face.spread(window, _NODES_ON_SPHERE)
+        nodes = _window_ops.spread(window, _NODES_ON_SPHERE)
         return nodes, np.full(len(nodes), window.volume / len(nodes))
     split = 3 if window.dim <= 2 else 1
     edges = [np.linspace(axis[0], axis[-1], split * (len(axis) - 1) + 1) for axis in edges]
@@ -96,11 +97,5 @@ def effective_number(means: Array) -> float:
 
 def orthonormal(terms: Array, means: Array) -> Array:
     """A basis of √means · terms, in the terms' order. A term that adds nothing gets zeros."""
-    columns = terms * np.sqrt(means)[:, None]
-    basis = np.zeros_like(columns)
-    for place, column in enumerate(columns.T):
-        rest = column - basis @ (column @ basis)
-        rest -= basis @ (rest @ basis)
-        if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(column):
-            basis[:, place] = rest / size
-    return basis
+    regression = Regression([Block(terms, means, np.arange(terms.shape[1]))], terms.shape[1])
+    return np.sqrt(means)[:, None] * terms @ regression.root

@@ -11,9 +11,10 @@ import numpy as np
 import scipy
 
 import dppstat as dpp
-from dppstat.cli.report._effort import Effort, largest_window, listed, significant
-from dppstat.cli.report._quadrats import Quadrats, effective_number, orthonormal, widths
-from dppstat.geometry import _face
+from dppstat.cli.report._quadrats import Quadrats, effective_number, widths
+from dppstat.cli.report._settings import SimulationSettings, largest_window, listed, significant
+from dppstat.geometry import _window_ops
+from dppstat.inference.trend._regression import Block, Regression
 from dppstat.support._checks import Array
 
 _SCALES, _RADII = 20, 128
@@ -66,12 +67,12 @@ class Tally:
 
     def refitted(self, counts: Array) -> Array:
         """The means that the same fit would give for each row of counts, to first order."""
-        root = np.sqrt(np.maximum(self.means, 1e-12))
-        return self.means + (counts - self.means) / root @ self._basis @ self._basis.T * root
+        return self.means * (1 + self._regression.step(counts @ self.terms) @ self.terms.T)
 
     @functools.cached_property
-    def _basis(self) -> Array:
-        return orthonormal(self.terms, np.maximum(self.means, 1e-12))
+    def _regression(self) -> Regression:
+        size = self.terms.shape[1]
+        return Regression([Block(self.terms, np.maximum(self.means, 1e-12), np.arange(size))], size)
 
     def crowding(self, pattern: dpp.PointPattern) -> float:
         """The factor by which the trend, as fitted to that pattern, multiplies its close pairs."""
@@ -91,7 +92,7 @@ def adjusted_k(data: Any, r: Array, tally: Tally | None) -> Array:
 
 
 def short_range(
-    data: Any, poisson: dpp.Fit, tally: Tally | None, reach: float, effort: Effort
+    data: Any, poisson: dpp.Fit, tally: Tally | None, reach: float, effort: SimulationSettings
 ) -> dpp.Envelope:
     """At each scale r, the pairs weighted by exp(−2 d²/r²), over what random points give.
 
@@ -99,11 +100,11 @@ def short_range(
     L, and finds more.
     """
     window, count = largest_window(data), sum(map(len, listed(data)))
-    volume = _face.ball_volume(window, np.array(reach)) * min(1.5 / count, 0.25)
-    scales = np.geomspace(float(_face.ball_radius(window, volume)), reach, _SCALES)
+    volume = _window_ops.ball_volume(window, np.array(reach)) * min(1.5 / count, 0.25)
+    scales = np.geomspace(float(_window_ops.ball_radius(window, volume)), reach, _SCALES)
     r = np.geomspace(scales[0] / 8, 1.75 * reach, _RADII)
     weights = np.exp(-2 * np.square((r - np.diff(r, prepend=0) / 2)[:, None] / scales))
-    weights /= np.diff(_face.ball_volume(window, r), prepend=0) @ weights
+    weights /= np.diff(_window_ops.ball_volume(window, r), prepend=0) @ weights
 
     def close_pairs(data: Any) -> Array:
         return np.nan_to_num(np.diff(adjusted_k(data, r, tally), prepend=0), posinf=0) @ weights
@@ -111,7 +112,9 @@ def short_range(
     return effort.envelope(data, poisson, close_pairs, r=scales)
 
 
-def long_range(tallies: Sequence[Tally], side: float, effort: Effort) -> dpp.Envelope | None:
+def long_range(
+    tallies: Sequence[Tally], side: float, effort: SimulationSettings
+) -> dpp.Envelope | None:
     """The index of dispersion of the counts in blocks of several sizes; None if there are none.
 
     Simulated counts are Poisson. From all counts, the part that fitting the trend would take up
@@ -138,7 +141,7 @@ def long_range(tallies: Sequence[Tally], side: float, effort: Effort) -> dpp.Env
     return dpp.global_envelope(index[0], index[1:], r=sizes)
 
 
-def _residuals(tally: Tally, effort: Effort) -> Array:
+def _residuals(tally: Tally, effort: SimulationSettings) -> Array:
     """(cells, 1 + n_sim), with the data's first."""
     simulated = effort.rng.poisson(tally.means, (effort.n_sim, len(tally.means)))
     counts = np.vstack([tally.counts, simulated])

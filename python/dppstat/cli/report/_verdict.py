@@ -6,7 +6,6 @@ from typing import Any
 
 import dppstat as dpp
 from dppstat.cli.report._analysis import Analysis
-from dppstat.cli.report._effort import largest_window, listed, mean_intensity, significant
 from dppstat.cli.report._judgement import Judgement
 from dppstat.cli.report._limit import pairs_within
 from dppstat.cli.report._phrases import (
@@ -21,6 +20,7 @@ from dppstat.cli.report._phrases import (
     trend_name,
 )
 from dppstat.cli.report._ranges import departures, direction
+from dppstat.cli.report._settings import largest_window, listed, mean_intensity, significant
 
 _HINT = 0.1  # a p-value too low to call the density even
 SHORT = {"regular": "Regular", "clustered": "Clustered", "random": "Like random points"}

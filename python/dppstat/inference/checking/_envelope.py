@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pairing import pairing_of
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rounding import rounding_grid
@@ -35,10 +35,11 @@ from dppstat.models._protocol import EDGES
 from dppstat.sampling._nulls import NULLS, MarkNull
 from dppstat.summaries._estimators import (
     CORRECTIONS,
-    RADII,
     Estimator,
     default_reach,
+    make_estimator,
     summary_name,
+    within_validity,
 )
 from dppstat.summaries._functions import Patterns
 from dppstat.summaries._pooling import estimators_for
@@ -282,17 +283,22 @@ def _estimators(
     # In a combined test, a correction goes to the summaries that have it.
     correction = correction if correction in CORRECTIONS[name] else None
     if r is None and len(patterns) == 1:
-        r = _wide_radii(name, patterns[0])
+        r = _wide_radii(name, patterns[0], correction)
     if name == "markcorr":
         between, varies = None, False
     return estimators_for(name, patterns, marking, r, correction, None, between, varies)
 
 
-def _wide_radii(name: str, pattern: PointPattern) -> Array | None:
+def _wide_radii(name: str, pattern: PointPattern, correction: str | None) -> Array | None:
     """Wider radii, where the default ones would hold too few pairs to test anything by."""
     window, pairs = pattern.window, math.comb(len(pattern), 2)
     if name in ("F", "G", "J") or pairs == 0:
         return None
     volume = window.volume * min(_LEAST_PAIRS / pairs, 0.5)
-    reach = min(float(_face.ball_radius(window, np.array(volume))), math.hypot(*window.sides) / 2)
-    return np.linspace(0, reach, RADII) if reach > default_reach(name, pattern) else None
+    reach = min(
+        float(_window_ops.ball_radius(window, np.array(volume))), math.hypot(*window.sides) / 2
+    )
+    if reach <= default_reach(name, pattern, correction=correction):
+        return None
+    like = "pcf" if name == "markcorr" else name  # which needs no marks
+    return within_validity(make_estimator(like, pattern, [0, reach], correction)).r

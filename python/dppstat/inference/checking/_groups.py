@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._rows import Marking
 from dppstat.inference.checking._simulation_tests import SimulationTest
 from dppstat.summaries._estimators import Estimator, summary_name
@@ -79,10 +79,11 @@ def group_test(
     sums, weights, member = sums[used], weights[used], member[:, used]
 
     compared = _comparable(estimators[0], rows, sums, weights, member)
+    compared &= np.tile(estimators[0].r <= estimators[0].valid_up_to, len(estimators[0].labels))
     if name == "J":
         sums, weights = _j_as_ratio(estimators, sums, weights)
     title = f"Permutation test of {name} between the groups {', '.join(map(str, groups))}"
-    sizes = np.array([(e.window.volume, _face.shortest_side(e.window)) for e in estimators])
+    sizes = np.array([(e.window.volume, _window_ops.shortest_side(e.window)) for e in estimators])
     means = member @ sizes / member.sum(axis=1, keepdims=True)
     if (means.max(axis=0) > _LIKE_WINDOWS * means.min(axis=0)).any():
         radii = estimators[0].r
@@ -163,7 +164,9 @@ def _j_as_ratio(
     window. So 1 − F is divided by 1 − p.
     """
     (g, f), (centres, volumes) = np.hsplit(sums, 2), np.hsplit(weights, 2)
-    shares = np.array([_face.ball_volume(e.window, e.r) / e.window.volume for e in estimators])
+    shares = np.array(
+        [_window_ops.ball_volume(e.window, e.r) / e.window.volume for e in estimators]
+    )
     shares = np.tile(shares, len(estimators[0].labels)) * _one_kind(estimators[0])
     return centres - g, _over(centres * _over(volumes - f, volumes), 1 - shares)
 
@@ -185,7 +188,7 @@ def _pairs_over_random(
     )
     defined = np.isfinite(values) | np.isnan(values).all(axis=2, keepdims=True)
     last = max(int(np.cumprod(defined.all(axis=(0, 1))).sum()) - 1, 1)
-    random = _face.ball_volume(estimators[0].window, radii)[last]
+    random = _window_ops.ball_volume(estimators[0].window, radii)[last]
     return float(radii[last]), np.nan_to_num(values[..., last]) / random
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import window_quadrature
 from dppstat.geometry._pattern import PointPattern
 from dppstat.inference.checking._fitted_intensity import FittedIntensity
@@ -57,7 +57,7 @@ class SmoothedResiduals(Printable):
             window, tuple(x for own in self._intensities for x in own.trend._rasters())
         )
         if (needed := window.volume / (0.8 * self.bandwidth) ** window.dim) > len(nodes):
-            nodes = _face.spread(window, int(needed))
+            nodes = _window_ops.spread(window, int(needed))
             weights = np.ones(len(nodes))
         masses = (
             sum(own(nodes) for own in self._intensities) * weights * (window.volume / weights.sum())
@@ -82,7 +82,7 @@ class SmoothedResiduals(Printable):
         return type(self), (self.pattern, self.bandwidth, self.total, self._intensities)
 
     def _printout(self) -> Printout:
-        values = self(_face.spread(self.pattern.window, 16384))
+        values = self(_window_ops.spread(self.pattern.window, 16384))
         row = (float(values.min()), float(values.max()), self.pattern.intensity)
         title = f"Residual intensity, smoothed with the bandwidth {self.bandwidth:.3g}"
         return Printout(title, ["least", "greatest", "mean intensity"], [row])

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pairing import TooFewPoints
 from dppstat.geometry._pattern import PointPattern
 from dppstat.inference._data import Data
@@ -77,7 +77,7 @@ class Refitted:
     def __init__(self, design: Design) -> None:
         self._design, self._start, rules = design, fit_trend(design).coefficients, []
         for cell in design.present:
-            nodes = _face.spread(cell.pattern.window, _NODES // min(len(design.cells), 4))
+            nodes = _window_ops.spread(cell.pattern.window, _NODES // min(len(design.cells), 4))
             masses = cell.intensity(self._start)(nodes) * cell.pattern.window.volume / len(nodes)
             rules.append((cell.terms(nodes), masses))
         self._regression = design.regression(rules)

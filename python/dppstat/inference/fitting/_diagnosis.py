@@ -66,7 +66,7 @@ class GroupDiagnosis:
         return f"In the group {self.group[0]}: {note[0].lower()}{note[1:]}" if self.group else note
 
     def _excess(self) -> float:
-        """Of close pairs given the trend: the greatest among the types, summed over the patterns."""
+        """Of close pairs given the trend, over all patterns; the greatest among the types."""
         problem, scores = self._problem, []
         for place in self.places:
             parts = enumerate(problem.spec.marking.parts(problem.data.patterns[place]))
@@ -204,7 +204,7 @@ class GroupDiagnosis:
         ]
 
     def _unresolved(self) -> list[str]:
-        """A doubt if most of the fitted g − 1 lies at distances that the method did not look at."""
+        """A doubt if most of the fitted g − 1 lies where the method did not look."""
         settings = self._problem.spec.settings
         if self.review.all_but_poisson or "r_max" not in settings:
             return []

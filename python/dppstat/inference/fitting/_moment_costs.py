@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
@@ -37,7 +37,8 @@ def resolve_settings(
     """The method's settings, with defaults for those that are not `given`."""
     defaults: dict[str, Any] = {}
     if method != "likelihood":
-        defaults["r_max"] = default_reach("K", pattern)
+        chosen = given.get("correction") if method == "contrast" else None
+        defaults["r_max"] = default_reach("K", pattern, correction=chosen)
     if method in ("composite", "palm") and given.get("statistic") == "pcf":
         del given["statistic"]  # they rest on g anyway
     if method == "contrast":
@@ -162,7 +163,7 @@ class PairLikelihood:
             shares = _window_share(window, reach)
         inside = np.interp(self._r, np.linspace(0, reach, _SHARE_RADII), shares)
         self._poisson_pairs = (
-            count * pattern.intensity * inside * np.diff(_face.ball_volume(window, edges))
+            count * pattern.intensity * inside * np.diff(_window_ops.ball_volume(window, edges))
         )
 
     def __call__(self, model: Model) -> float:
@@ -175,12 +176,14 @@ class PairLikelihood:
 
 def _mean_share(window: Window, centres: Array, weights: Array, reach: float) -> Array:
     radii = np.linspace(0, reach, _SHARE_RADII)
-    return _core.total_share_inside(_face.native(window), centres, weights / weights.sum(), radii)
+    return _core.total_share_inside(
+        _window_ops.native(window), centres, weights / weights.sum(), radii
+    )
 
 
 @functools.lru_cache(maxsize=8)
 def _window_share(window: Window, reach: float) -> Array:
-    centres = _face.spread(window, 8192)
+    centres = _window_ops.spread(window, 8192)
     return _mean_share(window, centres, np.ones(len(centres)), reach)
 
 
@@ -188,7 +191,7 @@ def clustering_score(pattern: PointPattern, weights: Array | None = None) -> flo
     """The largest excess of close pairs over Poisson's, in standard deviations, at five scales."""
     window, count = pattern.window, len(pattern)
     spacing = pattern.intensity ** (-1 / window.dim)
-    r = np.minimum(spacing * np.array([0.125, 0.25, 0.5, 1, 2]), _face.shortest_side(window) / 4)
+    r = np.minimum(spacing * np.array([0.125, 0.25, 0.5, 1, 2]), default_reach("K", pattern))
     estimator = make_estimator("K", pattern, r)
     per_volume = count * (count - 1) / 2 / window.volume
     found = per_volume * estimator.evaluate(pattern.points, weights)

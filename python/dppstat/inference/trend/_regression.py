@@ -49,15 +49,16 @@ class Regression:
         for block in blocks:
             turn, triangle = np.linalg.qr(self.root[block.columns].T)
             self._bases.append((block.terms @ triangle.T, turn))
+        self._expected = self.totals([block.masses for block in blocks])
 
-    def totals(self, masses: Sequence[Array] | None = None) -> Array:
-        """Σ masses · terms, in the coordinates; by default of the blocks' own masses."""
-        pairs = zip(self._bases, masses or [x.masses for x in self._blocks], strict=True)
+    def totals(self, masses: Sequence[Array]) -> Array:
+        """Σ masses · terms, in the coordinates."""
+        pairs = zip(self._bases, masses, strict=True)
         return sum((turn @ (own @ basis) for (basis, turn), own in pairs), np.zeros(len(self.root)))
 
     def step(self, sums: Array) -> Array:
-        """One Newton step in the coefficients, for points whose terms have these sums."""
-        return self.root @ (sums @ self.root - self.totals())
+        """One Newton step in the coefficients, for each row of sums of the points' terms."""
+        return (sums @ self.root - self._expected) @ self.root.T
 
     def solve(
         self, sums: Array, offsets: Sequence[Array] = (), tolerance: float = 1e-7

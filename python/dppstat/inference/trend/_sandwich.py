@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import quadrature_edges, window_quadrature
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.inference.trend._design import Cell, PoissonTrend
@@ -37,7 +37,7 @@ def excess_pairs(model: Model, window: Window, **between: Any) -> tuple[Array, A
     widest = math.pi * window.radius if isinstance(window, Sphere) else math.hypot(*window.sides)
     edges = np.append(0, widest * np.geomspace(1e-7, 1, _SHELLS))
     g = model._second_order("pair_correlation", (edges[1:] + edges[:-1]) / 2, window, **between)
-    return edges, (g - 1) * np.diff(_face.ball_volume(window, edges))
+    return edges, (g - 1) * np.diff(_window_ops.ball_volume(window, edges))
 
 
 def trend_covariance(trend: PoissonTrend, models: Sequence[Model]) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window
@@ -46,7 +46,7 @@ class Smoothing(Trend):
             ]
             shares = (np.indices(counts[::-1]).reshape(2, -1)[::-1].T + 0.5) / counts
             values = logs(window.low + shares * window.sides).reshape(counts[::-1])
-            logs = Raster(values, _face.box_between(window.low, window.high))
+            logs = Raster(values, _window_ops.box_between(window.low, window.high))
         return Covariates({"smoothed": logs})
 
 

@@ -18,7 +18,7 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Window
 from dppstat.likelihood.window._nodes import Rule
@@ -48,7 +48,7 @@ class Losses:
 class EdgeTerms:
     def __init__(self, window: Window, rule: Rule, halo: float, reach: float) -> None:
         self._window, dim, cell = window, window.dim, float(rule.steps.max())
-        depth = _face.native(window).depth(rule.nodes + window.low).clip(0) / cell
+        depth = _window_ops.native(window).depth(rule.nodes + window.low).clip(0) / cell
         self.rim = rule.weights * np.exp(-depth)  # the nodes' shares in a mean along the edge
         self.rim /= self.rim.sum()
         reach = min(reach, (1 + dim**0.5) * halo)
@@ -84,7 +84,7 @@ class EdgeTerms:
 
     def outside(self, points: Array) -> tuple[np.ndarray, Array]:
         """The rows of the points near the edge, and the share of each sphere that lies outside."""
-        window = _face.native(self._window)
+        window = _window_ops.native(self._window)
         rows = np.flatnonzero((window.depth(points) < self._radii[-1]) & (self._window.dim <= 3))
         shares = _core.shares_inside(window, points[rows], self._radii[1:])
         return rows, np.column_stack([np.zeros(len(rows)), 1 - shares])
@@ -155,7 +155,7 @@ def _outside_by_direction(window: Window) -> tuple[Array, Array]:
     if isinstance(window, Polygon) and sum(map(len, window.outline())) > _MANY_VERTICES:
         radii, directions = radii[::3], _directions(2, 2)
     lags = radii[1:, None, None] * directions
-    overlaps = _core.overlaps(_face.native(window), lags.reshape(-1, window.dim))
+    overlaps = _core.overlaps(_window_ops.native(window), lags.reshape(-1, window.dim))
     outside = np.pad(1 - overlaps.reshape(-1, len(directions)), ((1, 0), (0, 0)))
     outside = outside if window.dim == 2 else outside.mean(axis=1, keepdims=True)
     finer = _graded(width / 30, radii[-1], 600)

@@ -18,7 +18,7 @@ import numpy as np
 import scipy
 
 from dppstat import _core
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells
 from dppstat.geometry._windows import Box, Window
 from dppstat.support._checks import Array
@@ -88,8 +88,8 @@ def _planar_rule(window: Window, steps: Array, counts: np.ndarray) -> tuple[Arra
     nodes, weights = clipped_cells(window, edges)
     kept = weights > 1e-3 * weights.max()
     nodes, weights = nodes[kept], weights[kept]
-    moving = _face.native(window).depth(nodes) < _LAYER * steps.max()
-    attraction = _Outline(_face.as_shapely(window), window.low, steps)
+    moving = _window_ops.native(window).depth(nodes) < _LAYER * steps.max()
+    attraction = _Outline(_window_ops.as_shapely(window), window.low, steps)
     nodes, weights = (nodes - window.low) / steps, weights / steps.prod()
     if _band_cost(nodes[moving]) < _MOST_BAND_COST + 1e6 * moving.sum():
         return _settle(nodes, weights, moving, attraction, _STEPS)

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.likelihood.window._channels import channels_for
@@ -60,7 +60,7 @@ class WindowLikelihood:
     ) -> None:
         self._points, self._window, self._count = pattern.points, pattern.window, len(pattern)
         self._types, self._samples = types, samples
-        self._closest = closest_pair(pattern.points, _face.shortest_side(self._window))
+        self._closest = closest_pair(pattern.points, _window_ops.shortest_side(self._window))
         self._discretised = functools.lru_cache(maxsize=16)(self._discretise)
 
     def _intensities(self, intensity: Function | None, detail: float = 1) -> Array | None:

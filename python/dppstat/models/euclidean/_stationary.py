@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
@@ -293,7 +293,10 @@ class StationaryDPP(PerfectlySampled, Conditioned):
 
     def _review(self, evidence: Evidence) -> Review:
         window, doubts = evidence.pattern.window, []
-        if evidence.wrapped and self.kernel(_face.shortest_side(window) / 2) > 0.1 * self.intensity:
+        if (
+            evidence.wrapped
+            and self.kernel(_window_ops.shortest_side(window) / 2) > 0.1 * self.intensity
+        ):
             doubts.append(
                 "The interaction reaches across half of the box, so wrapping it around the box is "
                 'a poor approximation. Use edge="border" instead.'

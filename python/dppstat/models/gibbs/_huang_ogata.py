@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
 from dppstat.support._checks import Array
@@ -35,7 +35,7 @@ def huang_ogata_step(model: Any, pattern: PointPattern, held: set[str]) -> tuple
     free = [i for i, name in enumerate(names) if name not in held and getattr(model, name) > 0]
     if not free:
         return model, np.empty((0, 0))
-    torus = _face.box_between(window.low, window.high + _MARGIN * model.radius)
+    torus = _window_ops.box_between(window.low, window.high + _MARGIN * model.radius)
     count = int(np.clip(_POINTS / len(pattern), *_SIMULATIONS))
     draws = model._plan_for(torus).draw(0, 0, count)
     counts = np.array([_within_and_whole(window, torus, model.radius, points) for points in draws])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box
 from dppstat.likelihood._pseudo import CORRECTIONS, Pseudolikelihood, least_distance
@@ -38,7 +38,7 @@ def strauss_settings(
         _checks.instance("the window", window, Box, 'a Box, for correction="periodic"')
     if "radius" not in fixed:
         spacing = (window.volume / max(len(pattern), 1)) ** (1 / window.dim)
-        reach = given.get("r_max", min(_REACH * spacing, _face.shortest_side(window) / 4))
+        reach = given.get("r_max", min(_REACH * spacing, _window_ops.shortest_side(window) / 4))
         settings["r_max"] = _checks.real("r_max", reach, 1e-9 * spacing, math.hypot(*window.sides))
     return settings
 

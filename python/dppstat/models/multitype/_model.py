@@ -37,9 +37,8 @@ _LEAST_ROOM = 0.5  # for the coherence, below which the bound decides its estima
 _ABSENT = 1e-9  # of the intensity of all types
 _NO_ROOM = (
     "This model cannot tell whether the types repel each other. Repulsion within the types takes "
-    f"up nearly all that a DPP allows, and leaves room for a coherence of at most {:.2f}. Test it "
-    "by "
-    'envelope(pattern, "independence", between="all").'
+    "up nearly all that a DPP allows, and leaves room for a coherence of at most {:.2f}. In a "
+    'box, test it by envelope(pattern, "independence", between=(one_type, another)).'
 )
 MEMBER_FAMILIES: Any = (StationaryDPP, Poisson)
 

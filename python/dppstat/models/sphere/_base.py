@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.likelihood._sphere import SphereLikelihood
@@ -117,7 +117,9 @@ class SphericalDPP(Model):
         taken = integrate_from_zero(
             lambda s: self._correlate(s) ** 2 * angle_density(s, self.dim), angles, 1.0, 1e-10
         )
-        return np.maximum(_face.ball_volume(sphere, angles * radius) - sphere.volume * taken, 0)[()]
+        return np.maximum(
+            _window_ops.ball_volume(sphere, angles * radius) - sphere.volume * taken, 0
+        )[()]
 
     def count_distribution(self, window: Window | None = None) -> Any:
         """The Poisson-binomial law of the number of points, as a SciPy distribution."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import dppstat as dpp
-from dppstat.geometry import _face
+from dppstat.geometry import _window_ops
 from dppstat.geometry._rounding import rounding_grid
 from dppstat.inference.checking._ranking import check_design
 from dppstat.support import _checks
@@ -21,7 +21,7 @@ FAILURES = (ValueError, ArithmeticError, MemoryError, RuntimeError)
 
 
 @dataclass(frozen=True)
-class Effort:
+class SimulationSettings:
     n_sim: int
     rng: np.random.Generator
     threads: int | None = None
@@ -29,7 +29,7 @@ class Effort:
     @classmethod
     def for_points(
         cls, count: int, n_sim: int | None, seed: int | None, threads: int | None = None
-    ) -> Effort:
+    ) -> SimulationSettings:
         """By default, larger patterns get fewer simulations."""
         if n_sim is None:
             n_sim = 999 if count <= 2000 else 499 if count <= 5000 else 199
@@ -60,7 +60,7 @@ def poisson_family(window: dpp.Window) -> type[dpp.Model]:
 
 def radius_holding(neighbours: float, intensity: float, window: dpp.Window) -> float:
     """That of a ball with so many points on average, unless the window is too small for it."""
-    radius = float(_face.ball_radius(window, np.array(neighbours / intensity)))
+    radius = float(_window_ops.ball_radius(window, np.array(neighbours / intensity)))
     return min(radius, float(np.linalg.norm(window.sides)) / 4)
 
 

@@ -29,10 +29,10 @@ _LIBRARIES = frozenset(
 _EXTENSIONS = tuple(importlib.machinery.EXTENSION_SUFFIXES)
 
 _packing = threading.Lock()  # cloudpickle keeps one list of modules for all threads
-_originals: weakref.WeakValueDictionary[str, Parcel[Any]] = weakref.WeakValueDictionary()
+_originals: weakref.WeakValueDictionary[str, PickledFunction[Any]] = weakref.WeakValueDictionary()
 
 
-class Parcel(Generic[T]):
+class PickledFunction(Generic[T]):
     """A function, pickled once. Raises what pickling raises.
 
     pickle only names a module's function, and a worker would import the module afresh, without
