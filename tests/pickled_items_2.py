@@ -55,7 +55,7 @@ def fits():
     return [
         dpp.fit(typed, dpp.Gaussian, by_type=True),
         dpp.fit(typed, {"on": dpp.Gaussian, "off": dpp.Poisson}, by_type=True, edge="border"),
-        dpp.fit(plots, dpp.Gaussian),
+        dpp.fit(plots, dpp.Gaussian, edge="periodic"),
         dpp.fit(dict(zip("we", plots, strict=True)), dpp.Matern, "palm", fixed={"nu": 2}),
         dpp.fit(strips, dpp.Thomas),
         dpp.fit(towns, dpp.Gaussian, anisotropic=True, fixed={"angle": 0}),

@@ -58,10 +58,18 @@ def test_inference_asks_only_the_protocol():
     hooks = set().union(*map(private_members, (StationaryDPP, Thomas, sphere.Multiquadric)))
     assert hooks & private_attributes("inference") <= set(vars(Fittable))
     texts = {node.value for _, node in nodes("inference") if isinstance(node, ast.Constant)}
-    assert not texts & {"intensity", "mean_count", "cluster_size", "chi", "alpha"}
+    assert not texts & {"mean_count", "cluster_size", "chi", "alpha", "coherence", "angle", "beta"}
 
 
-def test_windows_are_used_through_their_face():
+def test_inference_imports_no_concrete_family():
+    general = ("_base", "_protocol", "_search_space", "_composed", "_trends", "_covariates")
+    allowed = tuple(f"dppstat.models.{name}" for name in general)
+    found = [pair for pair in imports("inference") if pair[1].startswith("dppstat.models")]
+    assert found
+    assert not [pair for pair in found if not pair[1].startswith(allowed)]
+
+
+def test_windows_are_used_through_their_operations():
     from dppstat import Polygon, Window
 
     others = [layer for layer in LAYERS if layer != "geometry"]

@@ -15,7 +15,7 @@ public:
       const bool point = members[i] < matrix.point_count;
       sites_.row(i) = Eigen::Map<const Eigen::ArrayXd>(matrix.sites[members[i]], sites_.cols());
       scales_[i] = point ? 1 : matrix.scales[members[i]];
-      signs_[i] = point ? 1 : -1;
+      signs_[i] = scales_[i] < 0 || point ? 1 : -1;
       if (point) points_.push_back(i);
     }
   }
@@ -49,10 +49,13 @@ public:
         parts(points_[a], part) = (signs * at_points.col(a).array() * changed.col(a).array()).sum();
     });
     for (Index i = 0; i < size; ++i)
-      slopes[i] = parts.row(i).sum() + (signs_[i] < 0 && i >= given ? 1 : 0);
+      slopes[i] = is_point(i) ? parts.row(i).sum()
+                              : (i >= given ? 1 : 0) - signs_[i] * parts.row(i).sum();
   }
 
 private:
+  [[nodiscard]] bool is_point(Index i) const { return members_[i] < matrix_.point_count; }
+
   void fill_column(Index first, Index last, Index column, double *out) const {
     const Index count = last - first;
     Eigen::Map<Eigen::ArrayXd> values(out, count);
@@ -66,12 +69,12 @@ private:
         out[i] = matrix_.smooth[matrix_.pair(members_[first + i], members_[column])](out[i]);
     }
     values *= scales_.segment(first, count) * scales_[column];
-    if (signs_[column] < 0) {
-      if (first == column) out[0] -= 1;
+    if (!is_point(column)) {
+      if (first == column) out[0] += signs_[column];
       return;
     }
     for (Index row = first; row < last; ++row)
-      if (signs_[row] > 0) out[row - first] = matrix_(members_[row], members_[column]);
+      if (is_point(row)) out[row - first] = matrix_(members_[row], members_[column]);
   }
 
   // 2 dM(a, b) / d log scale_a², over the patch's points.
@@ -108,7 +111,7 @@ double BorderedMatrix::operator()(Index i, Index j) const {
   const double squared = squared_distance(sites[i], sites[j], sites.dim);
   if (i >= point_count || j >= point_count) {
     const double scale = (i < point_count ? 1 : scales[i]) * (j < point_count ? 1 : scales[j]);
-    return scale * smooth[pair(i, j)](squared) - (i == j ? 1 : 0);
+    return scale * smooth[pair(i, j)](squared) - (i == j ? std::copysign(1.0, scales[i]) : 0);
   }
   const auto &tables = series[pair(i, j)];
   double sum = 0;

@@ -9,11 +9,12 @@
 
 namespace dppstat {
 
-// The rows of M are sites: first the points, then the nodes.
+// The rows of M are sites: first the points, then the nodes. A node of negative weight has +1 in
+// place of −1 on the diagonal.
 struct BorderedMatrix {
   Points sites;
   Index point_count;
-  Reals scales;             // at a point, √(the retention around it); at a node, √(its weight)
+  Reals scales;             // at a point, √(the retention around it); at a node, ±√|its weight|
   std::vector<Index> kinds; // a point's type, or the mixture of types that a node stands for
   // Tables come for each pair of kinds, in a lower triangle.
   std::vector<RadialTable> smooth;              // the kernel wherever a node takes part

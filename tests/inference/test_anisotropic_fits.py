@@ -73,7 +73,9 @@ def test_an_angle_has_intervals_across_its_cut():
     assert held.params["angle"] == ends[0]
     fall = fit.log_likelihood - held.log_likelihood
     assert 2 * fall == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.1)
-    assert np.abs(fit.bootstrap(4, rng=0).estimates["angle"] - fit.params["angle"]).max() < 1
+    turns = fit.bootstrap(4, rng=0).estimates["angle"]
+    assert turns.min() < 0  # on the turn nearest the estimate, and not near π
+    assert np.abs(turns - fit.params["angle"]).max() <= np.pi / 2
 
 
 def test_isotropy_is_nested(fit):

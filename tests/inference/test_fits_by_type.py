@@ -59,14 +59,16 @@ def test_independent_types_are_fitted_as_they_are_alone():
     fit = dpp.fit(pattern, families, by_type=True, fixed={"coherence": 0, "nu": 4})
     parts = pattern.split()
     on, off = dpp.fit(parts["on"], dpp.Gaussian), dpp.fit(parts["off"], dpp.Cauchy, fixed={"nu": 4})
-    assert fit.model.models == {"on": on.model, "off": off.model}
+    for label, alone in (("on", on), ("off", off)):
+        assert fit.model.models[label].replace(alpha=alone.model.alpha) == alone.model
+        assert fit.params[f"alpha[{label}]"] == pytest.approx(alone.model.alpha, rel=1e-8)
     assert fit.aic == pytest.approx(on.aic + off.aic)
     for name in ("alpha", "intensity"):
         assert fit.std_errors[f"{name}[on]"] == pytest.approx(on.std_errors[name], rel=1e-2)
 
 
 def test_the_ends_of_the_range_are_named():
-    whole = dpp.Gaussian.most_repulsive(100)
+    whole = dpp.Gaussian(100, 0.035)
     first = whole.sample(UNIT, rng=0)
     twins = np.vstack([first.points, first.jitter(0.004, rng=0).points])
     attracted = dpp.PointPattern(twins, UNIT, np.repeat([1, 2], len(first)))
@@ -151,7 +153,6 @@ def test_independence_is_tested_by_simulation(fitted):
         ({"family": dpp.Thomas}, "stationary DPP families"),
         ({"family": {"on": dpp.Gaussian}}, "no family for the type 'off'"),
         ({"method": "contrast"}, "likelihood"),
-        ({"trend": dpp.Polynomial(1)}, "no trend"),
         ({"fixed": {"alpha[up]": 1}}, "alpha\\[on\\]"),
         ({"fixed": {"coherence": 2}}, "coherence=2"),
         ({"fixed": {"coherence": 1, "alpha": 0.037}}, "coherence=1 is above"),

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import dppstat as dpp
-from dppstat.models._protocol import Review, SearchSpace
+from dppstat.inference.fitting._problem import Problem
+from dppstat.likelihood._terms import Term
+from dppstat.models._protocol import Review
+from dppstat.models._search_space import SearchSpace
 from dppstat.support._search_axes import log_axis
 from oracles import UNIT
 

@@ -121,8 +121,8 @@ def test_what_follows_a_fit(tmp_path):
     )
     dpp.save(fit, tmp_path / "fit.json")
     assert dpp.load(tmp_path / "fit.json") == pickle.loads(pickle.dumps(fit)) == fit
-    with pytest.raises(ValueError, match="each get the intensity"):
-        dpp.fit(patterns, dpp.Gaussian, trend=dpp.Polynomial(1))
+    with pytest.raises(ValueError, match="each get an intensity"):
+        dpp.fit(patterns, dpp.Gaussian, fixed={"intensity": 50})
 
 
 def test_pooled_envelopes_keep_their_level():

@@ -142,11 +142,14 @@ def test_a_fit_by_type(hamster):
     assert fit.residuals("x", n_sim=19, rng=0).observed[-1] == pytest.approx(226 - 200)
 
 
-def test_replicates_are_plotted_and_have_no_residuals():
+def test_replicates_are_plotted_and_have_residuals():
     fit = dpp.fit(dpp.Gaussian(100, 0.05).sample(UNIT, 3, rng=0), dpp.Gaussian)
     assert [ax.get_title() for ax in fit.plot()] == ["pooled over 3 patterns"]
-    with pytest.raises(ValueError, match="fit one of them alone"):
-        fit.residuals()
+    assert [own.total for own in fit.residuals().values()] == [0, 0, 0]
+    found = fit.residuals("x", n_sim=19, rng=0)
+    x = np.concatenate([pattern.points[:, 0] for pattern in fit.pattern.values()])
+    expected = (x[:, None] <= found.values).sum(axis=0) - len(x) * found.values
+    assert found.observed[:-1] == pytest.approx(expected[:-1], abs=0.3)
 
 
 def test_refusals(hamster):

@@ -89,7 +89,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 3', "version 3.*upgrade"),
+        ('"format_version": 1', '"format_version": 4', "version 4.*upgrade"),
         ('"dppstat"', '"other"', "not written by"),
         ("}}}", "", "damaged"),
         ('"nu": 2.5', '"nu": "2.5"', "damaged.*must be a number"),

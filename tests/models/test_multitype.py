@@ -96,7 +96,7 @@ def test_the_bound_of_spectra_that_peak_away_from_zero():
         (lambda: TWO.sample(UNIT, method="cftp"), "several types"),
         (lambda: TWO.log_likelihood(letter_r()), "marks"),
         (lambda: TWO.log_likelihood(dpp.datasets.hamster()), "no type 'dividing'"),
-        (lambda: dpp.Thinned(TWO, 0.5), "cannot be a Multitype"),
+        (lambda: dpp.ShotNoiseCox(TWO, 5, 0.1), "cannot be a Multitype"),
         (lambda: dpp.fit(TWO.sample(UNIT, rng=0), dpp.Multitype), "by_type=True"),
     ],
 )

@@ -6,6 +6,7 @@ import dppstat as dpp
 from dppstat.geometry import _window_ops
 from dppstat.geometry._intersection import intersection
 from dppstat.sampling._gaps import gap_spectrum
+from dppstat.spectral._matrix import KernelMatrix
 from oracles import UNIT, Z_LIMIT, cube, letter_r, pair_counts, two_sample_z, z_score
 
 MODEL = dpp.Gaussian(40, 0.07)
@@ -108,7 +109,7 @@ def test_a_gap_holds_one_point_as_the_likelihood_says(model, edge, gap):
     pattern = model.sample(window, edge=edge, rng=4)
     given, gap = pattern[~gap.contains(pattern.points)], intersection(window, gap)
     base, retention = model._unthinned(window)
-    found = gap_spectrum(base._radial, given, gap, retention, edge)
+    found = gap_spectrum(KernelMatrix((base._radial,)), window, given.points, gap, retention, edge)
     odds = (found.eigenvalues / (1 - found.eigenvalues)).sum() + found.independent_mean
     nodes = _window_ops.spread(gap, 4000)
     expected = gap.volume * model.papangelou(nodes, given, edge=edge).mean()

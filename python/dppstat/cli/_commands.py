@@ -103,7 +103,7 @@ def fit(arguments: argparse.Namespace) -> None:
     default = "multiquadric" if isinstance(window, dpp.Sphere) else "gaussian"
     names = ",".join(arguments.family or [default]).split(",")
     families = [_values.family_named(name, window) for name in names]
-    options = _values.fit_options(arguments) | {
+    options: dict[str, Any] = _values.fit_options(arguments) | {
         "trend": trend_from(arguments, data),
         "groups": labels,
     }
@@ -121,8 +121,8 @@ def fit(arguments: argparse.Namespace) -> None:
         return
     more: dict[str, Any] = {"ranking": list(map(_fit_record, fits))} if len(fits) > 1 else {}
     if labels:
-        names = "estimate", "std_error", "interval", "p_value"
-        more["differences"] = {x.name: {k: getattr(x, k) for k in names} for x in differences}
+        fields = "estimate", "std_error", "interval", "p_value"
+        more["differences"] = {x.name: {k: getattr(x, k) for k in fields} for x in differences}
     print(json.dumps(_fit_record(fits.best) | more, indent=2))
 
 
@@ -162,10 +162,8 @@ def envelope(arguments: argparse.Namespace) -> None:
     _check_outputs(input_paths(arguments), arguments.output, arguments.plot)
     model, window = _values.saved_model(arguments.model) if arguments.model else (None, None)
     data, labels = data_from(arguments, window)
-    fitting, trend = (
-        _values.fit_options(arguments) | {"groups": labels},
-        trend_from(arguments, data),
-    )
+    fitting: dict[str, Any] = _values.fit_options(arguments) | {"groups": labels}
+    trend = trend_from(arguments, data)
     if arguments.family:
         family = _values.family_named(arguments.family, largest_window(data))
         model = dpp.fit(data, family, trend=trend, **fitting)

@@ -108,7 +108,7 @@ def _add_trend(group: Any, smooth: bool) -> None:
         action="append",
         default=[],
         metavar="[NAME=]FILE[:LAYER]",
-        help="a raster, in which the log intensity is linear; {} is as in --window; may be repeated",
+        help="a raster, in which the log intensity is linear; takes {}, and may be repeated",
     )
     group.add_argument(
         "--offset", metavar="FILE[:LAYER]", help="a raster, added to the log intensity"

@@ -1,4 +1,4 @@
-"""The internal face of a window: all that other folders use of one, beyond its public members."""
+"""All that other folders do with a window, beyond using its public members."""
 
 from __future__ import annotations
 

@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 from dppstat.inference._data import Data
 from dppstat.inference._fit import family_for
 from dppstat.inference.fitting._result import Fit, fit_from
-from dppstat.inference.fitting._spec import FitSpec, as_trend, make_spec, shared_traits
+from dppstat.inference.fitting._spec import (
+    FitSpec,
+    as_trend,
+    checked_mapping,
+    make_spec,
+    shared_traits,
+)
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._protocol import MOMENT_METHODS, Traits, resolve_edge
 from dppstat.models._trends import Trend
@@ -85,9 +91,7 @@ def checked_entries(
         family, *rest = entry if isinstance(entry, tuple) and len(entry) in (2, 3) else (entry,)
         has_own = len(rest) == 2 or (rest and isinstance(rest[0], Trend | KernelIntensity))
         own = as_trend(rest.pop() if has_own else trend)
-        fixed = _checks.instance(
-            "fixed", (rest or [{}])[0] or {}, Mapping, 'a dict, such as {"nu": 2}'
-        )  # type: ignore[type-abstract]
+        fixed = checked_mapping(rest[0] if rest else None)
         # Independent points have no direction, and are the plain rival of any model that has one.
         plain = family_for(data, family, by_type, False)
         directed = (
@@ -101,7 +105,7 @@ def checked_entries(
 
 def shared_edge(edge: str | None, data: Data, entries: Sequence[Entry]) -> str:
     """Likelihoods compare only under one edge treatment. Independent points suit either."""
-    return resolve_edge(edge, data.used, [entry.traits.edges for entry in entries])
+    return resolve_edge(edge, data.used, [entry.traits.no_wrapping for entry in entries])
 
 
 def labels(specs: Sequence[FitSpec]) -> list[str]:
@@ -184,9 +188,7 @@ def compare(
         method not in MOMENT_METHODS and len(entries) > 1 and options.get("correction") == "border"
     ):
         raise ValueError('correction="border" leaves out other points for each radius')
-    shared = _checks.instance(
-        "fixed", options.pop("fixed", None) or {}, Mapping, 'a dict, such as {"nu": 2}'
-    )  # type: ignore[type-abstract]
+    shared = checked_mapping(options.pop("fixed", None))
     specs = [
         make_spec(data, x.family, method, {**shared, **x.fixed}, trend=x.trend, **options)
         for x in entries

@@ -67,7 +67,7 @@ def fit(
     """
     data = Data.of(pattern)
     contrast = {"statistic": statistic, "r_min": r_min, "r_max": r_max, "p": p, "q": q}
-    contrast |= {"correction": correction, "half_width": half_width}  # type: ignore[dict-item]
+    contrast |= {"correction": correction, "half_width": half_width}
     whole = family_for(data, family, by_type, anisotropic)
     spec = make_spec(data, whole, method, fixed, free, trend, edge, groups, **contrast)
     with using_threads(threads):

@@ -120,7 +120,9 @@ class KernelTerm(Term):
         if intensities is None or len(types) == len(intensities):
             return ...
         samples = np.arange(len(self._pattern), intensities.shape[1])
-        return np.ix_(types, np.append(np.flatnonzero(np.isin(self._types, types)), samples))
+        return np.ix_(
+            np.array(types), np.append(np.flatnonzero(np.isin(self._types, types)), samples)
+        )
 
     def near(self, model: Any, intensities: Array | None, coarse: bool) -> Smooth:
         parts = []

@@ -16,9 +16,9 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
 from dppstat.likelihood._terms import Term, TermOptions
-from dppstat.models._protocol import EDGES, Parameter, Request, Traits
+from dppstat.models._protocol import Parameter, Request, Traits
 from dppstat.models._search_space import Coordinates, SearchSpace
-from dppstat.models._transformed import Transformed
+from dppstat.models._transformed import NO_WRAPPING, Transformed
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._search_axes import Axis
@@ -55,14 +55,14 @@ class Anisotropic:
                 f"{self.family.__name__} has no interaction, and so no direction; leave out "
                 "anisotropic=True"
             )
-        if not traits.edges or window.dim != 2:
+        if not traits.has_edges or window.dim != 2:
             raise ValueError(
                 "anisotropic=True needs a planar pattern and a stationary DPP family, such as "
                 f"Gaussian; not {self.family.__name__} in {window}"
             )
         own = {"ratio": Parameter(low=1.0, high=MOST_RATIO), "angle": Parameter(period=math.pi)}
         traits = dataclasses.replace(
-            traits, parameters={**traits.parameters, **own}, edges=EDGES[1:]
+            traits, parameters={**traits.parameters, **own}, no_wrapping=NO_WRAPPING
         )
         if "likelihood" not in traits.methods:
             return dataclasses.replace(traits, methods=())
@@ -73,9 +73,11 @@ class Anisotropic:
         return self.family._term(pattern, options)
 
     def _search_space(self, request: Request) -> SearchSpace:
-        """The family's own at the most promising stretch, and from there the stretch too."""
+        """The family's own with the least stretch, and from there the stretch too."""
         fixed = dict(request.fixed)
-        held = {name: fixed.pop(name) for name in ("ratio", "angle") if name in fixed}
+        held: dict[str, Any] = {
+            name: fixed.pop(name) for name in ("ratio", "angle") if name in fixed
+        }
         space = self.family._search_space(dataclasses.replace(request, fixed=fixed))
         axes, grid, stretch = _stretch_axes(held)
         if not axes:
@@ -86,17 +88,25 @@ class Anisotropic:
             (grid[place], share) for place, share in _screened(parts, [stretch(*x) for x in grid])
         ]
 
+        first = found[0][0] if "ratio" in held else grid[0]
+
         def turning(x: Coordinates) -> SearchSpace:
             def raised(share: float) -> Coordinates:  # a rival stretch may go with more repulsion
                 pairs = zip(space.axes, x, strict=True)
                 return tuple(max(at, share) if axis.is_scale else at for axis, at in pairs)
 
             starts = [[(*x, *turn), (*raised(share), *turn)] for turn, share in found]
+            # The first stage's own estimate joins a start nearby, so that it is never lost.
+            gaps = [math.dist(stretch(*turn), stretch(*first)) for turn, _ in found]
+            if min(gaps) < 3 * _GRID_STEP:
+                starts[gaps.index(min(gaps))].append((*x, *first))
+            else:
+                starts.append([(*x, *first)])
             return dataclasses.replace(
                 _stretched(space, stretch, axes, ()), scans=(), starts=starts
             )
 
-        return dataclasses.replace(_stretched(space, stretch, (), found[0][0]), wider=turning)
+        return dataclasses.replace(_stretched(space, stretch, (), first), wider=turning)
 
 
 def _stretched(

@@ -21,6 +21,7 @@ from dppstat.models._kernels import kernel_log_likelihood
 from dppstat.models._protocol import (
     EDGES,
     MOMENT_METHODS,
+    TREND_WRAPPING,
     Fittable,
     Parameter,
     Traits,
@@ -150,8 +151,8 @@ class Model(_Frozen, Fittable):
         """Of a stationary DPP with a real kernel, or of a Poisson process."""
         return None
 
-    def _edges(self, window: Window) -> tuple[str, ...]:
-        return self._traits(window).edges
+    def _no_wrapping(self, window: Window) -> str | None:
+        return self._traits(window).no_wrapping
 
     def _with_intensities(self, intensities: Array, window: Window) -> Self:
         if self._level not in self._parameter_names():
@@ -234,7 +235,8 @@ class Model(_Frozen, Fittable):
             for name in parameters
             if name != "dim"
         }
-        return Traits(described, MOMENT_METHODS, reason, contrast=("pcf" if trended else "K", 0.5))
+        wrapping, statistic = (TREND_WRAPPING, "pcf") if trended else (None, "K")
+        return Traits(described, MOMENT_METHODS, reason, False, wrapping, (statistic, 0.5))
 
 
 def with_likelihood(traits: Traits, trended: bool) -> Traits:
@@ -245,9 +247,8 @@ def with_likelihood(traits: Traits, trended: bool) -> Traits:
     return dataclasses.replace(traits, methods=("likelihood", *MOMENT_METHODS))
 
 
-def independent_traits(traits: Traits, trended: bool) -> Traits:
-    methods, edges = ("likelihood", *MOMENT_METHODS), EDGES[1:] if trended else ()
-    return dataclasses.replace(traits, methods=methods, edges=edges, independent=True)
+def independent_traits(traits: Traits) -> Traits:
+    return dataclasses.replace(traits, methods=("likelihood", *MOMENT_METHODS), independent=True)
 
 
 def add_dim_parameter(cls: type) -> None:

@@ -77,7 +77,7 @@ class _Thinning(_Derived, Conditioned):
             return levels[:, None] * kept
 
         rules = [rule for layer in layers for rule in layer._rules]
-        if not any(map(callable, rules)) and all(rules) and base._edges(window) != ("border",):
+        if not any(map(callable, rules)) and all(rules) and not base._no_wrapping(window):
             return base._with_intensities(intensity(window.low[None])[:, 0], window), None
         trends = [rule.trend for rule in rules if isinstance(rule, LogLinear)]
         rasters = [rule for rule in rules if isinstance(rule, Raster)]

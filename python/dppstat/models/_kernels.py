@@ -12,7 +12,7 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._rows import Marking
 from dppstat.likelihood._terms import KernelTerm, TermOptions, too_clustered
-from dppstat.models._protocol import resolve_edge
+from dppstat.models._protocol import TREND_WRAPPING, resolve_edge
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.support._checks import Array, Function
 from dppstat.support._warnings import doubt
@@ -34,8 +34,8 @@ def kernel_term(pattern: PointPattern, marking: Marking, options: TermOptions) -
 def _own_term(
     model: Any, pattern: PointPattern, edge: str | None, varying: Varying | None, tolerance: float
 ) -> KernelTerm:
-    offered = ("border",) if varying else model._edges(pattern.window)
-    periodic = resolve_edge(edge, [pattern], [offered]) == "periodic"
+    reason = TREND_WRAPPING if varying else model._no_wrapping(pattern.window)
+    periodic = resolve_edge(edge, [pattern], [reason]) == "periodic"
     options = TermOptions(periodic, varying.rasters if varying else None, tolerance)
     return kernel_term(pattern, model._marking, options)
 

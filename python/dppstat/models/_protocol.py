@@ -22,6 +22,7 @@ from dppstat.support._checks import Array, Function
 
 MOMENT_METHODS = ("contrast", "composite", "palm")
 EDGES = ("periodic", "border")
+TREND_WRAPPING = "a trend cannot be wrapped around the window"
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class Traits:
     parameters: Mapping[str, Parameter]  # those that a user may fix
     methods: tuple[str, ...]  # the default first
     refusal: str  # why no other method serves
-    edges: tuple[str, ...] = ()  # of its likelihood, if the edge matters
+    has_edges: bool = False  # its likelihood is either periodic or restricted to the window
+    no_wrapping: str | None = None  # why it cannot be periodic
     contrast: tuple[str, float] = ("K", 0.5)  # the default statistic and q
     independent: bool = False  # the points do not interact
 
@@ -101,6 +103,7 @@ class Evidence:
 class Review:
     doubts: tuple[str, ...] = ()
     all_but_poisson: bool = False
+    poisson_types: tuple[Any, ...] = ()  # of several, those that are all but Poisson
     # The parameters of which this model can tell nothing, and why.
     undetermined: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
@@ -207,19 +210,12 @@ def require_points(name: str, count: int, least: int) -> None:
 
 
 def resolve_edge(
-    edge: str | None, patterns: Sequence[PointPattern], offered: Iterable[tuple[str, ...]]
+    edge: str | None, patterns: Sequence[PointPattern], no_wrapping: Iterable[str | None]
 ) -> str:
     """The one edge treatment for some families' likelihoods, by default or as asked."""
-    reasons = [
-        f"only a Box can be wrapped, and the window is {pattern.window}"
-        for pattern in patterns
-        if not isinstance(pattern.window, Box)
-    ]
-    if ("border",) in offered:
-        reasons.append(
-            "a trend or an anisotropic model cannot be wrapped around the window, and neither can "
-            "Jinc, which would have eigenvalues of 1 and so no density"
-        )
+    reasons = [reason for reason in no_wrapping if reason]
+    for window in (x.window for x in patterns if not isinstance(x.window, Box)):
+        reasons.append(f"only a Box can be wrapped, and the window is {window}")
     if edge is None:
         return "periodic" if not reasons and wraps_well(patterns) else "border"
     if _checks.choice("edge", edge, EDGES) == "periodic" and reasons:

@@ -19,7 +19,7 @@ from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.models._base import Model, checked_function
 from dppstat.models._conditioned import Conditioned, mapped_plan
 from dppstat.models._kernels import kernel_papangelou
-from dppstat.models._protocol import EDGES, Evidence, Review, resolve_edge
+from dppstat.models._protocol import Evidence, Review, resolve_edge
 from dppstat.models._wrapper import _Derived, checked_rows, known_intensity, typed_intensities
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.models.euclidean._ginibre import Ginibre
@@ -31,6 +31,7 @@ from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 
 _MARGIN = 0.03  # around the preimage of a window's sampled points, as a share of its extent
+NO_WRAPPING = "an anisotropic model is not wrapped around the window"
 
 
 class Transformed(_Derived, Conditioned):
@@ -182,11 +183,11 @@ class Transformed(_Derived, Conditioned):
             return value + float(np.log(self._jacobian(pattern.points)).sum())
 
     def _edge(self, edge: str | None, pattern: PointPattern) -> str | None:
-        resolve_edge(edge, [pattern], [EDGES[1:]])
+        resolve_edge(edge, [pattern], [NO_WRAPPING])
         return None if self.model._spherical else "border"
 
-    def _edges(self, window: Window) -> tuple[str, ...]:
-        return EDGES[1:]
+    def _no_wrapping(self, window: Window) -> str:
+        return NO_WRAPPING
 
     def _components(self, window: Window) -> tuple[Component, ...] | None:
         """Of a stationary planar model under a matrix."""

@@ -41,6 +41,24 @@ _USUAL_NODES, _MOST_NODES = 1500, 7000
 _WIDENING = 1.5
 
 
+def gap_spectrum(
+    model: KernelMatrix,
+    window: Window,
+    given: Array,
+    gap: Window,
+    retention: Function | None,
+    edge: str,
+) -> Mercer:
+    """With several types, the rows of `given` end in the type. Each type then
+    has a copy of the gap, and the copies lie side by side as one window.
+    """
+    scene, types = _Scene(model, window, given, gap, retention, edge), len(model.kernels)
+    least = float(scene.kept(scene.typed(_window_ops.spread(gap, 30))).min(initial=1))
+    require_rank(model.intensity * gap.volume * least)
+    mesh = QUICK.mesh(scene.summed_kernel, gap)
+    return _spectrum(scene, _copies(mesh, types) if types > 1 else mesh, scene.typed(mesh.nodes))
+
+
 def gap_plan(
     model: KernelMatrix,
     window: Window,
@@ -49,30 +67,24 @@ def gap_plan(
     retention: Function | None,
     edge: str,
 ) -> Plan:
-    """With several types, the rows of `given` and of the result end in the type. Each type then
-    has a copy of the gap, and the copies lie side by side as one window.
-    """
-    scene, types = _Scene(model, window, given, gap, retention, edge), len(model.kernels)
-    least = float(scene.kept(scene.typed(_window_ops.spread(gap, 30))).min(initial=1))
-    require_rank(model.intensity * gap.volume * least)
-    mesh = QUICK.mesh(scene.summed_kernel, gap)
-    if types == 1:
-        return tabulated_plan(_spectrum(scene, mesh, mesh.nodes))
-    shift = 2 * gap.sides[0] * np.eye(gap.dim)[0]
-
     def separated(points: Array, _: np.random.Generator) -> Array:
-        kinds = np.floor((points[:, 0] - gap.low[0]) / shift[0] + 0.25)
-        inside = np.clip(points[:, : gap.dim] - np.outer(kinds, shift), gap.low, gap.high)
+        kinds = np.floor((points[:, 0] - gap.low[0]) / _shift(gap)[0] + 0.25)
+        inside = np.clip(points[:, : gap.dim] - np.outer(kinds, _shift(gap)), gap.low, gap.high)
         return np.column_stack([inside, kinds])
 
-    mercer = _spectrum(scene, _copies(mesh, types, shift), scene.typed(mesh.nodes))
-    return tabulated_plan(mercer).followed_by(separated)
+    plan = tabulated_plan(gap_spectrum(model, window, given, gap, retention, edge))
+    return plan.followed_by(separated) if len(model.kernels) > 1 else plan
 
 
-def _copies(mesh: Mesh, count: int, shift: Array) -> Mesh:
+def _shift(gap: Window) -> Array:
+    """From one type's copy to the next."""
+    return 2 * gap.sides[0] * np.eye(gap.dim)[0]
+
+
+def _copies(mesh: Mesh, count: int) -> Mesh:
     import shapely
 
-    gap, moves = mesh.window, [copy * shift for copy in range(count)]
+    gap, moves = mesh.window, [copy * _shift(mesh.window) for copy in range(count)]
     window: Window = _window_ops.box_between(gap.low, gap.high + moves[-1])
     if not isinstance(gap, Box):
         copies = [shapely.affinity.translate(_window_ops.as_shapely(gap), *move) for move in moves]
@@ -182,6 +194,9 @@ class _Scene:
             return np.ones(len(rows))
         return self._retention(self._wrapped_from(self._window.low, rows))
 
+    def kept_of(self, kind: int, points: Array) -> Array:
+        return self.kept(self.typed(points, kind))
+
     def summed_kernel(self, x: Array, y: Array) -> Array:
         """The thinned kernels of all types, which a mesh must resolve."""
         total = np.zeros((len(x), len(y)))
@@ -246,9 +261,7 @@ class _Outside:
         for part, kind in itertools.product(parts, range(len(model.kernels))):
             rule = window_rule(part, cell)
             sites.append(scene.typed(part.low + rule.nodes, kind))
-            kept = _mean_around(
-                lambda x, k=kind: scene.kept(scene.typed(x, k)), part.low + rule.nodes, part
-            )  # type: ignore[misc]
+            kept = _mean_around(functools.partial(scene.kept_of, kind), part.low + rule.nodes, part)
             weights.append(rule.weights * kept)
         self.sites, self._roots = np.vstack(sites), np.sqrt(np.concatenate(weights))
         self.aliasing = (

@@ -66,8 +66,8 @@ def _outcomes(
 ) -> Generator[_Outcome, None, None]:
     """Ends early at any failure. If the fault is the work's own, the caller meets it again."""
     with contextlib.suppress(Exception), _pool(workers) as pool:
-        parcel = PickledFunction(work)
-        jobs = (pool.submit(_attempt, parcel, span, np.geterr()) for span in spans)
+        pickled = PickledFunction(work)
+        jobs = (pool.submit(_attempt, pickled, span, np.geterr()) for span in spans)
         # Python waits at exit for all that was submitted, even from a daemon thread.
         running = collections.deque(itertools.islice(jobs, 4 * workers))
         while running:
@@ -114,10 +114,10 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _attempt(parcel: PickledFunction[Any], span: Span, float_errors: dict[str, Any]) -> _Outcome:
+def _attempt(pickled: PickledFunction[Any], span: Span, float_errors: dict[str, Any]) -> _Outcome:
     with warnings.catch_warnings(record=True) as caught, np.errstate(**float_errors):
         warnings.simplefilter("default")  # the parent's filters have the last word
-        result = parcel(*span)
+        result = pickled(*span)
     if afresh := _unseen & sys.modules.keys():
         raise ImportError(f"{sorted(afresh)} may have other settings in the parent")
     return _Outcome(result, [(str(w.message), w.category, w.filename, w.lineno) for w in caught])

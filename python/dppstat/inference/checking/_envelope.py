@@ -166,7 +166,10 @@ def _refuse_unused(items: list[Any], model: Any, between: Any, inhomogeneous: An
     if any(not callable(item) and item != "markcorr" for item in items):
         return
     advice = 'use a named summary such as "L", or pass {} inside your own function'
-    if between is not None and not (isinstance(model, str) and model == "independence"):
+    # It still says which types a null shifts, or that a simulator's marks are wanted.
+    simulator = callable(model) and any(map(callable, items))
+    told = simulator or (isinstance(model, str) and (model == "independence" or between == "all"))
+    if between is not None and not told:
         raise ValueError(
             f"between={between!r} has no effect on this statistic; {advice.format('between=')}"
         )
@@ -214,7 +217,13 @@ def _sources(
             "fit a family first, or take a comparison's .best"
         )
     if any(map(callable, items)) and patterns[0].marks is not None:  # the function may read them
-        marked = marked or getattr(sources[0](np.random.default_rng(0)), "marks", None) is not None
+        marked = (
+            marked
+            or getattr(
+                source(np.random.default_rng(0)) if callable(source) else None, "marks", None
+            )
+            is not None
+        )
     return sources, Marking.of(*patterns) if marked else Marking()
 
 

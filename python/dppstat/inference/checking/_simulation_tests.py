@@ -103,7 +103,7 @@ def likelihood_ratio_test(
     if lacking := [x.family.__name__ for x in entries if "likelihood" not in x.traits.methods]:
         raise ValueError(
             f"the test needs likelihoods, and {lacking[0]} has none with this window and trend. "
-            "Fit each model, and judge it by envelope()"
+            "Fit each model, and judge it by an envelope"
         )
     edge = shared_edge(edge, data, entries)
     specs = [

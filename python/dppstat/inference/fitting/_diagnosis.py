@@ -43,7 +43,7 @@ class Diagnosis:
     notes: Sequence[str]
     names: Sequence[str]  # of the estimates that have a standard error
     covariance: Array
-    unconstrained: Mapping[str, float] | None = None  # the slopes, if the bound held them back
+    unconstrained: dict[str, float] | None = None  # the slopes, if the bound held them back
     bounded: tuple[str, ...] = ()  # estimates at an end that have a standard error all the same
 
 
@@ -72,9 +72,7 @@ class GroupDiagnosis:
             parts = enumerate(problem.spec.marking.parts(problem.data.patterns[place]))
             scores.append(
                 [
-                    clustering_score(part, problem.trend and problem.trend.weights(place, kind))
-                    if len(part) > 1
-                    else 0
+                    clustering_score(part, problem.weights(place, kind)) if len(part) > 1 else 0
                     for kind, part in parts
                 ]
             )
@@ -104,13 +102,20 @@ class GroupDiagnosis:
             ]
             return dict.fromkeys(names, POISSON_LIMIT)
         reached, scales = dict(self.space.at_ends), [axis for axis in axes if axis.is_scale]
+        for ending in (qualified("", label) for label in self.review.poisson_types):
+            for scale in (axis for axis in scales if axis.name.endswith(ending)):
+                reached |= {x.name: scale.at_low for x in axes if x.name.endswith(ending)}
         for kind in np.flatnonzero(self.trend_on_bound):
             ending = qualified("", *problem.spec.marking.labels[kind : kind + 1])
             own = [axis for axis in scales if axis.name.endswith(ending)] or scales[:1]
             reached |= {own[0].name: own[0].at_high} if own else {"": ON_BOUND.format("the trend")}
         for axis, value, unit in zip(axes, x, np.eye(len(x)), strict=True):
             if value in (axis.low, axis.high):
-                reached[axis.name] = axis.at_low if value == axis.low else axis.at_high
+                note = reached.setdefault(
+                    axis.name, axis.at_low if value == axis.low else axis.at_high
+                )
+                # Axes that stand for the same parameters together, as a stretch's do, end together.
+                reached |= {x.name: note for x in axes if x.at_low == x.at_high == note}
                 continue
             try:  # a fixed scale can put the existence bound inside the box
                 for step in (-1e-3, 1e-3):
@@ -190,7 +195,7 @@ class GroupDiagnosis:
         )
 
     def _clustering_missed(self) -> list[str]:
-        """A doubt if a repulsive model gives the errors of a trend, and the points are clustered."""
+        """A doubt if a repulsive model gives a trend's errors, and the points are clustered."""
         trend = self._problem.trend
         if trend is None or not trend.design.slopes or self._g_near_zero() > 0.99:
             return []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -16,11 +15,11 @@ from dppstat.inference.fitting._diagnosis import (
     notes_about,
 )
 from dppstat.inference.fitting._optimise import gradients
-from dppstat.inference.fitting._problem import Estimate
+from dppstat.inference.fitting._problem import Estimate, stacked
 from dppstat.inference.trend._sandwich import trend_covariance
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._search_space import qualified
-from dppstat.support._checks import Array, Function
+from dppstat.support._checks import Array
 
 Named = tuple[list[str], Array]  # a covariance, and the names of its rows
 
@@ -90,14 +89,8 @@ def _final_objective(estimate: Estimate) -> float:
     total = 0.0
     for summand in (summand for own in objective.summands for summand in own):
         model, intensities = estimate.models[summand.place]._without_trend()
-        total -= summand.term.verified(
-            model, intensities and functools.partial(_stacked, intensities)
-        )
+        total -= summand.term.verified(model, stacked(intensities) if intensities else None)
     return total
-
-
-def _stacked(functions: Sequence[Function], points: Array) -> Array:
-    return np.array([function(points) for function in functions])
 
 
 def _covariance(estimate: Estimate, groups: Sequence[GroupDiagnosis], pulled: bool) -> Named:

@@ -87,7 +87,7 @@ class Objective:
         self, function: Callable[[Array], Array | float], x: Array
     ) -> list[Array | float]:
         """Forward ones in the axes, whose errors cancel between a fine cost and a coarse one."""
-        value, slopes = function(x), []
+        value, slopes = function(x), list[Array | float]()
         for place, (axis, unit) in enumerate(zip(self.axes, np.eye(len(x)), strict=False)):
             slopes.append(np.zeros_like(value))
             for step in (-_STEP, _STEP):

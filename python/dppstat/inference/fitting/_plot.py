@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _SIMULATED_POINTS = 20_000  # for a model whose g has no formula
 _MOST_ACROSS = 4  # panels
+_MOST_CROSSED = 3  # types; the curves between more would hide those within them
 
 
 def plot_fit(
@@ -48,8 +49,9 @@ def plot_fit(
     }
     r = np.linspace(0, max(own.reach() for own in curves.values()), RADII)
     given = ", given the trend" * (spec.trend is not None)
-    if labels:  # within each type, and between them: from each to all others, if there are many
+    if labels:  # within each type, and between two, or from each to the others
         across = [tuple(labels)] if len(labels) == 2 else [(label, None) for label in labels]
+        across *= len(labels) <= _MOST_CROSSED
         for panel, (group, own) in zip(panels[maps:], curves.items(), strict=True):
             drawn = {}
             for pair in [*((label, label) for label in labels), *across]:
@@ -133,7 +135,8 @@ class _Curves:
         r = np.linspace(0, self._furthest, RADII)
         if not hasattr(self._model, "pair_correlation"):
             return self._furthest
-        pairs = [(label, label) for label in self._labels] or [None]
+        pairs: list[Any] = [(label, label) for label in self._labels]
+        pairs = pairs or [None]
         gaps = np.max([np.abs(self.fitted(r, pair)[0] - 1) for pair in pairs], axis=0)
         felt = r[gaps > 0.02 * np.nanmax(gaps)].max(initial=0)
         least = (10 if self._labels else 20) * self._width

@@ -24,7 +24,7 @@ from dppstat.models._base import Model
 from dppstat.models._composed import with_trend
 from dppstat.models._protocol import Request, require_points
 from dppstat.models._search_space import SearchSpace, qualified
-from dppstat.support._checks import Array
+from dppstat.support._checks import Array, Function
 
 SEARCH_TOLERANCE = 1e-4
 _UNLUCKY = 0.025  # the chance that some count lies further above its mean than the bound allows for
@@ -49,12 +49,14 @@ class Problem:
             self.peaks = self.trend.peaks
         self.joint = self.by_likelihood and self.trend is not None and not self.traits.independent
         boxed = all(isinstance(pattern.window, Box) for pattern in data.used)
-        self.wrapped = self.by_likelihood and boxed and spec.edge in self.traits.edges[:-1]
+        self.wrapped = (
+            self.by_likelihood and boxed and self.traits.has_edges and spec.edge == "periodic"
+        )
         self.contrasts: list[Contrast] = []
 
-    def weights(self, place: int) -> Array | None:
-        """Of all the pattern's points, for a summary given the trend."""
-        return self.trend.weights(place) if self.trend and not self.spec.marking.labels else None
+    def weights(self, place: int, kind: int = 0) -> Array | None:
+        """Of a pattern's points of one type, for a summary given the trend."""
+        return self.trend.weights(place, kind) if self.trend else None
 
     def _request(self, group: Group) -> Request:
         spec, parameters, places = self.spec, self.traits.parameters, self.members[group]
@@ -121,10 +123,15 @@ class Problem:
     def _term(self, place: int) -> Term:
         pattern = self.data.patterns[place]
         rasters = tuple(self.trend.design.cells[place][0].trend._rasters()) if self.trend else None
-        periodic = self.wrapped or (self.traits.independent and not self.joint)
-        return self.spec.family._term(
-            pattern, TermOptions(periodic, rasters, SEARCH_TOLERANCE, True)
-        )
+        options = TermOptions(self.wrapped, rasters, SEARCH_TOLERANCE, searching=True)
+        term = self.spec.family._term(pattern, options)
+        if self.trend is None or self.joint:
+            return term
+        # The points are independent, so the trend is fitted already.
+        fitted = [
+            cell.intensity(self.trend.coefficients) for cell in self.trend.design.cells[place]
+        ]
+        return Term(functools.cache(lambda model: term.verified(model, stacked(fitted))))
 
     def _space(self, group: Group) -> SearchSpace:
         request, family = self._request(group), self.spec.family
@@ -169,8 +176,10 @@ class Problem:
         alone = []
         for space, own, places in zip(spaces, summands, self.members.values(), strict=True):
             alone.append(
-                search(space, lambda x, own=own: objective_of([x], [own]), self._baseline(places))
-            )  # type: ignore[misc]
+                search(
+                    space, functools.partial(objective_of, summands=[own]), self._baseline(places)
+                )
+            )
             self._require_model(*alone[-1], places)
         objective, minimum = alone[0]
         if len(alone) > 1:
@@ -195,6 +204,11 @@ class Problem:
         raise ValueError(
             [*reasons, f"the pattern has likelihood zero under every {name} model tried"][0]
         )
+
+
+def stacked(intensities: Sequence[Function]) -> Function:
+    """The types' intensities as one function, with a row for each."""
+    return lambda points: np.array([intensity(points) for intensity in intensities])
 
 
 def _negated(cost: Contrast | PairLikelihood, model: Model) -> float:

@@ -251,7 +251,7 @@ class Fit(Printable, Exportable):
         )
 
     def _undetermined(self) -> dict[str, str]:
-        notes, patterns = {}, self._data.patterns
+        notes, patterns = dict[str, str](), self._data.patterns
         for group, places in self._spec.members(self._data).items():
             place = max(places, key=lambda place: len(patterns[place]))
             review = (
@@ -332,6 +332,6 @@ def fit_from(spec: FitSpec, data: Data, estimate: Any = None) -> Fit:
         (*found.doubts, *found.notes),
         spec,
         tuple(map(tuple, found.covariance.tolist())),
-        found.unconstrained and dict(found.unconstrained),
+        found.unconstrained,
         found.bounded,
     )

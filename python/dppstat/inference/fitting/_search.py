@@ -21,13 +21,15 @@ _FLAT = 0.15  # so near the low end of an axis, the likelihood may be too flat t
 
 
 def search(
-    space: SearchSpace, objective_of: Callable[[SearchSpace], Objective], baseline: float | None
+    space: SearchSpace,
+    objective_of: Callable[[list[SearchSpace]], Objective],
+    baseline: float | None,
 ) -> tuple[Objective, Minimum]:
     """With the Poisson process's `baseline`, the cost is a negative log-likelihood."""
-    objective = objective_of(space)
+    objective = objective_of([space])
     found = _located(objective, baseline)
     while found.cost < math.inf and (wider := objective.spaces[0].wider(tuple(found.x))):
-        trial = objective_of(wider)
+        trial = objective_of([wider])
         other = _located(trial, baseline)
         if wider.narrower_at is None:
             objective, found = trial, other

@@ -18,10 +18,6 @@ class _Own:
     """The estimate of a family that has methods of its own."""
 
     def __init__(self, spec: FitSpec, data: Data) -> None:
-        if data.keys is not None or spec.trend is not None or spec.free:
-            raise ValueError(
-                f"{spec.family.__name__} is fitted to one pattern, with no trend or free="
-            )
         self._pattern, self._spec = data.largest, spec
         self._found = spec.family._own_estimate(
             self._pattern, spec.method, spec.fixed, spec.settings

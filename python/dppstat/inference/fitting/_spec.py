@@ -124,6 +124,10 @@ def make_spec(
     if method in ("likelihood", *MOMENT_METHODS):
         resolved = resolve_settings(method, data.largest, traits.contrast, given)
     else:
+        if data.keys is not None or trend is not None or spec.free:
+            raise ValueError(
+                f"{family.__name__} is fitted to one pattern; a trend has no effect, nor has free="
+            )
         resolved = family._own_settings(data.largest, spec.fixed, given)
     if unused := [name for name in given if name not in resolved]:
         raise ValueError(
@@ -131,11 +135,10 @@ def make_spec(
             "leave it out"
         )
     if method == "likelihood":
-        edge = resolve_edge(edge, data.used, [traits.edges])
+        edge = resolve_edge(edge, data.used, [traits.no_wrapping])
         # It is recorded where there is a choice, unless it is the plain default.
         boxed = any(isinstance(pattern.window, Box) for pattern in data.used)
-        matters = traits.edges and (not traits.independent or spec.marking.labels)
-        if boxed and matters and (edge == "border" or not wraps_well(data.used)):
+        if boxed and traits.has_edges and (edge == "border" or not wraps_well(data.used)):
             resolved["edge"] = edge
     return dataclasses.replace(spec, settings=resolved)
 
@@ -174,8 +177,6 @@ def _checked_groups(groups: Any, data: Data, family: Any, traits: Traits) -> tup
 
 def _with_parameters(spec: FitSpec, data: Data, traits: Traits, fixed: Any, free: Any) -> FitSpec:
     """A name without its type or group stands for all, and a fuller name overrides it."""
-    if not isinstance(fixed, Mapping | None):
-        raise TypeError(f'fixed={reprlib.repr(fixed)} must be a dict, such as {{"nu": 2}}')
     if not isinstance(free, Iterable):
         raise TypeError(f'free={reprlib.repr(free)} must list names, such as ["intensity"]')
     groups, coefficients = spec.members(data), spec.coefficients(data)
@@ -191,7 +192,7 @@ def _with_parameters(spec: FitSpec, data: Data, traits: Traits, fixed: Any, free
         _checks.choice("free", name, dict.fromkeys(x for own in aliases.values() for x in own))
     freed = [name for name, own in aliases.items() if set(own) & set(freed)]
     aliases |= {coefficient.name: coefficient.aliases for coefficient in coefficients}
-    for name in (given := dict(fixed or {})):
+    for name in (given := checked_mapping(fixed)):
         _checks.choice("fixed", name, dict.fromkeys(x for own in aliases.values() for x in own))
     held = {name: _plain(given[x]) for name, own in aliases.items() for x in own if x in given}
     for coefficient in (x for x in coefficients if x.name in held):
@@ -220,6 +221,12 @@ def _with_parameters(spec: FitSpec, data: Data, traits: Traits, fixed: Any, free
         remedy = 'needs method="likelihood"' if "likelihood" in traits.methods else "has no effect"
         raise ValueError(f"free={freed} {remedy}")
     return dataclasses.replace(spec, fixed=held, free=tuple(freed))
+
+
+def checked_mapping(fixed: Any) -> dict[str, Any]:
+    if not isinstance(fixed, Mapping | None):
+        raise TypeError(f'fixed={reprlib.repr(fixed)} must be a dict, such as {{"nu": 2}}')
+    return dict(fixed or {})
 
 
 def _plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from dppstat.inference.fitting._spec import TITLES
@@ -48,9 +49,11 @@ def printout(fit: Any) -> Printout:
         remarks.append(f"The patterns' own {len(own)} parameters are in .params and .to_frame().")
     names = {x.name for x in coefficients}
     tested = [row for row in rows if row["parameter"] in names and not math.isnan(row["std_error"])]
-    cells = {
+    cells: dict[str, Callable[[dict[str, Any]], Any]] = {
         "parameter": lambda row: row["parameter"],
-        "estimate": lambda row: row["estimate"],
+        "estimate": lambda row: (
+            0.0 if abs(row["estimate"]) < 1e-9 * row["std_error"] else row["estimate"]
+        ),
         "unconstrained": lambda row: (
             "" if math.isnan(row["unconstrained"]) else row["unconstrained"]
         ),

@@ -47,8 +47,8 @@ class Regression:
         # A block sees only k directions, so its part of the basis is kept as a product.
         self._bases = []
         for block in blocks:
-            turn, triangle = np.linalg.qr(self.root[block.columns].T)
-            self._bases.append((block.terms @ triangle.T, turn))
+            turn, mixing = np.linalg.qr(self.root[block.columns].T)
+            self._bases.append((block.terms @ mixing.T, turn))
         self._expected = self.totals([block.masses for block in blocks])
 
     def totals(self, masses: Sequence[Array]) -> Array:

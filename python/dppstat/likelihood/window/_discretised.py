@@ -22,6 +22,7 @@ from dppstat.spectral._matrix import KernelMatrix
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, thread_count
 
+_LEAST = 1e-12  # of a retention at a node, in size
 _POWERS = np.arange(4)  # of the retention around a point, in its part of the normaliser
 
 
@@ -78,8 +79,10 @@ class Discretised:
             sizes = self._count, len(self._rule.weights), 1
             return tuple(np.ones((len(split.intensities), size)) for size in sizes)  # type: ignore[return-value]
         at_points, at_samples = np.hsplit(retention, [self._count])
-        # The filter rings, and beside a jump could give less than nothing.
-        return at_points, np.maximum([self._filter(x) for x in at_samples], 1e-12), at_samples
+        # Beside a jump the filter rings, and gives less than nothing. Clipping that would be a
+        # bias.
+        at_nodes = np.array([self._filter(x) for x in at_samples])
+        return at_points, np.where(np.abs(at_nodes) > _LEAST, at_nodes, _LEAST), at_samples
 
     def _node_weights(self, split: Split, at_nodes: Array) -> Array:
         """The expected count at each node and channel, in the order of the sites."""
@@ -88,6 +91,14 @@ class Discretised:
 
     def _kinds(self, split: Split) -> np.ndarray:
         return np.append(self._types, np.tile(split.kinds, len(self._rule.weights)))
+
+    def unresolved(self, retention: Array) -> Array:
+        """For each type, the part of ∫ p² that lies in waves too short for the lattice."""
+        assert self._samples is not None
+        assert self._filter is not None
+        at_samples = retention[:, self._count :]
+        at_nodes = np.array([self._filter(x) for x in at_samples])
+        return np.abs(at_samples**2 @ self._samples.areas - at_nodes**2 @ self._rule.weights)
 
     def __call__(
         self, kernel: KernelMatrix, retention: Array | None = None, with_slopes: bool = False
@@ -103,7 +114,7 @@ class Discretised:
         weights, kinds = self._node_weights(split, at_nodes), self._kinds(split)
         shares = split.felt[types].T * at_points[:size]
         around = shares.sum(axis=0)
-        scales = np.sqrt(np.append(around, weights))
+        scales = _signed_roots(np.append(around, weights))
         matrix = _core.BorderedMatrix(self._sites, count, scales, kinds, split.smooth, split.series)
         log_dets, slopes = matrix.log_dets(self.cover.patches, with_slopes, threads)
 
@@ -129,7 +140,7 @@ class Discretised:
         by_point[own] += 1
         by_node = rim.slopes()
         by_node[split.kinds] += (slopes[count:] + counted).reshape(-1, len(split.kinds)).T
-        by_node = np.where(at_nodes > 1e-12, by_node, 0) / at_nodes
+        by_node = np.where(np.abs(at_nodes) > _LEAST, by_node, 0) / at_nodes
         by_sample = np.array([self._filter.transposed(x) for x in by_node]) * at_samples
         return float(value), np.hstack([by_point, by_sample + bulk.slopes()])
 
@@ -149,7 +160,7 @@ class Discretised:
         at_points, at_nodes, _ = self._parts(split, retention)
         both = np.hstack([kept, at_points[: len(kept)]])
         around = (split.felt[np.append(types, self._types)].T * both).sum(axis=0)
-        scales = np.sqrt(np.append(around, self._node_weights(split, at_nodes)))
+        scales = _signed_roots(np.append(around, self._node_weights(split, at_nodes)))
         shifted, kinds = places - self._window.low, np.append(types, self._kinds(split))
         matrix = _core.BorderedMatrix(
             np.vstack([shifted, self._sites]),
@@ -176,6 +187,10 @@ class Discretised:
         lost = _point_losses(losses, types, *self._edges.outside(places)) * around[:extra]
         own = kernel.intensities[types] * kept[types, np.arange(extra)]
         return own * np.maximum(diagonal, 0) * np.exp(-lost)
+
+
+def _signed_roots(x: Array) -> Array:
+    return np.copysign(np.sqrt(np.abs(x)), x)
 
 
 def _point_losses(

@@ -105,25 +105,33 @@ class WindowLikelihood:
             return 0.0
         kernel, allowed = _at_peak(kernel, values), promised_error(self._count)
 
-        def at(level: int) -> float:
-            detail = 3.0 ** abs(level - FINE) * (1.5 if level > FINE else 1)
-            discretised = self._discretised(self._resolution(kernel, level), detail, self._closest)
+        def at(resolution: Resolution, detail: float) -> float:
+            discretised = self._discretised(resolution, detail, self._closest)
             if intensity is None:
                 return discretised.stationary(kernel)
             return discretised(kernel, _retention(kernel, self._intensities(intensity, detail)))[0]
 
-        value = fine = at(FINE)
-        if (gap := abs(fine - at(COARSE))) <= 0.7 * allowed:
+        value = fine = at(last := self._resolution(kernel, FINE), 1)
+        jumps = values is not None and self._at_stake(kernel, values, last) > allowed / 2
+        if (
+            gap := abs(fine - at(self._resolution(kernel, COARSE), 3))
+        ) <= 0.7 * allowed and not jumps:
             return fine
         for level in range(FINE + 1, _LAST_LEVEL + 1):
-            finer, coarser = (self._resolution(kernel, x) for x in (level, level - 1))
-            if self._cost(finer) > self._budget or finer.halo < coarser.halo:
+            finer = self._resolution(kernel, level)
+            if jumps:  # the error then falls only as a low power of the cell
+                finer = dataclasses.replace(
+                    finer,
+                    cell=last.cell / 2**0.5,
+                    halo=last.halo * (1.25 if level == FINE + 1 else 1),
+                )
+            if self._cost(finer) > self._budget or finer.halo < last.halo:
                 break
-            last, value = value, at(level)
-            if value == last == -math.inf:
+            before, value, last = value, at(finer, 1.5 * 3.0 ** (level - FINE)), finer
+            if value == before == -math.inf:
                 return value
-            if (gap := abs(value - last)) <= allowed / 2:
-                return fine if level == FINE + 1 else value
+            if (gap := abs(value - before)) <= allowed / (3 if jumps else 2):
+                return fine if level == FINE + 1 and not jumps else value
         size = f"by about {gap:.2g}" if math.isfinite(gap) else "without bound"
         doubt(
             f"the log-likelihood in this window may err {size}, more than the {allowed:.2g} aimed "
@@ -131,6 +139,12 @@ class WindowLikelihood:
             "window or the intensity has very fine detail"
         )
         return value
+
+    def _at_stake(self, kernel: KernelMatrix, intensities: Array, resolution: Resolution) -> float:
+        """The second-order term of the normaliser, for the detail that the lattice misses."""
+        discretised = self._discretised(resolution, 1, self._closest)
+        squares = [x.intensity * x.gain * x.shape.squared_mass / 2 for x in _as_felt(kernel)]
+        return float(discretised.unresolved(intensities / kernel.intensities[:, None]) @ squares)
 
     def conditional_intensity(
         self, kernel: KernelMatrix, at: Array, types: np.ndarray, intensity: Function | None

@@ -49,7 +49,7 @@ class Stretched:
         framed = image_of(window, lambda x: (x - window.low) @ undo, linear=True)
         closest /= _SLACK * math.exp(math.hypot(*frame) / 2)
         self._base = _Carried((points - window.low) @ undo, types, framed, closest, resolution)
-        self.cover = self._base.cover
+        self.cover, self.unresolved = self._base.cover, self._base.unresolved
         if samples is not None:
             self._base.thin(samples, self._frame, lattice_steps(window, resolution.cell))
         self._carried = functools.lru_cache(maxsize=4)(

@@ -12,7 +12,7 @@ import scipy
 
 from dppstat import _core
 from dppstat.geometry._windows import Window
-from dppstat.models._protocol import EDGES, MOMENT_METHODS, Request, Traits
+from dppstat.models._protocol import MOMENT_METHODS, Request, Traits
 from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import radial
 from dppstat.models.euclidean._stationary import StationaryDPP, unit_shape
@@ -185,7 +185,7 @@ class Jinc(StationaryDPP):
             super()._traits(window, trended).describing("intensity", on_request=False),
             methods=MOMENT_METHODS if trended else (*MOMENT_METHODS, "likelihood"),
             refusal='with a trend, fit Jinc as Bessel with fixed={"sigma": 0}',
-            edges=EDGES[1:],
+            no_wrapping="wrapped around a box, Jinc has eigenvalues of 1, and so no density",
         )
 
     def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:

@@ -23,7 +23,6 @@ from dppstat.models._base import add_dim_parameter, determinant
 from dppstat.models._conditioned import Conditioned
 from dppstat.models._kernels import kernel_papangelou, kernel_term
 from dppstat.models._protocol import (
-    EDGES,
     MOMENT_METHODS,
     Evidence,
     Request,
@@ -235,11 +234,8 @@ class StationaryDPP(PerfectlySampled, Conditioned):
             traits = traits.describing(
                 name, role="shape", low=low, high=high, endless=bool(cls._limit)
             )
-        if trended:
-            return dataclasses.replace(
-                traits, methods=(*MOMENT_METHODS, "likelihood"), edges=EDGES[1:]
-            )
-        return dataclasses.replace(traits, methods=("likelihood", *MOMENT_METHODS), edges=EDGES)
+        methods = (*MOMENT_METHODS, "likelihood") if trended else ("likelihood", *MOMENT_METHODS)
+        return dataclasses.replace(traits, methods=methods, has_edges=True)
 
     @classmethod
     def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:

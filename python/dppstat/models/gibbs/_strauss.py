@@ -112,13 +112,13 @@ class StraussHardCore(PerfectlySampled):
     def _traits(cls, window: Window, trended: bool = False) -> Traits:
         refusal = (
             "a Gibbs process has an intractable likelihood, and no formula for its moments; fit it "
-            "by itself, and judge it by an envelope"
+            'by itself, by method="pseudolikelihood", and judge it by an envelope'
         )
         methods = ("pseudolikelihood", "huang-ogata")
         return dataclasses.replace(super()._traits(window), methods=methods, refusal=refusal)
 
-    _own_settings = classmethod(strauss_settings)  # type: ignore[assignment]
-    _own_estimate = classmethod(strauss_estimate)  # type: ignore[assignment]
+    _own_settings = classmethod(strauss_settings)
+    _own_estimate = classmethod(strauss_estimate)
 
     def _review(self, evidence: Evidence) -> Review:
         remarks = [_ONLY_REPELS] * (evidence.close_pair_excess() > _CLUSTERED)

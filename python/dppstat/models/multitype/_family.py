@@ -17,7 +17,7 @@ from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
 from dppstat.likelihood._terms import Term, TermOptions
 from dppstat.models._kernels import kernel_term
-from dppstat.models._protocol import EDGES, Parameter, Request, Traits, require_points
+from dppstat.models._protocol import Parameter, Request, Traits, require_points
 from dppstat.models._search_space import Coordinates, SearchSpace, qualified
 from dppstat.models.multitype._model import Multitype
 from dppstat.spectral._matrix import KernelMatrix
@@ -64,12 +64,12 @@ class ByType:
             if name in own.parameters
         }
         refusals = [own.refusal for own in traits.values() if "likelihood" not in own.methods]
-        edges = [own.edges for own in traits.values()]
         return Traits(
             parameters | {"coherence": Parameter(high=1.0, endless=False)},
             () if refusals else ("likelihood",),
             refusals[0] if refusals else 'by_type=True fits by method="likelihood"',
-            EDGES[1:] if EDGES[1:] in edges else EDGES,
+            True,
+            next(filter(None, (own.no_wrapping for own in traits.values())), None),
             independent=all(own.independent for own in traits.values()),
         )
 
@@ -179,7 +179,8 @@ class _JointScales:
     """
 
     def __init__(self, types: _Types, alone: Coordinates, room: float) -> None:
-        self._types, self._held = types, types.request.fixed.get("coherence")
+        self._types = types
+        self._held: Any = types.request.fixed.get("coherence")
         self._least = {qualified("alpha", k): x for k, x in types.least_shares(alone).items()}
         found = {axis.name: at for axis, at in zip(types.axes, alone, strict=True)}
         axes = {x.name: dataclasses.replace(x, starts=(found[x.name],)) for x in types.axes}

@@ -20,7 +20,7 @@ from dppstat.likelihood.window._edges import count_covariance
 from dppstat.models._base import determinant
 from dppstat.models._conditioned import Conditioned
 from dppstat.models._kernels import kernel_papangelou
-from dppstat.models._protocol import EDGES, Evidence, Review, Traits
+from dppstat.models._protocol import Evidence, Review, Traits
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
 from dppstat.sampling._choice import choose_typed
@@ -35,11 +35,15 @@ from dppstat.support._quadrature import ball_volume, integrate_from_zero, sphere
 MOST_TYPES = 16
 _LEAST_ROOM = 0.5  # for the coherence, below which the bound decides its estimate
 _ABSENT = 1e-9  # of the intensity of all types
-_NO_ROOM = (
-    "This model cannot tell whether the types repel each other. Repulsion within the types takes "
-    "up nearly all that a DPP allows, and leaves room for a coherence of at most {:.2f}. In a "
-    'box, test it by envelope(pattern, "independence", between=(one_type, another)).'
+_CANNOT_TELL = (
+    "This model cannot tell whether the types repel each other: {}. In a box, test it by "
+    'envelope(pattern, "independence", between=(one_type, another)).'
 )
+_NO_ROOM = (
+    "repulsion within the types takes up nearly all that a DPP allows, and leaves room for a "
+    "coherence of at most {:.2f}"
+)
+_NO_REPULSION = "in a DPP, only types that repel their own kind can repel another"
 MEMBER_FAMILIES: Any = (StationaryDPP, Poisson)
 
 
@@ -237,9 +241,8 @@ class Multitype(Conditioned):
     def _components(self, window: Window) -> tuple[Component, ...]:
         return self._independent_parts
 
-    def _edges(self, window: Window) -> tuple[str, ...]:
-        own = [member._edges(window) for member in self._members]
-        return EDGES[1:] if EDGES[1:] in own else EDGES
+    def _no_wrapping(self, window: Window) -> str | None:
+        return next(filter(None, (member._no_wrapping(window) for member in self._members)), None)
 
     def _intensities(self, window: Window) -> Array:
         return np.array([member.intensity for member in self._members])
@@ -269,10 +272,15 @@ class Multitype(Conditioned):
         return self.replace(models=members)
 
     def _review(self, evidence: Evidence) -> Review:
-        doubts = [doubt for member in self._members for doubt in member._review(evidence).doubts]
-        room = self.coherence_max
-        undetermined = {"coherence": _NO_ROOM.format(room)} if room < _LEAST_ROOM else {}
-        return Review(tuple(dict.fromkeys(doubts)), undetermined=undetermined)
+        reviews = {label: member._review(evidence) for label, member in self.models.items()}
+        doubts = dict.fromkeys(doubt for review in reviews.values() for doubt in review.doubts)
+        weak = tuple(label for label, review in reviews.items() if review.all_but_poisson)
+        undetermined = {}
+        if self._repel.sum() - len(weak) < 2:
+            undetermined["coherence"] = _CANNOT_TELL.format(_NO_REPULSION)
+        elif (room := self.coherence_max) < _LEAST_ROOM:
+            undetermined["coherence"] = _CANNOT_TELL.format(_NO_ROOM.format(room))
+        return Review(tuple(doubts), False, weak if self.coherence == 0 else (), undetermined)
 
     def _counted_covariance(self, names: Sequence[str], window: Window) -> Array:
         places = np.flatnonzero(self._repel)

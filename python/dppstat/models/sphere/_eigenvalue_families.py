@@ -66,7 +66,7 @@ class Poisson(_OnlyCount):
 
     @classmethod
     def _traits(cls, window: Window, trended: bool = False) -> Traits:
-        return independent_traits(super()._traits(window, trended), trended)
+        return independent_traits(super()._traits(window, trended))
 
     @classmethod
     def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
