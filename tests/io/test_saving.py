@@ -140,8 +140,28 @@ def version_2_items():
     }
 
 
+@pytest.mark.filterwarnings("ignore:This model cannot tell")
 @pytest.mark.parametrize("name", version_2_items())
 def test_fits_of_version_2(name):
     saved, again = dpp.load(DATA / "format_2" / f"{name}.json"), version_2_items()[name]()
     assert (type(saved), saved.pattern, saved.method) == (type(again), again.pattern, again.method)
     assert saved.params == pytest.approx(again.params, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
+@pytest.mark.parametrize(
+    ("name", "parameter", "released", "aic"),
+    [
+        ("by_type_border", "alpha[on]", 3.3274086336199185, 654.9535908201111),
+        ("replicates_palm", "alpha", 0.9536544540177924, None),
+        ("replicated_clusters", "cluster_size[e]", 1.975341806813217, None),
+        ("joint_trend", "trend[y]", 0.25317093471588026, 561.9879758685397),
+        ("kernel_trend", "alpha", 2.427283497465848, None),
+    ],
+)
+def test_a_fit_of_version_2_can_be_bootstrapped(name, parameter, released, aic):
+    fit = dpp.load(DATA / "format_2" / f"{name}.json")
+    assert (fit.params[parameter], fit.aic) == (released, aic)
+    estimates = fit.bootstrap(3, rng=0).estimates[parameter]
+    assert len(set(estimates)) > 1
+    assert 0.1 < np.abs(estimates).max() / released < 10
