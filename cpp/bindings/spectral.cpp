@@ -1,5 +1,9 @@
+#include <pybind11/complex.h>
+
 #include "bindings/arrays.hpp"
+#include "spectral/ewald.hpp"
 #include "spectral/gegenbauer.hpp"
+#include "spectral/hankel.hpp"
 #include "spectral/harmonic_basis.hpp"
 #include "spectral/matern.hpp"
 #include "spectral/pair_kernel.hpp"
@@ -26,14 +30,7 @@ void bind_tables(py::module_ &module) {
         return RadialTable(first_octave, bits, to_reals(coefficients), at_zero);
       }));
   py::class_<LatticeTable, std::shared_ptr<LatticeTable>>(module, "LatticeTable")
-      .def_property_readonly_static("order", [](const py::object &) { return LatticeTable::order; })
-      .def(py::init([](const Array &coefficients, const std::vector<Index> &halves) {
-        const std::vector<Index> counts(coefficients.shape(),
-                                        coefficients.shape() + coefficients.ndim());
-        return released(1, [&, values = to_reals(coefficients)](Control &control) {
-          return std::make_shared<LatticeTable>(values, counts, halves, control);
-        });
-      }));
+      .def_property_readonly_static("order", [](const py::object &) { return LatticeTable::order; });
   py::class_<PairKernel, std::shared_ptr<PairKernel>>(module, "PairKernel")
       .def(py::init<int, RadialTable, Reals, std::shared_ptr<LatticeTable>, bool>(), py::arg("dim"),
            py::arg("radial"), py::arg("sides") = Reals(), py::arg("lattice") = nullptr,
@@ -43,6 +40,54 @@ void bind_tables(py::module_ &module) {
         if (pairs.size() != levels.size() * levels.size())
           throw py::value_error("each pair of types needs a kernel");
         return PairKernel{pairs.at(0)->dim + 1, {}, pairs[0]->sides, nullptr, false, pairs, levels};
+      });
+}
+
+void bind_transforms(py::module_ &module) {
+  py::class_<HankelRange>(module, "HankelRange")
+      .def(py::init([](int dim, const Array &logs, const Array &values, double tolerance, Reals floors) {
+        if (logs.size() < 2 || values.size() != logs.size() * length(floors))
+          throw py::value_error("the values do not suit the grid");
+        return HankelRange(dim, to_reals(logs), to_reals(values), tolerance, std::move(floors));
+      }))
+      .def_readonly("low", &HankelRange::low)
+      .def_readonly("high", &HankelRange::high)
+      .def_readonly("end", &HankelRange::end);
+  py::class_<Hankel>(module, "Hankel")
+      .def(py::init([](const HankelRange &range, double step, const Array &values,
+                       const py::array_t<std::complex<double>, py::array::c_style> &mellin) {
+        const Index count = 2 * (mellin.size() - 1);
+        if (values.size() > count * length(range.errors))
+          throw py::value_error("the values do not suit the grid");
+        return Hankel(range, step, count, to_reals(values), mellin.data());
+      }))
+      .def("__call__", [](const Hankel &self, const Array &distances) {
+             std::vector<Index> shape{length(self.errors)};
+             shape.insert(shape.end(), distances.shape(), distances.shape() + distances.ndim());
+             return to_array(self(to_reals(distances)), shape);
+           })
+      .def("reach", &Hankel::reach)
+      .def_readonly("at_zero", &Hankel::at_zero)
+      .def_readonly("widths", &Hankel::widths)
+      .def_readonly("errors", &Hankel::errors)
+      .def_readonly("resolved", &Hankel::resolved);
+  module.def("lattice_frequencies", [](const Reals &sides, const std::vector<Index> &counts) {
+    return to_array(lattice_frequencies(sides, counts));
+  });
+  py::class_<Ewald>(module, "Ewald")
+      .def(py::init<int, Reals, Reals, double, double>())
+      .def("short_range", [](const Ewald &self, const Array &frequencies, const Array &spectra,
+                             const std::vector<bool> &closed) {
+             ShortRangePart part = self.short_range(to_reals(frequencies), to_reals(spectra), closed);
+             const Index pairs = length(closed) * (length(closed) + 1) / 2;
+             return std::pair(to_array(std::move(part.odds), {pairs, frequencies.size()}), part.hazard);
+           })
+      .def("lattice", [](const Ewald &self, const Array &frequencies, const Array &spectra,
+                         const std::vector<Index> &counts, double volume, double cap, double error) {
+        LatticePart part = released(1, [&, k = to_reals(frequencies), values = to_reals(spectra)](Control &control) {
+          return self.lattice(k, values, counts, volume, cap, error, control);
+        });
+        return std::tuple(part.tables, part.hazard, to_array(std::move(part.strong)));
       });
 }
 
@@ -82,6 +127,7 @@ void bind_sphere_series(py::module_ &module) {
 
 void bind_spectral(py::module_ &module) {
   bind_tables(module);
+  bind_transforms(module);
   bind_sphere_series(module);
 }
 

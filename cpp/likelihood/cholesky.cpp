@@ -14,17 +14,18 @@ template <class Strip> auto block_of(Strip &strip, Index j) {
   return strip.template middleCols<tile_rows>(j * tile_rows);
 }
 
-// Block j of the strip ← itself − Σ_{k<j} (its block k) (block k of `other`)ᵀ.
-void subtract_earlier(Tile<double> &strip, const Tile<double> &other, Index j) {
+// Block j of the strip ← itself − Σ_{first≤k<j} (its block k) (block k of `other`)ᵀ.
+void subtract_earlier(Tile<double> &strip, const Tile<double> &other, Index first, Index j) {
   Square<double> sum = Square<double>::Zero();
-  add_inner(sum.data(), strip.data(), other.data(), j * tile_rows, tile_rows);
+  const Index skipped = first * tile_rows * tile_rows;
+  add_inner(sum.data(), strip.data() + skipped, other.data() + skipped, (j - first) * tile_rows, tile_rows);
   block_of(strip, j) -= sum;
 }
 
 } // namespace
 
 Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
-    : size_(length(signs)), signs_(std::move(signs)), strips_(tiles_for(size_)) {
+    : size_(length(signs)), signs_(std::move(signs)), strips_(tiles_for(size_)), firsts_(strips_.size()) {
   const Index count = length(strips_);
   signs_.resize(count * tile_rows, 1.0);
   control.parallel_for(count, [&](Index task) {
@@ -38,6 +39,7 @@ Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
       const Index row = std::max(column, top);
       fill(row, bottom, column, &strip(row - top, column));
     }
+    while (firsts_[t] < t && (block_of(strip, firsts_[t]).array() == 0).all()) ++firsts_[t];
   });
 
   for (Index j = 0; j < count; ++j) {
@@ -47,7 +49,10 @@ Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
       return;
     }
     const Tile<double> pivots = signed_copy(strips_[j]);
-    const auto below = [&](Index i) { solve_block(strips_[j + 1 + i], pivots, j); };
+    const auto below = [&](Index i) {
+      if (const Index t = j + 1 + i; firsts_[t] <= j)
+        solve_block(strips_[t], pivots, std::max(firsts_[t], firsts_[j]), j);
+    };
     if ((count - j - 1) * j >= least_parallel_blocks) {
       control.parallel_for(count - j - 1, below);
     } else {
@@ -68,9 +73,9 @@ Tile<double> Cholesky::signed_copy(const Tile<double> &strip) const {
 }
 
 // `pivots` is strip j of L S.
-void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Index j) const {
+void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Index first, Index j) const {
   [[maybe_unused]] const FlushSubnormals flush;
-  subtract_earlier(strip, pivots, j);
+  subtract_earlier(strip, pivots, first, j);
   auto block = block_of(strip, j);
   const auto diagonal = block_of(pivots, j);
   for (Index c = 0; c < tile_rows; ++c) {
@@ -82,7 +87,7 @@ void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Inde
 
 bool Cholesky::factor_diagonal(Index j) {
   [[maybe_unused]] const FlushSubnormals flush;
-  subtract_earlier(strips_[j], signed_copy(strips_[j]), j);
+  subtract_earlier(strips_[j], signed_copy(strips_[j]), firsts_[j], j);
   auto block = block_of(strips_[j], j);
   const double *signs = &signs_[j * tile_rows];
   for (Index c = 0; c < tile_rows; ++c) {
@@ -107,7 +112,7 @@ Reals Cholesky::quadratic_form(Index count, const Fill &fill, Control &control) 
       fill(top, std::min(top + tile_rows, count), column, &strip(0, column));
     for (Index j = 0; j < blocks; ++j) {
       control.check();
-      solve_block(strip, signed_copy(strips_[j]), j);
+      solve_block(strip, signed_copy(strips_[j]), firsts_[j], j);
     }
   });
 

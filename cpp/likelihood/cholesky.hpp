@@ -8,7 +8,8 @@
 namespace dppstat {
 
 // A = L S Lᵀ for a symmetric matrix A and given signs S, in tiles of 32 rows. With every sign
-// positive, L is the Cholesky factor. Parallel, and can be cancelled.
+// positive, L is the Cholesky factor. Parallel, and can be cancelled. The tiles of zeros that begin
+// a row stay so, and cost nothing.
 class Cholesky {
 public:
   // Writes the rows first..last − 1 of a column.
@@ -35,12 +36,13 @@ public:
 
 private:
   [[nodiscard]] Tile<double> signed_copy(const Tile<double> &strip) const;
-  void solve_block(Tile<double> &strip, const Tile<double> &pivots, Index j) const;
+  void solve_block(Tile<double> &strip, const Tile<double> &pivots, Index first, Index j) const;
   bool factor_diagonal(Index j);
 
   Index size_;
   Reals signs_;                      // padded to whole tiles
   std::vector<Tile<double>> strips_; // strip t holds 32 rows of L, and 32 (t + 1) columns
+  std::vector<Index> firsts_;        // each strip's first tile that is not zero
   bool failed_ = false;
 };
 

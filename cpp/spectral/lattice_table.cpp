@@ -81,7 +81,8 @@ LatticeTable::LatticeTable(Reals coefficients, std::vector<Index> counts, std::v
     : halves_(std::move(halves)), strides_(halves_.size(), 1), grid_(std::move(coefficients)) {
   if (counts.size() != halves_.size() || length(counts) > max_dim)
     throw std::invalid_argument("unsupported dimension");
-  pieces_ = spline_pieces();
+  static const Reals &pieces = *new Reals(spline_pieces()); // outlives any daemon thread
+  pieces_ = pieces;
   for (Index axis = length(counts) - 1; axis >= 0; --axis) {
     if (halves_[axis] < std::max<Index>(counts[axis], order))
       throw std::invalid_argument("the grid is too coarse for its frequencies");

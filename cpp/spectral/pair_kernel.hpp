@@ -33,9 +33,12 @@ struct PairKernel {
     return squared_torus_distance(a, b, sides.data(), static_cast<int>(sides.size()));
   }
 
-  double operator()(const double *a, const double *b) const {
-    return (typed() ? *pairs[kind(a) * length(levels) + kind(b)] : *this).tabulated(a, b);
+  // The kernel for the types of these two points.
+  [[nodiscard]] const PairKernel &between(const double *a, const double *b) const {
+    return typed() ? *pairs[kind(a) * length(levels) + kind(b)] : *this;
   }
+
+  double operator()(const double *a, const double *b) const { return between(a, b).tabulated(a, b); }
 
 private:
   [[nodiscard]] Index kind(const double *x) const { return static_cast<Index>(x[dim - 1]); }

@@ -33,6 +33,14 @@ public:
            ((c[4] + c[5] * t) + (c[6] + c[7] * t) * t2) * (t2 * t2);
   }
 
+  // An r² from which on it is 0.
+  [[nodiscard]] double end() const {
+    const auto word = static_cast<std::uint64_t>(first_key_ + pieces_) << shift_;
+    double squared = 0;
+    std::memcpy(&squared, &word, sizeof word);
+    return squared;
+  }
+
 private:
   unsigned shift_ = 52;
   Index first_key_ = 0;

@@ -40,7 +40,45 @@ class RadialTable:
 
 class LatticeTable:
     order: ClassVar[int]
-    def __init__(self, coefficients: _Array, halves: Sequence[int], /) -> None: ...
+
+class HankelRange:
+    low: float
+    high: float
+    end: float
+    def __init__(
+        self, dim: int, logs: _Array, values: _Array, tolerance: float, floors: _Reals, /
+    ) -> None: ...
+
+class Hankel:
+    at_zero: list[float]
+    widths: list[float]
+    errors: list[float]
+    resolved: bool
+    def __init__(
+        self, range: HankelRange, step: float, values: _Array, mellin: np.ndarray, /
+    ) -> None: ...
+    def __call__(self, distances: _Array, /) -> _Array: ...
+    def reach(self, levels: _Reals, /) -> float: ...
+
+class Ewald:
+    def __init__(
+        self, dim: int, intensities: _Reals, coherence: _Reals, middle: float, width: float, /
+    ) -> None: ...
+    def short_range(
+        self, frequencies: _Array, spectra: _Array, closed: Sequence[bool], /
+    ) -> tuple[_Array, float]: ...
+    def lattice(
+        self,
+        frequencies: _Array,
+        spectra: _Array,
+        counts: Sequence[int],
+        volume: float,
+        cap: float,
+        error: float,
+        /,
+    ) -> tuple[list[LatticeTable], float, _Array]: ...
+
+def lattice_frequencies(sides: _Reals, counts: Sequence[int], /) -> _Array: ...
 
 class PairKernel:
     def __init__(

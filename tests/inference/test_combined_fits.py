@@ -189,3 +189,16 @@ def test_the_command_combines_them(tmp_path, capsys, monkeypatch):
     params, found = record["params"], record["differences"]["alpha[a][y] − alpha[a][x]"]
     assert found["estimate"] == pytest.approx(params["alpha[a][y]"] - params["alpha[a][x]"])
     assert "trend[b][wet]," in (tmp_path / "table.csv").read_text()
+
+
+def test_capped_replicates_are_left_out_of_the_error():
+    truth, square = dpp.Gaussian.most_repulsive(1), dpp.Box((0, 5), (0, 5))
+    patterns = truth.sample(square, 30, rng=0)
+    fit = dpp.fit(patterns, dpp.Gaussian, edge="periodic")
+    assert "pull the scale down" in repr(fit.notes)
+    alphas = fit.params["alpha"] + np.array([-2e-3, 0, 2e-3])
+    free = [x for x in patterns if x.intensity < fit.model[0].intensity_max]
+    values = [sum(dpp.Gaussian(x.intensity, a).log_likelihood(x) for x in free) for a in alphas]
+    assert fit.std_errors["alpha"] == pytest.approx(
+        2e-3 / np.sqrt(-np.diff(values, 2)[0]), rel=0.05
+    )

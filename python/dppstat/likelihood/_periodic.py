@@ -77,6 +77,8 @@ class TorusLikelihood:
         # Neighbours in space become neighbours in memory.
         spacing = (window.volume / max(self._count, 1)) ** (1 / self._dim)
         order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
+        if self._count <= DENSE_LIMIT:  # the matrix is then a band, and its wrapped corner
+            order = np.argsort(points[:, self._sides.argmax()], kind="stable")
         self._types = np.zeros(self._count, int) if types is None else types
         self._points = (points if types is None else np.column_stack([points, types]))[order]
         self._rows, self._low = np.arange(self._count), window.low

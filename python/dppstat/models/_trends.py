@@ -6,6 +6,7 @@ import copy
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -123,14 +124,16 @@ class Polynomial(Trend):
         degrees = powers.sum(axis=1)
         remainder = float(np.abs(coefficients) @ scipy.special.comb(degrees, 4))
         # Each column is the polynomial of one term of the series, up to order 3.
-        orders, rows = _all_powers(min(self.degree, 3), width), list(map(tuple, powers))
+        orders = _all_powers(min(self.degree, 3), width)
+        rows = {tuple(power): row for row, power in enumerate(powers.tolist())}
         series = np.zeros((len(powers), len(orders)))
-        for (row, power), (column, order) in itertools.product(
-            enumerate(powers), enumerate(orders)
+        for (power, row), (column, order) in itertools.product(
+            rows.items(), enumerate(orders.tolist())
         ):
-            if (power >= order).all():
-                ways = math.prod(map(math.comb, power, order))
-                series[rows.index(tuple(power - order)), column] = ways * coefficients[row]
+            if (left := tuple(map(operator.sub, power, order))) in rows:
+                series[rows[left], column] = (
+                    math.prod(map(math.comb, power, order)) * coefficients[row]
+                )
         corners = np.array(list(itertools.product((-1.0, 1.0), repeat=width)))
         attained = float((self._terms(places, window) @ coefficients).max())
         centres, half = np.zeros((1, width)), 1.0
@@ -151,6 +154,7 @@ class Polynomial(Trend):
             centres = (centres[open_cells, None] + half * corners).reshape(-1, width)
 
 
+@functools.lru_cache(maxsize=32)
 def _all_powers(degree: int, width: int) -> np.ndarray:
     return np.array(
         [
@@ -162,8 +166,14 @@ def _all_powers(degree: int, width: int) -> np.ndarray:
 
 
 def _monomials(points: Array, powers: np.ndarray) -> Array:
-    tables = (np.vander(x, powers.max() + 1, increasing=True) for x in points.T)
-    return functools.reduce(np.multiply, (t[:, p] for t, p in zip(tables, powers.T, strict=True)))
+    """(points, terms). Each row of `powers` is an earlier one, raised by 1 along some axis."""
+    axes, rows = np.ascontiguousarray(points.T), np.ones((len(powers), len(points)))
+    places = {tuple(power): place for place, power in enumerate(powers.tolist())}
+    for power, place in list(places.items())[1:]:
+        axis = power.index(max(power))
+        lower = (*power[:axis], power[axis] - 1, *power[axis + 1 :])
+        np.multiply(rows[places[lower]], axes[axis], out=rows[place])
+    return rows.T
 
 
 @dataclass(frozen=True, init=False)

@@ -1,15 +1,10 @@
-"""The Fourier transform of a radial function in any dimension.
-
-With t = log k it is a convolution of the mass density m(t) = S k^d f(k), where S is the area of
-the unit sphere, so one FFT on a logarithmic grid does it (Talman 1978; Hamilton 2000). That grid
-resolves cusps at 0 and slow tails at a fixed cost. The transform is its own inverse.
-"""
+"""The Fourier transform of a radial function in any dimension: grids for the core's `Hankel`."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -33,44 +28,23 @@ def scan_grid(dim: int) -> Array:
     return np.arange(-80 / dim - 10, min(300, 700 / dim), SCAN_STEP)
 
 
-@dataclass(frozen=True)
-class Transform:
-    """A transform as a Gaussian of the same mass, plus samples of the difference in log r."""
+@functools.cache
+def scan_frequencies(dim: int) -> Array:
+    return np.exp(scan_grid(dim))
 
-    at_zero: float
-    width: float
-    first: float
-    step: float
-    samples: Array
-    error: float  # an estimate; absolute
-    dim: int
-    logs: Array  # the grid in log k that resolved the function
+
+class Transform:
+    """Of one function. Its `error` is an estimate, and absolute."""
+
+    def __init__(self, rows: _core.Hankel) -> None:
+        self._rows, self.at_zero, self.error = rows, rows.at_zero[0], rows.errors[0]
 
     def __call__(self, r: Array) -> Array:
-        positions = (np.log(np.maximum(r, 1e-300)) - self.first) / self.step
-        gaussian = np.exp(-np.square(np.minimum(r / self.width, 30)))
-        return self.at_zero * gaussian + _core.interpolate(self.samples, positions)
-
-    def integral(self, function: Function) -> float:
-        """The integral over all space of a function as smooth as the one transformed."""
-        return 3 * self.step * float(mass_density(function, self.dim, self.logs).sum())
+        return self._rows(r)[0]
 
     def reach(self, level: float) -> float:
         """A distance beyond which the transform stays below `level` in size."""
-        radii = np.exp(self.first + self.step * np.arange(0, len(self.samples), 2))
-        gaussian = np.exp(-np.square(np.minimum(radii / self.width, 30)))
-        above = np.flatnonzero(np.abs(self.at_zero * gaussian + self.samples[::2]) > level)
-        return float(radii[min(above[-1] + 1, len(radii) - 1)]) if len(above) else 0.0
-
-
-def evaluate_rows(transforms: list[Transform], r: Array) -> Array:
-    """(rows, distances), for transforms that share a grid."""
-    if len(transforms) == 1:
-        return transforms[0](r)[None]
-    at_zero, widths = np.array([(f.at_zero, f.width) for f in transforms]).T[:, :, None]
-    positions = (np.log(np.maximum(r, 1e-300)) - transforms[0].first) / transforms[0].step
-    rest = _core.interpolate_rows(np.stack([f.samples for f in transforms], axis=1), positions)
-    return at_zero * np.exp(-np.square(np.minimum(r / widths, 20))) + rest.T
+        return self._rows.reach([level])
 
 
 def hankel(
@@ -81,7 +55,7 @@ def hankel(
     most_samples: int = _MOST_SAMPLES,
 ) -> Transform:
     """The transform, within `tolerance` times the mass of |f|, or within `floor`."""
-    return hankel_rows(lambda k: function(k)[None], dim, tolerance, floor, most_samples)[0]
+    return Transform(hankel_rows(lambda k: function(k)[None], dim, tolerance, floor, most_samples))
 
 
 def hankel_rows(
@@ -90,49 +64,31 @@ def hankel_rows(
     tolerance: float,
     floor: Array | float,
     most_samples: int = _MOST_SAMPLES,
-) -> list[Transform]:
-    """The same for a function with several rows of values, which share a grid."""
-    logs = scan_grid(dim)
-    coarse = np.abs(mass_density(function, dim, logs))
-    errors = np.maximum(tolerance * SCAN_STEP * coarse.sum(axis=1), floor)
-    excess = (coarse / np.maximum(errors[:, None] / 30, 1e-300)).max(axis=0)
-    if not (matters := excess > 1).any():
-        return [Transform(0.0, 1.0, 0.0, 1.0, np.zeros(2), e, dim, np.empty(0)) for e in errors]
-    # The difference from the Gaussian falls as (k r)² at small r, and must die out in the grid.
-    levels = np.log(excess[matters])
-    modes = logs[coarse.argmax(axis=1), None]
-    low = (logs[matters] - levels / dim).min() - 1.5
-    high = min((logs[matters] + levels / 2).max() + 3, logs[-1])
-    widths = math.sqrt(dim / 2) / (math.pi * np.exp(modes[:, 0]))
+    support: float = math.inf,
+) -> _core.Hankel:
+    """The same for several rows of values, which have no mass beyond the `support`.
 
-    step = _FIRST_STEP * (2 if np.min(floor) > 1e-11 else 1)
-    count = scipy.fft.next_fast_len(128 * math.ceil((high - low) / step / 128), real=True)
+    The function is last called on the grid that resolved it, whose steps are even in log k.
+    """
+    scanned = int(scan_frequencies(dim).searchsorted(support)) + 2
+    values = function(scan_frequencies(dim)[:scanned])
+    floors = [floor] * len(values) if isinstance(floor, float) else np.asarray(floor).tolist()
+    span = _core.HankelRange(dim, scan_grid(dim)[:scanned], values, tolerance, floors)
+    step = _FIRST_STEP * (2 if min(floors) > 1e-11 else 1)
+    if span.low == span.high:
+        return _core.Hankel(span, step, np.empty(0), np.zeros(2, complex))
+    count = _fast_count(math.ceil((span.high - span.low) / step / 128))
     while True:
-        grid = low + step * np.arange(count)
-        inside = grid[: math.ceil((min(logs[matters][-1] + 1, high) - low) / step)]
-        mass = np.zeros((len(errors), count))
-        mass[:, : len(inside)] = mass_density(function, dim, inside)
-        totals = step * mass.sum(axis=1, keepdims=True)
-        z = np.exp(np.minimum(2 * (grid - modes), 8)) * (dim / 2)  # (π width k)²
-        mass -= totals * 2 / math.gamma(dim / 2) * z ** (dim / 2) * np.exp(-z)
-        waves = np.fft.rfft(mass)
-        spectra = waves * _mellin(dim, count, step)
-        unresolved = 2 * np.abs(spectra[:, count * 3 // 8 :]).sum(axis=1) / count
-        if dim > 3:  # the Mellin factor hides short waves, but not their aliases
-            unresolved = np.maximum(unresolved, step * np.abs(waves[:, -8:]).max(axis=1))
-        if (unresolved <= errors).all() or count >= most_samples:
-            break
+        k = np.exp(span.low + step * np.arange(math.ceil((span.end - span.low) / step)))
+        transforms = _core.Hankel(span, step, function(k), _mellin(dim, count, step))
+        if transforms.resolved or count >= most_samples:
+            return transforms
         step, count = step / 2, count * 2
-    # Sample j lies at log r = −log 2π − (low + j step/3). Oversampling serves the interpolation.
-    samples = 3 * np.fft.irfft(spectra, 3 * count)[:, ::-1]
-    samples -= samples[:, :1]
-    samples[:, -1] = 0
-    first = -math.log(2 * math.pi) - low - (3 * count - 1) * step / 3
-    rows = zip(totals[:, 0], widths, samples, np.maximum(errors, unresolved), strict=True)
-    return [
-        Transform(float(total), float(width), first, step / 3, row, float(error), dim, inside)
-        for total, width, row, error in rows
-    ]
+
+
+def _fast_count(blocks: int) -> int:
+    """128 times the next number with no prime factor above 5."""
+    return 128 * next(n for n in itertools.count(blocks) if 30**30 % n == 0)
 
 
 @functools.lru_cache(maxsize=48)

@@ -73,6 +73,10 @@ class KernelMatrix:
         roots = np.sqrt(spectra)
         return roots[..., :, None] * np.array(self.coherence) * roots[..., None, :]
 
+    def spectra(self, k: Array) -> Array:
+        """(types, frequencies): each φ_i."""
+        return np.array([x.eigenvalues(k * x.alpha) for x in self.kernels])
+
     def spectrum(self, k: Array) -> Array:
         """(frequencies, types, types)."""
         return self.combined(np.stack([x.eigenvalues(k * x.alpha) for x in self.kernels], axis=-1))
@@ -114,7 +118,7 @@ class KernelMatrix:
     def frequency_above(self, level: float) -> float:
         """A frequency just past the last at which an eigenvalue exceeds the level."""
         share = level / len(self.kernels)
-        top = max(x.shape.frequency_above(share / x.gain) / x.alpha for x in self.kernels)
+        top = max(x.shape.frequency_above(share / x.gain, True) / x.alpha for x in self.kernels)
         if len(self.kernels) == 1:
             return top
         k = np.linspace(0, top, 129)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from dppstat.spectral._bessel import bessel_correlation
-from dppstat.spectral._hankel import Transform, hankel_rows
+from dppstat.spectral._hankel import Transform, hankel
 from dppstat.support._checks import Array, Function
 from dppstat.support._quadrature import ball_volume, integrate_from_zero, sphere_area
 
@@ -83,7 +83,7 @@ class ConvolvedBump:
         self._dim, self._unit = dim, math.hypot(reach, scale)
 
         def fourier(of: Function) -> Transform:
-            return hankel_rows(lambda x: of(x)[None], dim, _TOLERANCE, 0.0, _MOST_SAMPLES)[0]
+            return hankel(of, dim, _TOLERANCE, 0.0, _MOST_SAMPLES)
 
         def tapered(x: Array) -> Array:  # a tail that rings for ever could not be resolved
             x = np.minimum(x, 1000)

@@ -8,9 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from dppstat.spectral._hankel import SCAN_STEP, Transform, hankel, mass_density, scan_grid
+from dppstat.spectral._hankel import (
+    SCAN_STEP,
+    Transform,
+    hankel,
+    mass_density,
+    scan_frequencies,
+    scan_grid,
+)
 from dppstat.support._checks import Array, Function
 from dppstat.support._quadrature import integrate_panels, sphere_area
+
+_SHARES = np.linspace(0, 1, 129)
 
 
 class RadialShape:
@@ -61,7 +70,7 @@ class RadialShape:
 
     @cached_property
     def _scan(self) -> tuple[Array, Array]:
-        frequencies = np.exp(scan_grid(self.dim))
+        frequencies = scan_frequencies(self.dim)
         return frequencies, self.spectrum(frequencies)
 
     @cached_property
@@ -77,14 +86,16 @@ class RadialShape:
             logs = np.linspace(logs[max(best - 1, 0)], logs[min(best + 1, len(logs) - 1)], 50)
         return max(at_zero, float(values[best]))
 
-    def frequency_above(self, level: float) -> float:
-        """The highest frequency at which φ₁ exceeds the level; 0 if it never does."""
+    def frequency_above(self, level: float, roughly: bool = False) -> float:
+        """The highest frequency at which φ₁ exceeds the level; 0 if it never does. Found `roughly`,
+        it is up to 0.3% too high.
+        """
         frequencies, values = self._scan
         above = np.flatnonzero(values[:-1] > level)
         if len(above) == 0:
             return 0.0
         low, high = frequencies[above[-1] : above[-1] + 2]
-        return _edge(lambda k: self.spectrum(k) > level, low, high)
+        return _edge(lambda k: self.spectrum(k) > level, low, high, 1 if roughly else 6)
 
     @cached_property
     def _band(self) -> tuple[float, float]:
@@ -112,7 +123,7 @@ class RadialShape:
     @cached_property
     def is_steep(self) -> bool:
         """Whether φ₁ falls from half its peak to nothing within an octave."""
-        return self.ends_abruptly or self.support < 2 * self.frequency_above(self.peak / 2)
+        return self.ends_abruptly or self.support < 2 * self.frequency_above(self.peak / 2, True)
 
     def masses(self, power: int, low: float = 0.0, step: float = 0.25) -> tuple[Array, Array]:
         """Panel edges in log k from `low` outward, and the integral of φ₁^power over each."""
@@ -185,10 +196,10 @@ class RadialShape:
         return None
 
 
-def _edge(holds: Callable[[Array], np.ndarray], low: float, high: float) -> float:
+def _edge(holds: Callable[[Array], np.ndarray], low: float, high: float, rounds: int = 6) -> float:
     """Where a condition that is true at `low` and false at `high` ends."""
-    for _ in range(6):
-        grid = np.linspace(low, high, 129)
+    for _ in range(rounds):
+        grid = low + (high - low) * _SHARES
         last = int(np.flatnonzero(holds(grid[:-1])).max(initial=0))
         low, high = grid[last], grid[last + 1]
     return float(high)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -20,6 +21,13 @@ def piece_nodes(octaves: np.ndarray, bits: int) -> Array:
     return np.ldexp(mantissas, octaves[:, None, None]).reshape(-1, 8)
 
 
+def _distances(first: int, last: int, bits: int) -> Array:
+    return np.sqrt(piece_nodes(np.arange(first, last), bits)).ravel()
+
+
+_kept_distances = functools.lru_cache(maxsize=32)(_distances)  # 1 kB an octave, at most
+
+
 def radial_table(
     function: Function, closest: float, reach: float, error: float
 ) -> _core.RadialTable:
@@ -32,11 +40,11 @@ def radial_tables(
 ) -> list[_core.RadialTable]:
     """The same for each row of a function with (rows, distances) values."""
     first = math.floor(2 * math.log2(min(closest, reach / 2)) - 1e-6)
-    octaves = np.arange(first, math.ceil(2 * math.log2(reach) + 1e-6))
+    last = math.ceil(2 * math.log2(reach) + 1e-6)
     for bits in range(3 if error < 1e-7 else 2, 13):
-        squares = piece_nodes(octaves, bits)
-        squares = squares[squares[:, -1] <= 1.01 * reach**2]
-        values = function(np.sqrt(np.append(squares.ravel(), 0.0)))
+        nodes = (_kept_distances if bits < 5 else _distances)(first, last, bits)
+        count = int(nodes[7::8].searchsorted(1.005 * reach, "right"))  # of pieces
+        values = function(np.append(nodes[: 8 * count], 0.0))
         pieces = values[:, :-1].reshape(len(values), -1, 8)
         # The first coefficient left out is well below the last one kept.
         if np.abs(pieces @ LAST_CHEBYSHEV).max() <= 10 * error + 1e-14 * np.abs(values).max():

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dppstat import _core
-from dppstat.spectral._hankel import evaluate_rows, hankel_rows
+from dppstat.spectral._hankel import hankel_rows
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialShape
 from dppstat.spectral._radial_table import LAST_CHEBYSHEV, NODES, TO_POWERS, piece_nodes
@@ -62,9 +62,9 @@ def flat_table(shape: RadialShape, furthest: float) -> ThinningTable:
     )
 
     def kernels(r: Array) -> Array:
-        return shape.correlation(r * spacing) + shape.peak * evaluate_rows(transforms, r * spacing)
+        return shape.correlation(r * spacing) + shape.peak * transforms(r * spacing)
 
-    errors = shape.peak * np.array([f.error for f in transforms])
+    errors = shape.peak * np.array(transforms.errors)
     return _tabulate(kernels, kernels(np.zeros(1))[:, 0], shape.dim, furthest, errors)
 
 
@@ -86,9 +86,9 @@ def matrix_table(model: KernelMatrix, furthest: float) -> ThinningTable:
 
     def kernels(r: Array) -> Array:
         plain = np.repeat(scaled.correlations(r), len(_TIMES), axis=0)
-        return norms[:, None] * plain + evaluate_rows(transforms, r)
+        return norms[:, None] * plain + transforms(r)
 
-    errors = (np.array([f.error for f in transforms]) / norms).reshape(len(rows), -1).max(axis=0)
+    errors = (np.array(transforms.errors) / norms).reshape(len(rows), -1).max(axis=0)
     diagonal = kernels(np.zeros(1)).reshape(len(rows), -1)[rows == columns]
     table = _tabulate(kernels, diagonal, model.dim, furthest, errors + model.correlation_error)
     return dataclasses.replace(table, shares=tuple(shares.tolist()))

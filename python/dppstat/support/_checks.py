@@ -26,6 +26,8 @@ class DoubtfulResultWarning(UserWarning):
 
 
 def real(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
+    if type(value) is float and low <= value <= high:  # as in every step of a search
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -37,7 +39,7 @@ def real(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) ->
 
 
 def positive(name: str, value: Any) -> float:
-    if isinstance(value, numbers.Real) and value <= 0:
+    if isinstance(value, float | numbers.Real) and value <= 0:
         raise ValueError(f"{name}={value} must be positive")
     return real(name, value, SMALLEST)
 

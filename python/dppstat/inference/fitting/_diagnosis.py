@@ -275,17 +275,15 @@ def _below_half_width(settings: Mapping[str, Any]) -> list[str]:
 def notes_about(estimate: Estimate) -> list[str]:
     """Which patterns the bound thinned, and which rasters were completed."""
     problem, data, notes = estimate.problem, estimate.problem.data, []
-    if data.keys is not None and not problem.joint:
-        rows = zip(data.keys, data.patterns, estimate.stationary, problem.peaks, strict=True)
-        if capped := [
-            k
-            for k, x, model, peak in rows
-            if (model._intensities(x.window) < (1 - 1e-9) * peak).any()
-        ]:
-            notes.append(
-                f"{len(capped)} of the patterns are denser than this interaction allows, and have "
-                "its highest intensity instead: "
-                f"{', '.join(map(str, capped[:6]))}{', …' * (len(capped) > 6)}."
+    if capped := [str(data.keys[place]) for place in estimate.capped if data.keys]:
+        notes.append(
+            f"{len(capped)} of the patterns are denser than this interaction allows, and have its "
+            f"highest intensity instead: {', '.join(capped[:6])}{', …' * (len(capped) > 6)}."
+        )
+        if problem.by_likelihood and len(capped) > max(2, len(data.patterns) / 10):
+            notes[-1] += (
+                " So many pull the scale down, by up to 6% if they have 25 points each, and make "
+                "intervals too narrow."
             )
     if (trend := problem.trend) is None:
         return notes

@@ -14,6 +14,7 @@ from dppstat.inference.fitting._diagnosis import (
     doubts_about,
     notes_about,
 )
+from dppstat.inference.fitting._objective import Objective
 from dppstat.inference.fitting._optimise import gradients
 from dppstat.inference.fitting._problem import Estimate, stacked
 from dppstat.inference.trend._sandwich import trend_covariance
@@ -132,6 +133,10 @@ def _searched(estimate: Estimate, groups: Sequence[GroupDiagnosis], with_trend: 
     ]
     if not inside and not with_trend:
         return [], np.empty((0, 0))
+    if estimate.capped and not estimate.problem.spec.groups:
+        # A capped pattern's term bends with the luck of its count, which says little of the scale.
+        summands = [own for own in objective.summands[0] if own.place not in estimate.capped]
+        objective = Objective(objective.spaces, [summands or objective.summands[0]])
     information = objective.information(x, inside)
     of_trend, rows = list(range(len(inside), len(information))), list[int]()
     for index, group in enumerate(groups):

@@ -15,6 +15,8 @@ from dppstat.models._protocol import Parameter
 from dppstat.support._checks import Array
 from dppstat.support._tables import Exportable, Printable, Printout
 
+_FAR = 4.0  # stands for any larger excess
+
 
 def profile_interval(
     cost: Callable[[dict[str, float]], float],
@@ -38,27 +40,22 @@ def profile_interval(
     @functools.cache
     def excess(value: float) -> float:
         """In the root of the deviance, which is nearly linear."""
+        if value == estimate:  # it is inside, even where only it is feasible
+            return -quantile
         try:
             fall = cost({name: value}) - best
         except MemoryError:
             raise
         except ValueError:
-            return 4.0
-        return min(math.sqrt(2 * max(fall, 0)) - quantile, 4.0)
+            return _FAR
+        return min(math.sqrt(2 * max(fall, 0)) - quantile, _FAR)
 
     def end(direction: int) -> float:
         inner, floor = estimate, least or 1e-4 * estimate
         for doubling in range(40):
             outer = min(max(estimate + direction * 1.05 * step * 2**doubling, floor), most)
             if excess(outer) > 0:
-                # The estimate itself is inside, even where only it is feasible.
-                crossing = scipy.optimize.brentq(
-                    lambda value: -quantile if value == estimate else excess(value),
-                    inner,
-                    outer,
-                    xtol=3e-4 * step,
-                )
-                return float(crossing)
+                return crossing(excess, inner, outer, 3e-4 * step)
             if direction < 0 and outer == floor:
                 return float(least)
             if direction > 0 and outer == most:
@@ -67,6 +64,32 @@ def profile_interval(
         return direction * math.inf
 
     return end(-1), end(1)
+
+
+def crossing(
+    function: Callable[[float], float], inner: float, outer: float, tolerance: float
+) -> float:
+    """The root of a dear function that is nearly linear, and is negative at `inner`.
+
+    Brent's method spends its last steps on closing the bracket. Here a value near 0 ends the search
+    once a line and a parabola through the best points agree on the root.
+    """
+    seen, found = dict[float, float](), list[float]()
+
+    def watched(x: float) -> float:
+        seen[x] = function(x)
+        best = sorted(seen, key=lambda at: abs(seen[at]))[:3]
+        values = [seen[at] for at in best]
+        if len(set(values)) == 3 and abs(values[0]) < 0.02 and _FAR not in values:
+            line = (best[0] * values[1] - best[1] * values[0]) / (values[1] - values[0])
+            root = np.polynomial.polynomial.polyfit(values, best, 2, full=True)[0][0]
+            if abs(root - line) < tolerance and min(inner, outer) <= root <= max(inner, outer):
+                found.append(float(root))
+                return 0.0
+        return seen[x]
+
+    last = scipy.optimize.brentq(watched, inner, outer, xtol=tolerance)
+    return found[0] if found else float(last)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

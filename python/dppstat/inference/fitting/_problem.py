@@ -259,6 +259,19 @@ class Estimate:
         """Each pattern's model, before any trend thins it."""
         return self._fitted[0]
 
+    @functools.cached_property
+    def capped(self) -> list[int]:
+        """The places of the replicates that are denser than their group's model allows."""
+        problem = self.problem
+        if problem.data.keys is None or problem.joint:
+            return []
+        rows = enumerate(zip(problem.data.patterns, self.stationary, problem.peaks, strict=True))
+        return [
+            i
+            for i, (x, model, peak) in rows
+            if (model._intensities(x.window) < (1 - 1e-9) * peak).any()
+        ]
+
     @property
     def coefficients(self) -> Array:
         return self._fitted[1]

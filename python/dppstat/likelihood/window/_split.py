@@ -12,7 +12,6 @@ That is exact for independent types and for random labels, and at second order f
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,7 +22,7 @@ import scipy
 from dppstat import _core
 from dppstat.likelihood.window._channels import Channels
 from dppstat.spectral._band import TOP, Band, sharp_transform
-from dppstat.spectral._hankel import evaluate_rows, hankel_rows
+from dppstat.spectral._hankel import hankel_rows
 from dppstat.spectral._matrix import (
     KernelMatrix,
     as_matrices,
@@ -178,8 +177,8 @@ def _beyond_band(model: KernelMatrix) -> Callable[[Array, Array], None]:
     if steep:
         transform = sharp_transform(powers, model.dim, model.support, _SHARP_REACH)
     else:
-        rows = hankel_rows(powers, model.dim, 1e-14, 10 * _TABLE_ERROR, 2**17 // pairs**2)
-        transform = functools.partial(evaluate_rows, rows)
+        most = 2**17 // pairs**2
+        transform = hankel_rows(powers, model.dim, 1e-14, 10 * _TABLE_ERROR, most, model.support)
 
     def complete(orders: Array, x: Array) -> None:
         orders[3 - len(exponents) : 3] += transform(x).reshape(len(exponents), pairs, -1)

@@ -184,10 +184,11 @@ class StationaryDPP(PerfectlySampled, Conditioned):
         return kernel_papangelou(self, points, pattern, edge)
 
     @classmethod
-    def _shape_names(cls) -> list[str]:
-        names = [
+    @functools.lru_cache(maxsize=64)
+    def _shape_names(cls) -> tuple[str, ...]:
+        names = tuple(
             name for name in cls._parameter_names() if name not in ("intensity", "alpha", "dim")
-        ]
+        )
         for name in set(names) - set(cls.shape_bounds):
             raise TypeError(f"{cls.__name__}.shape_bounds needs a range for {name}")
         return names
@@ -260,10 +261,14 @@ class StationaryDPP(PerfectlySampled, Conditioned):
         if "intensity" in request.free:
             axes.append(count_axis("intensity", request.intensity))
 
+        @functools.lru_cache(maxsize=8)
+        def bound_at(**others: Any) -> float:
+            return cls(**{**others, "alpha": _checks.SMALLEST}).alpha_max
+
         def build(values: dict[str, float]) -> StationaryDPP:
             parameters = {**known, **values}
             if "alpha" in values or request.moving_peak:
-                bound = cls(**{**parameters, "alpha": _checks.SMALLEST}).alpha_max
+                bound = bound_at(**{name: x for name, x in parameters.items() if name != "alpha"})
                 if "alpha" in values:
                     parameters["alpha"] *= bound
                 if request.moving_peak and _checks.positive("alpha", parameters["alpha"]) > bound:
