@@ -14,16 +14,19 @@ INSTALL := $(BIN)/pip install --quiet --no-build-isolation
 SANITIZED = LD_PRELOAD="$(shell $(CXX) -print-file-name=libasan.so) $(shell $(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH=$(abspath build/sanitized)
 
-.PHONY: demo test studies lint sanitize bench docs fftw
+.PHONY: demo test studies exhaustive lint sanitize bench docs fftw
 
 demo: $(VENV)/installed-$(LEVELS)
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/tested-with
-	$(BIN)/pytest -q -n auto -m 'not study' $(TESTS)
+	$(BIN)/pytest -q -n auto -m 'not study and not exhaustive' $(TESTS)
 
 studies: $(VENV)/tested-with
 	$(BIN)/pytest -q -n auto -m study $(TESTS)
+
+exhaustive: $(VENV)/tested-with
+	$(BIN)/pytest -q -n auto -m exhaustive $(TESTS)
 
 lint: $(VENV)/linted-with
 	ruff check .
@@ -37,7 +40,7 @@ lint: $(VENV)/linted-with
 sanitize: $(VENV)/tested-with
 	$(INSTALL) --no-deps --upgrade --target build/sanitized -Cbuild-dir=build/sanitize \
 		-Ccmake.define.DPPSTAT_SANITIZE=ON -Ccmake.define.DPPSTAT_LEVELS=native -Cinstall.strip=false .
-	$(SANITIZED) $(BIN)/pytest -q -n auto -m 'not slow and not study' $(TESTS)
+	$(SANITIZED) $(BIN)/pytest -q -n auto -m 'not slow and not study and not exhaustive' $(TESTS)
 
 bench: $(VENV)/tested-with
 	$(BIN)/python bench/births.py

@@ -206,3 +206,8 @@ def test_the_command_refuses_flags_that_it_would_ignore(flags, capsys):
     command = f"simulate --family poisson --intensity 1e-10 --window 0,1,0,1 {flags}"
     assert main(command.split()) == 1
     assert flags.split()[0] in capsys.readouterr().err
+
+
+def test_a_tolerance_that_cannot_be_met_is_named(towns):
+    with pytest.warns(dpp.DoubtfulResultWarning, match="tolerance has no effect"):
+        dpp.Gaussian(towns.intensity, 2).log_likelihood(towns, edge="border", tolerance=1e-6)

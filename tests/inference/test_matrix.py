@@ -1,5 +1,6 @@
 """Every family with every set of options, through every verb: a checked result or a reason."""
 
+import functools
 import itertools
 import pickle
 
@@ -114,15 +115,21 @@ def check_the_refitting_verbs(fit, data, family, options):
 
 
 def cells():
+    """Refitting with many options takes minutes, so `make exhaustive` alone does it."""
     for (place, family), (row, chosen) in itertools.product(enumerate(REFUSED), enumerate(SETS)):
-        # The smooth families share their code, and take turns at the sets of options.
-        rare = family in SMOOTH[1:] and (row + place) % 5
-        quick = family in (dpp.Gaussian, dpp.Poisson, dpp.Thomas) and len(chosen) in (0, 1)
         name = "-".join([family.__name__, *sorted(chosen)])
-        refused = any(chosen >= set(x) for x in REFUSED[family])
-        yield pytest.param(
-            family, chosen, not rare, id=name, marks=() if quick or refused else pytest.mark.study
-        )
+        cell = functools.partial(pytest.param, family, chosen)
+        dear = family in (*SMOOTH, dpp.Jinc) and len(chosen) > (2 if family is dpp.Gaussian else 1)
+        if any(chosen >= set(x) for x in REFUSED[family]):
+            yield cell(False, id=name)
+        elif not dear:
+            quick = family in (dpp.Gaussian, dpp.Poisson, dpp.Thomas) and len(chosen) < 2
+            yield cell(True, id=name, marks=() if quick else pytest.mark.study)
+        else:
+            yield cell(True, id=name, marks=pytest.mark.exhaustive)
+            # The other stationary families share their code, and take turns.
+            if family is dpp.Gaussian or ((row + place) % 6 == 0 and len(chosen) < 4):
+                yield cell(False, id=f"{name}-once", marks=pytest.mark.study)
 
 
 @pytest.mark.parametrize(("family", "chosen", "refitted"), list(cells()))

@@ -55,3 +55,28 @@ def stretch_of(matrix: Array) -> tuple[float, float]:
     size = math.hypot((a - c) / 2, b)
     gain = math.asinh(size) / size if size else 1.0
     return float(gain * (a - c) / 2), float(gain * b)
+
+
+def probes_of(window: Window) -> Array:
+    """Points spread over the window and its boundary."""
+    if isinstance(window, Sphere):
+        return _window_ops.spread(window, 4096)
+    if isinstance(window, Box):
+        steps = np.linspace(0, 1, max(2, round(20_000 ** (1 / window.dim))))
+        grid = np.array(list(itertools.product(steps, repeat=window.dim)))
+        return window.low + grid * window.sides
+    shares = np.linspace(0, 1, 33)[:, None, None]
+    rims = [ring[:-1] + shares * np.diff(ring, axis=0) for ring in window.outline()]
+    return np.vstack([_window_ops.spread(window, 4096), *(rim.reshape(-1, 2) for rim in rims)])
+
+
+def nudged_inside(points: Array, window: Window) -> Array:
+    """A bent boundary is drawn by chords. Points that fall just outside move onto it."""
+    if (outside := ~window.contains(points)).any() and window.dim == len(window.low) == 2:
+        import shapely
+
+        lines = shapely.shortest_line(
+            _window_ops.as_shapely(window), shapely.points(points[outside])
+        )
+        points[outside] = shapely.get_coordinates(lines)[::2]
+    return points

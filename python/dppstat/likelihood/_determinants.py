@@ -23,7 +23,7 @@ def dense_log_det(kernel: _core.PairKernel, points: Array, modes: Array, strong:
     if np.count_nonzero(strong >= 1) > len(points):
         return -math.inf
     size = 4.0 * len(points) ** 2 + 40.0 * len(strong) * (len(points) + len(strong))
-    require_memory(size, f"the likelihood of {len(points)} points", 'use method="contrast"')
+    require_memory(size, f"the likelihood of {len(points)} points", 'use fit(method="contrast")')
     threads = thread_count() if len(points) > 400 else 1  # waking others would cost more
     log_det, form = _core.factor_kernel(kernel, points, modes, threads)
     if len(strong) == 0 or log_det == -math.inf:

@@ -23,7 +23,7 @@ def ginibre_log_likelihood(z: np.ndarray, radius: float, alpha: float, retention
     direct = retention <= 0.99
     powers = np.arange(bulk if direct else 0, bulk + len(inside))
     size = 64.0 * count * (len(powers) + count)
-    require_memory(size, f"the likelihood of {count} points", 'use method="contrast"')
+    require_memory(size, f"the likelihood of {count} points", 'use fit(method="contrast")')
     # 1 − λ_i without cancellation, and kept within range on the bound.
     missing = scipy.special.gammaincc(powers + 1, (radius / alpha) ** 2)
     voids = np.maximum(1 - retention + retention * missing, 1e-300)

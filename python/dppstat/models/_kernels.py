@@ -12,6 +12,7 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._rows import Marking
 from dppstat.likelihood._terms import KernelTerm, TermOptions, too_clustered
+from dppstat.likelihood.window._restricted import promised_error
 from dppstat.models._protocol import TREND_WRAPPING, resolve_edge
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.support._checks import Array, Function
@@ -48,7 +49,13 @@ def kernel_log_likelihood(
     varying: Varying | None = None,
 ) -> float:
     intensity = varying.intensity if varying else None
-    value = _own_term(model, pattern, edge, varying, tolerance).verified(model, intensity)
+    term = _own_term(model, pattern, edge, varying, tolerance)
+    if term.has_coarse and tolerance != TermOptions.tolerance:
+        doubt(
+            "tolerance has no effect on the likelihood restricted to a window, which is within "
+            f"{promised_error(len(pattern)):.2g} here; leave it out"
+        )
+    value = term.verified(model, intensity)
     if value == -np.inf and (intensity is None or intensity(pattern.points).all()):
         for reason in too_clustered([pattern]):
             doubt(reason)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, Self
@@ -13,9 +12,9 @@ import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _window_ops
-from dppstat.geometry._images import image_of, stretch_of, stretching
+from dppstat.geometry._images import image_of, nudged_inside, probes_of, stretch_of, stretching
 from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import Model, checked_function
 from dppstat.models._conditioned import Conditioned, mapped_plan
 from dppstat.models._kernels import kernel_papangelou
@@ -164,7 +163,7 @@ class Transformed(_Derived, Conditioned):
         if not (known and hasattr(model, "papangelou")):
             raise ValueError(f"a transformed {type(model).__name__} has no conditional intensity")
         places, before = points_in(points, pattern.window), self._pulled_back(pattern)
-        inside = _nudged(self._map(places, backward=True), before.window)
+        inside = nudged_inside(self._map(places, backward=True), before.window)
         options = {"edge": self._edge(edge, pattern)} | ({} if types is None else {"types": types})
         if types is not None and not self._marking.labels:
             raise ValueError(f"types={types!r} has no meaning for a model without types")
@@ -367,7 +366,7 @@ class Transformed(_Derived, Conditioned):
 
     def _preimage(self, window: Window) -> Array:
         """Of points throughout the window, where the map is checked."""
-        probes = _probes(window)
+        probes = probes_of(window)
         preimage = _checks.finite("inverse, within the window,", self._map(probes, backward=True))
         if not np.abs(self._map(preimage) - probes).max() <= 1e-6 * window.sides.max():
             raise ValueError("forward does not undo inverse throughout the window")
@@ -393,28 +392,3 @@ class Transformed(_Derived, Conditioned):
             return image[kept][(drift <= 1e-4 * source.sides).all(axis=1)]
 
         return self.model._plan_for(source, method, "border").followed_by(move)
-
-
-def _nudged(points: Array, window: Window) -> Array:
-    """A bent boundary is drawn by chords. Points that fall just outside move onto it."""
-    if (outside := ~window.contains(points)).any() and window.dim == len(window.low) == 2:
-        import shapely
-
-        lines = shapely.shortest_line(
-            _window_ops.as_shapely(window), shapely.points(points[outside])
-        )
-        points[outside] = shapely.get_coordinates(lines)[::2]
-    return points
-
-
-def _probes(window: Window) -> Array:
-    """Points spread over the window and its boundary."""
-    if isinstance(window, Sphere):
-        return _window_ops.spread(window, 4096)
-    if isinstance(window, Box):
-        steps = np.linspace(0, 1, max(2, round(20_000 ** (1 / window.dim))))
-        grid = np.array(list(itertools.product(steps, repeat=window.dim)))
-        return window.low + grid * window.sides
-    shares = np.linspace(0, 1, 33)[:, None, None]
-    rims = [ring[:-1] + shares * np.diff(ring, axis=0) for ring in window.outline()]
-    return np.vstack([_window_ops.spread(window, 4096), *(rim.reshape(-1, 2) for rim in rims)])

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import copy
 import functools
-import itertools
 import math
-import operator
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _window_ops
@@ -20,13 +17,11 @@ from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
 from dppstat.models._covariates import MOST_TERMS, Covariate, covariate_in, in_window
+from dppstat.models._polynomials import SLACK, all_powers, monomials, upper_bound
 from dppstat.sampling._thinning import LogField, constant_field
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._members import Members
-
-_MOST_CELLS = 40_000
-_SLACK = 1e-3  # in the log intensity
 
 
 class Trend:
@@ -101,7 +96,7 @@ class Polynomial(Trend):
             count -= math.comb(self.degree - 2 + width, width)
         if count > MOST_TERMS:
             raise ValueError(f"{self} has over {MOST_TERMS} terms in {window}; lower the degree")
-        powers = _all_powers(self.degree, width)
+        powers = all_powers(self.degree, width)
         return powers[powers[:, -1] < 2] if isinstance(window, Sphere) else powers
 
     def _names(self, window: Window) -> list[str]:
@@ -113,67 +108,14 @@ class Polynomial(Trend):
         ]
 
     def _terms(self, points: Array, window: Window) -> Array:
-        return _monomials(2 * (points - window.low) / window.sides - 1, self._powers(window))
+        return monomials(2 * (points - window.low) / window.sides - 1, self._powers(window))
 
     def _log_field(self, coefficients: Array, window: Window) -> LogField:
         return LogField(window, self._powers(window), coefficients)
 
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
-        """By halving the cells that touch the window, under Taylor's bound on each."""
-        powers, width = self._powers(window), len(window.low)
-        degrees = powers.sum(axis=1)
-        remainder = float(np.abs(coefficients) @ scipy.special.comb(degrees, 4))
-        # Each column is the polynomial of one term of the series, up to order 3.
-        orders = _all_powers(min(self.degree, 3), width)
-        rows = {tuple(power): row for row, power in enumerate(powers.tolist())}
-        series = np.zeros((len(powers), len(orders)))
-        for (power, row), (column, order) in itertools.product(
-            rows.items(), enumerate(orders.tolist())
-        ):
-            if (left := tuple(map(operator.sub, power, order))) in rows:
-                series[rows[left], column] = (
-                    math.prod(map(math.comb, power, order)) * coefficients[row]
-                )
-        corners = np.array(list(itertools.product((-1.0, 1.0), repeat=width)))
         attained = float((self._terms(places, window) @ coefficients).max())
-        centres, half = np.zeros((1, width)), 1.0
-        while True:
-            points = window.low + (centres + 1) / 2 * window.sides
-            if isinstance(window, Sphere):
-                depth = -np.abs(np.linalg.norm(points, axis=1) - window.radius)
-            else:
-                depth = _window_ops.native(window).depth(points)
-            terms = _monomials(centres, powers) @ series * half ** orders.sum(axis=1)
-            attained = max(attained, terms[depth >= 0, 0].max(initial=-math.inf))
-            upper = terms[:, 0] + np.abs(terms[:, 1:]).sum(axis=1) + remainder * half**4
-            touching = depth >= -half * math.hypot(*window.sides) / 2
-            open_cells = touching & (upper > attained + _SLACK / 10)
-            if not 0 < open_cells.sum() * len(corners) <= _MOST_CELLS:
-                return max(attained + _SLACK / 10, upper[open_cells].max(initial=-math.inf))
-            half /= 2
-            centres = (centres[open_cells, None] + half * corners).reshape(-1, width)
-
-
-@functools.lru_cache(maxsize=32)
-def _all_powers(degree: int, width: int) -> np.ndarray:
-    return np.array(
-        [
-            np.bincount(np.array(axes, dtype=int), minlength=width)
-            for total in range(degree + 1)
-            for axes in itertools.combinations_with_replacement(range(width), total)
-        ]
-    )
-
-
-def _monomials(points: Array, powers: np.ndarray) -> Array:
-    """(points, terms). Each row of `powers` is an earlier one, raised by 1 along some axis."""
-    axes, rows = np.ascontiguousarray(points.T), np.ones((len(powers), len(points)))
-    places = {tuple(power): place for place, power in enumerate(powers.tolist())}
-    for power, place in list(places.items())[1:]:
-        axis = power.index(max(power))
-        lower = (*power[:axis], power[axis] - 1, *power[axis + 1 :])
-        np.multiply(rows[places[lower]], axes[axis], out=rows[place])
-    return rows.T
+        return upper_bound(self._powers(window), coefficients, window, attained)
 
 
 @dataclass(frozen=True, init=False)
@@ -293,7 +235,7 @@ class Covariates(Trend):
             tried = np.vstack([best, tried[window.contains(tried)]])
             values = self._terms(tried, window) @ coefficients
             best = tried[np.argsort(values)[-32:]]
-        return float(values.max()) + _SLACK
+        return float(values.max()) + SLACK
 
 
 def _checked_source(name: str, source: Any) -> Any:

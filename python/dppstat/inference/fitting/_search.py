@@ -96,7 +96,7 @@ def _remembered(cost: Cost) -> Cost:
 
 
 def _descended(objective: Objective, x: Array, held: Sequence[int] = ()) -> Minimum:
-    """On the rough cost, in as many strides as it takes."""
+    """On the rough cost, in several strides if one does not reach the minimum."""
     places = [place for place in range(len(x)) if place not in held]
     for _ in range(4):
         cost, axes = objective.roughly_near(x), objective.within_strides(x)
@@ -105,7 +105,10 @@ def _descended(objective: Objective, x: Array, held: Sequence[int] = ()) -> Mini
         found = descend(_holding(cost, x, places), [axes[place] for place in places], x[places])
         x, start = x.copy(), x
         x[places] = found.x
-        if all(abs(a - b) < 0.99 * axis.stride for a, b, axis in zip(x, start, axes, strict=True)):
+        inside = all(
+            abs(a - b) < 0.99 * own.stride for a, b, own in zip(x, start, axes, strict=True)
+        )
+        if inside and (found.converged or objective.has_coarse):
             break
     return Minimum(x, found.cost, found.converged)
 

@@ -55,7 +55,7 @@ def window_rule(window: Window, cell: float) -> Rule:
     steps = lattice_steps(window, cell)
     counts = np.rint(window.sides / steps).astype(int)
     size = 40.0 * window.dim * float(np.prod(counts + 2.0))
-    require_memory(size, "the likelihood's lattice in this window", 'use method="contrast"')
+    require_memory(size, "the likelihood's lattice in this window", 'use fit(method="contrast")')
     if isinstance(window, Box):
         rules = [_interval_rule(int(count)) for count in counts]
         nodes = np.stack(np.meshgrid(*(x for x, _ in rules), indexing="ij"), axis=-1)

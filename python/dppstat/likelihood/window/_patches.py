@@ -6,10 +6,10 @@ A DPP restricted to any region has the same kernel, so each factor is a true con
 from __future__ import annotations
 
 import functools
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from dppstat import _core
 from dppstat.support._checks import Array
@@ -35,12 +35,16 @@ def cover(sites: Array, halo: float, share: float = 1.0) -> Cover:
     count, dim = sites.shape
     extent = np.ptp(sites, axis=0)
     if halo < extent.max():
-        members, given, scale = _blocks(sites - sites.min(axis=0), halo, share)
-        sizes = np.array([len(rows) for rows in members])
+        members, given, sizes, scale = _blocks(sites - sites.min(axis=0), halo, share)
         if (cost := _cost(sizes)) < 0.8 * _cost(np.array([count])):
-            own = np.concatenate([rows[skip:] for rows, skip in zip(members, given, strict=True)])
             starts = np.append(0, np.cumsum(sizes))
-            patches = _core.Patches(np.concatenate(members), starts, np.array(given))
+            own = members[
+                np.repeat(
+                    np.tile([False, True], len(sizes)),
+                    np.column_stack([given, sizes - given]).ravel(),
+                )
+            ]
+            patches = _core.Patches(members, starts, given)
             reach = float(np.linalg.norm(np.minimum(extent, 3 * halo)))
             return Cover(
                 patches, halo, min(reach, (2 + dim**0.5) * halo), own, scale, int(sizes.max()), cost
@@ -55,24 +59,27 @@ def _cost(sizes: np.ndarray) -> float:
     return float((sizes**2.0 * (sizes + _ENTRY_COST)).sum())
 
 
-def _blocks(sites: Array, halo: float, share: float) -> tuple[list[np.ndarray], list[int], float]:
+def _blocks(
+    sites: Array, halo: float, share: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """The patches' members end to end, how many of each are given, their sizes, and the scale."""
     cells = (sites / halo).astype(int)
-    shape = cells.max(axis=0) + 1
-    keys = np.ravel_multi_index(tuple(cells.T), shape)
+    shape = cells.max(axis=0) + 3  # with a margin, so that a step never leaves the grid
+    strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
+    keys, within = cells @ strides, sites / halo - cells
     blocks, counts = np.unique(keys, return_counts=True)
     # Multiples of the golden ratio spread the chosen blocks evenly, and follow no row.
     taken = np.arange(len(blocks)) * (5**0.5 - 1) / 2 % 1 < share
-    centres = (np.column_stack(np.unravel_index(blocks[taken], shape)) + 0.5) * halo
-    tree = scipy.spatial.KDTree(sites, balanced_tree=False)
-    members, given = [], []
-    for block, centre in zip(blocks[taken], centres, strict=True):
-        near = np.array(tree.query_ball_point(centre, 1.5 * halo, p=np.inf, return_sorted=True))
-        earlier = near[keys[near] < block]
-        gaps = np.maximum(np.abs(sites[earlier] - centre) - halo / 2, 0)
-        earlier = earlier[np.square(gaps).sum(axis=1) <= halo**2]
-        members.append(np.append(earlier, near[keys[near] == block]))
-        given.append(len(earlier))
-    return members, given, float(counts.sum() / counts[taken].sum())
+    blocks, codes = blocks[taken], []
+    for step in map(np.array, itertools.product((-1, 0, 1), repeat=len(shape))):
+        if (shift := step @ strides) >= 0:  # each site, for the block that is a step later
+            squares = np.square(within - (step > 0)) @ np.abs(step)
+            rows = np.flatnonzero((squares <= 1) & np.isin(keys + shift, blocks))
+            part = 2 * np.searchsorted(blocks, keys[rows] + shift) + (shift == 0)
+            codes.append(part * len(sites) + rows)
+    parts, members = np.divmod(np.sort(np.concatenate(codes)), len(sites))
+    given, own = np.bincount(parts).reshape(-1, 2).T
+    return members, given, given + own, float(counts.sum() / counts[taken].sum())
 
 
 def shared(r: Array, halo: float, dim: int) -> Array:

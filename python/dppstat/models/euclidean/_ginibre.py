@@ -126,7 +126,7 @@ class Ginibre(Model):
         traits = traits.describing("alpha", role="scale")
         if isinstance(window, Disc):
             return with_likelihood(traits, trended)
-        reason = f'the Ginibre likelihood is known on a Disc, not {window}; use method="contrast"'
+        reason = f'the Ginibre likelihood needs a Disc, not {window}; fit with method="contrast"'
         return dataclasses.replace(traits, refusal=reason)
 
     def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
