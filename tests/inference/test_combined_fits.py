@@ -101,7 +101,7 @@ def test_a_small_dense_replicate_does_not_cap_the_others():
     assert dpp.Gaussian.most_repulsive(crowded.intensity).alpha < 0.85 * before.params["alpha"]
     assert after.params["alpha"] == pytest.approx(before.params["alpha"], rel=0.025)
     assert after.model[3].intensity == pytest.approx(after.model[3].intensity_max)
-    assert "highest intensity instead: 3" in repr(after)
+    assert "denser than it allows: 3" in repr(after)
 
 
 def test_a_type_may_be_absent_from_a_replicate():
@@ -202,3 +202,34 @@ def test_capped_replicates_are_left_out_of_the_error():
     assert fit.std_errors["alpha"] == pytest.approx(
         2e-3 / np.sqrt(-np.diff(values, 2)[0]), rel=0.05
     )
+
+
+def test_slips_with_replicates_are_named():
+    square = dpp.Box((0, 1), (0, 1))
+    images = dict(zip("ab", dpp.Poisson(40).sample(square, 2, rng=0), strict=True))
+    depth = {"a": dpp.Raster([[0.0, 1.0]], square), "b": dpp.Raster([[0.0], [1.0]], square)}
+    with pytest.raises(ValueError, match="the replicates' keys"):
+        dpp.fit(images, dpp.Poisson, trend=depth)
+    with pytest.raises(TypeError, match="dict by key"):
+        dpp.fit(images, dpp.Poisson, trend={"depth": list(depth.values())})
+    with pytest.raises(TypeError, match="give Covariates"):
+        dpp.compare(images, [(dpp.Poisson, {"depth": depth})])
+    assert "if the slopes vary" in repr(dpp.fit(images, dpp.Poisson, trend={"depth": depth}))
+
+
+def test_one_group_has_an_envelope_and_a_difference_a_table():
+    square = dpp.Box((0, 1), (0, 1))
+    images = [
+        *dpp.Gaussian(80, 0.04).sample(square, 5, rng=0),
+        dpp.PointPattern([[0.5, 0.5]], square),
+    ]
+    fit = dpp.fit(images, dpp.Gaussian, groups=list("aaabbb"), edge="periodic")
+    own = {place: images[place] for place in range(3)}
+    models = {place: fit.model[place] for place in own}
+    tests = [dpp.envelope(own, x, "L", 19, rng=0) for x in (fit, models)]
+    np.testing.assert_array_equal(tests[0].upper, tests[1].upper)
+    with pytest.raises(ValueError, match="under their keys"):
+        dpp.envelope(images[3:], fit, "L", 19)
+    assert fit.to_frame()["lower"].min() == 0
+    found = fit.difference("alpha[b]", "alpha[a]")
+    assert found.to_frame()["upper"].tolist() == [found.interval[1]]

@@ -241,6 +241,8 @@ class Covariates(Trend):
 def _checked_source(name: str, source: Any) -> Any:
     if isinstance(source, Mapping):
         return Members({key: _checked_source(f"{name}[{key!r}]", x) for key, x in source.items()})
+    if isinstance(source, list | tuple):
+        raise TypeError(f"{name} is a list; for one to each replicate, give a dict by key or place")
     classes = isinstance(source, Raster) and not name.startswith("offset")
     return source if classes else checked_function(name, source)
 
@@ -250,6 +252,12 @@ def _for_replicates(trend: Covariates, windows: Members | None) -> Mapping[Any, 
     sources = {name: by_replicate(name, x, windows) for name, x in trend._sources()}
     if windows is None:
         return {None: trend}
+    if len(windows) > 1 and sources.keys() - {"offset"} == set(windows):
+        raise ValueError(
+            "the covariates' names are the replicates' keys. For one covariate that differs "
+            "between "
+            f'them, name it, as in trend={{"depth": {{{next(iter(windows))!r}: raster, …}}}}'
+        )
     shared = []
     for name, _ in trend.items:
         found = [in_window(windows[key], name, x)[2] for key, x in sources[name].items()]

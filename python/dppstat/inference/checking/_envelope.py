@@ -112,6 +112,8 @@ def envelope(
         and model.pattern == data.shaped(data.patterns)
         and kind != "pointwise"
     )
+    if isinstance(model, Fit | Mapping):
+        _require_own_keys(model, data)
     if refit and not own_fit:
         raise ValueError(
             "refit=True needs a global envelope, and the result of fit() on this pattern"
@@ -179,6 +181,19 @@ def _refuse_unused(items: list[Any], model: Any, between: Any, inhomogeneous: An
         )
 
 
+def _require_own_keys(model: Fit | Mapping[Any, Any], data: Data) -> None:
+    """A part of a list has other places, and would meet the wrong models."""
+    models, own = (model.model, model.pattern) if isinstance(model, Fit) else (model, {})
+    if not isinstance(models, Mapping) or data.keys is None or len(data.keys) >= len(models):
+        return
+    assert isinstance(own, Mapping)
+    if any(own.get(key) != pattern for key, pattern in zip(data.keys, data.patterns, strict=True)):
+        raise ValueError(
+            f"there are models for {reprlib.repr(list(models))}; give those patterns, or the fit "
+            "and a dict of some of its own patterns under their keys"
+        )
+
+
 def _sources(
     model: Any, data: Data, between: Any, items: list[Any], edge: str
 ) -> tuple[list[Source], Marking]:
@@ -195,11 +210,11 @@ def _sources(
     source = model.model if isinstance(model, Fit) else model
     sources = [source] * len(patterns)
     if isinstance(source, Mapping):
-        if data.keys is None or source.keys() != set(data.keys):
+        if data.keys is None or not source.keys() >= set(data.keys):
             raise ValueError(
                 f"there are models for {reprlib.repr(list(source))}; give those patterns"
             )
-        sources = data.listed(source)
+        sources = [source[key] for key in data.keys]
     if all(isinstance(source, Model) for source in sources):
         plans = [
             source._plan_for(p.window, edge=edge)

@@ -77,6 +77,7 @@ class Envelope(Printable, Exportable):
             names = [_checks.choice("statistic", statistic, names)]
         band = f"{100 * self.level:g}% {'pointwise' if self.p_value is None else 'global'} envelope"
         title = "" if self.p_value is None else f"p = {self.p_value:.3g}"
+        title += ", for all curves together" * bool(title and len(set(self.statistic)) > 1)
         drawn = []
         for name, panel in zip(names, panels(ax, len(names)), strict=True):
             part = self.statistic == name

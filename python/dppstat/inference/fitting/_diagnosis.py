@@ -277,8 +277,9 @@ def notes_about(estimate: Estimate) -> list[str]:
     problem, data, notes = estimate.problem, estimate.problem.data, []
     if capped := [str(data.keys[place]) for place in estimate.capped if data.keys]:
         notes.append(
-            f"{len(capped)} of the patterns are denser than this interaction allows, and have its "
-            f"highest intensity instead: {', '.join(capped[:6])}{', …' * (len(capped) > 6)}."
+            f"The interaction's highest intensity replaces that of {len(capped)} of the patterns, "
+            "which would be denser than it allows: "
+            f"{', '.join(capped[:6])}{', …' * (len(capped) > 6)}."
         )
         if problem.by_likelihood and len(capped) > max(2, len(data.patterns) / 10):
             notes[-1] += (

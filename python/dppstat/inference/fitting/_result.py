@@ -136,8 +136,8 @@ class Fit(Printable, Exportable):
         """Draw the fitted intensity under the points, and the fitted g beside its estimate.
 
         `ax` holds an Axes for each panel. There is one map, or one for each type that has a trend;
-        and none for replicates, or beyond two dimensions. There is one panel of g, or with types
-        one for each group. `style` goes to the maps. Returns the list of Axes.
+        and none for replicates, or beyond two dimensions. There is one panel of g, or one for
+        each group if there are types too. `style` goes to the maps. Returns the list of Axes.
         """
         return plot_fit(self._data, self._models, self._spec, ax, style)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from dppstat.inference.fitting._spec import TITLES
 from dppstat.inference.trend._smoothing import Smoothing
-from dppstat.models._protocol import MOMENT_METHODS
+from dppstat.models._protocol import MOMENT_METHODS, Parameter
 from dppstat.support._tables import Printout
 
 _MOST_LISTED = 8  # parameters of single patterns, in a printout
@@ -19,12 +19,15 @@ def columns(fit: Any) -> dict[str, list[Any]]:
     coefficients, wald, held = fit._spec.coefficients(fit._data), fit._wald, fit._held
     slopes = {x.name for x in coefficients if x.term != "1"}
     hidden = {x.name for x in coefficients} if isinstance(fit._spec.trend, Smoothing) else ()
-    rows = []
+    rows, terms, parameters = [], {x.name for x in coefficients}, fit._spec.parameters(fit._data)
     for name in (name for name in fit.params if name not in hidden):
         ends, p_value, error = (math.nan, math.nan), math.nan, fit.std_errors[name]
         if not math.isnan(error):
             found = wald.combination({name: 1}, name, 0.95)
             ends, p_value = found.interval, found.p_value if name in slopes else math.nan
+            parameter = parameters.get(name, Parameter())
+            if name not in terms and not parameter.period:
+                ends = max(ends[0], parameter.low), ends[1]
         rows.append((name, fit.params[name], error, *ends, p_value, name in held))
     header = "parameter", "estimate", "std_error", "lower", "upper", "p_value", "fixed"
     table = {name: [row[place] for row in rows] for place, name in enumerate(header)}
@@ -108,6 +111,8 @@ def _trend_remarks(fit: Any) -> list[str]:
         for item in trend._covariates(data.patterns[0].window)
         if item.levels
     ]
+    if data.keys is not None and len(data.keys) > 1:
+        remarks.append("The slopes' errors are too small if the slopes vary between the patterns.")
     if spec.traits(data).independent:
         return [*remarks, "The errors take the points as independent; clusters would widen them."]
     return [*remarks, "The trend's errors allow for the fitted interaction."]

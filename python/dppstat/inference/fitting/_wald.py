@@ -71,7 +71,7 @@ class WaldTest(Printable):
 
 
 @dataclass(frozen=True, repr=False)
-class Difference(Printable):
+class Difference(Printable, Exportable):
     """The `estimate` of the difference `name`, its `std_error`, its `interval` at the `level`, and
     the `p_value` of no difference. They rest on Student's t with `df` degrees of freedom.
     """
@@ -84,6 +84,11 @@ class Difference(Printable):
     df: float
     level: float
     notes: tuple[str, ...] = ()
+
+    def _columns(self) -> dict[str, Any]:
+        header = "difference", "estimate", "std_error", "lower", "upper", "p_value", "df"
+        row = self.name, self.estimate, self.std_error, *self.interval, self.p_value, self.df
+        return {name: [value] for name, value in zip(header, row, strict=True)}
 
     def _printout(self) -> Printout:
         header = ["estimate", "std. error", f"{100 * self.level:g}% interval", "p-value"]

@@ -30,8 +30,8 @@ INDEPENDENT = (
     "of its range, so it has no standard error; use profile_interval."
 )
 _COHERENT = (
-    "The coherence is estimated as 1, the end of its range: the types repel each other at least as "
-    "much as random labels on one DPP would."
+    "The coherence is estimated as 1, the end of its range. profile_interval shows whether 0 is "
+    "ruled out."
 )
 _LIMITED = "The coherence is on the existence bound that the fixed parameters set."
 _TOGETHER_ON_BOUND = (
