@@ -32,7 +32,10 @@ def test_released_models_and_patterns_load(release, name):
 def test_released_fits_load_and_can_be_used(release):
     for old, new in zip(released(release, "fits"), built(release, "fits"), strict=True):
         assert (type(old), old.pattern, old.method) == (type(new), new.pattern, new.method)
-        assert old.params == pytest.approx(new.params, rel=1e-3, abs=1e-3)
+        if "denser than it allows" in repr(new.notes):  # that replicate used to cap the others
+            assert (old.at_bound, new.objective < old.objective) == (True, True)
+        else:
+            assert old.params == pytest.approx(new.params, rel=1e-3, abs=1e-3)
         assert repr(old).splitlines()[0] == repr(new).splitlines()[0]
         again, fresh = (fit.bootstrap(3, rng=0).estimates for fit in (old, new))
         assert list(again) == list(fresh)

@@ -28,8 +28,8 @@ void bind_patches(py::module_ &module) {
       .def(py::init([](const Array &sites, Index point_count, const Array &scales,
                        const Indices &kinds, std::vector<RadialTable> smooth,
                        std::vector<std::vector<RadialTable>> series) {
-        return BorderedMatrix{to_points(sites), point_count, to_reals(scales), to_indices(kinds),
-                              std::move(smooth), std::move(series)};
+        return BorderedMatrix{to_points(sites),  point_count,       to_reals(scales),
+                              to_indices(kinds), std::move(smooth), std::move(series)};
       }))
       .def("log_dets",
            [](const BorderedMatrix &matrix, const Patches &patches, bool with_slopes, int threads) {

@@ -30,7 +30,8 @@ void bind_tables(py::module_ &module) {
         return RadialTable(first_octave, bits, to_reals(coefficients), at_zero);
       }));
   py::class_<LatticeTable, std::shared_ptr<LatticeTable>>(module, "LatticeTable")
-      .def_property_readonly_static("order", [](const py::object &) { return LatticeTable::order; });
+      .def_property_readonly_static("order",
+                                    [](const py::object &) { return LatticeTable::order; });
   py::class_<PairKernel, std::shared_ptr<PairKernel>>(module, "PairKernel")
       .def(py::init<int, RadialTable, Reals, std::shared_ptr<LatticeTable>, bool>(), py::arg("dim"),
            py::arg("radial"), py::arg("sides") = Reals(), py::arg("lattice") = nullptr,
@@ -45,11 +46,12 @@ void bind_tables(py::module_ &module) {
 
 void bind_transforms(py::module_ &module) {
   py::class_<HankelRange>(module, "HankelRange")
-      .def(py::init([](int dim, const Array &logs, const Array &values, double tolerance, Reals floors) {
-        if (logs.size() < 2 || values.size() != logs.size() * length(floors))
-          throw py::value_error("the values do not suit the grid");
-        return HankelRange(dim, to_reals(logs), to_reals(values), tolerance, std::move(floors));
-      }))
+      .def(py::init(
+          [](int dim, const Array &logs, const Array &values, double tolerance, Reals floors) {
+            if (logs.size() < 2 || values.size() != logs.size() * length(floors))
+              throw py::value_error("the values do not suit the grid");
+            return HankelRange(dim, to_reals(logs), to_reals(values), tolerance, std::move(floors));
+          }))
       .def_readonly("low", &HankelRange::low)
       .def_readonly("high", &HankelRange::high)
       .def_readonly("end", &HankelRange::end);
@@ -61,7 +63,8 @@ void bind_transforms(py::module_ &module) {
           throw py::value_error("the values do not suit the grid");
         return Hankel(range, step, count, to_reals(values), mellin.data());
       }))
-      .def("__call__", [](const Hankel &self, const Array &distances) {
+      .def("__call__",
+           [](const Hankel &self, const Array &distances) {
              std::vector<Index> shape{length(self.errors)};
              shape.insert(shape.end(), distances.shape(), distances.shape() + distances.ndim());
              return to_array(self(to_reals(distances)), shape);
@@ -76,19 +79,24 @@ void bind_transforms(py::module_ &module) {
   });
   py::class_<Ewald>(module, "Ewald")
       .def(py::init<int, Reals, Reals, double, double>())
-      .def("short_range", [](const Ewald &self, const Array &frequencies, const Array &spectra,
-                             const std::vector<bool> &closed) {
-             ShortRangePart part = self.short_range(to_reals(frequencies), to_reals(spectra), closed);
+      .def("short_range",
+           [](const Ewald &self, const Array &frequencies, const Array &spectra,
+              const std::vector<bool> &closed) {
+             ShortRangePart part =
+                 self.short_range(to_reals(frequencies), to_reals(spectra), closed);
              const Index pairs = length(closed) * (length(closed) + 1) / 2;
-             return std::pair(to_array(std::move(part.odds), {pairs, frequencies.size()}), part.hazard);
+             return std::pair(to_array(std::move(part.odds), {pairs, frequencies.size()}),
+                              part.hazard);
            })
-      .def("lattice", [](const Ewald &self, const Array &frequencies, const Array &spectra,
-                         const std::vector<Index> &counts, double volume, double cap, double error) {
-        LatticePart part = released(1, [&, k = to_reals(frequencies), values = to_reals(spectra)](Control &control) {
-          return self.lattice(k, values, counts, volume, cap, error, control);
-        });
-        return std::tuple(part.tables, part.hazard, to_array(std::move(part.strong)));
-      });
+      .def("lattice",
+           [](const Ewald &self, const Array &frequencies, const Array &spectra,
+              const std::vector<Index> &counts, double volume, double cap, double error) {
+             LatticePart part = released(
+                 1, [&, k = to_reals(frequencies), values = to_reals(spectra)](Control &control) {
+                   return self.lattice(k, values, counts, volume, cap, error, control);
+                 });
+             return std::tuple(part.tables, part.hazard, to_array(std::move(part.strong)));
+           });
 }
 
 void bind_sphere_series(py::module_ &module) {

@@ -18,14 +18,16 @@ template <class Strip> auto block_of(Strip &strip, Index j) {
 void subtract_earlier(Tile<double> &strip, const Tile<double> &other, Index first, Index j) {
   Square<double> sum = Square<double>::Zero();
   const Index skipped = first * tile_rows * tile_rows;
-  add_inner(sum.data(), strip.data() + skipped, other.data() + skipped, (j - first) * tile_rows, tile_rows);
+  add_inner(sum.data(), strip.data() + skipped, other.data() + skipped, (j - first) * tile_rows,
+            tile_rows);
   block_of(strip, j) -= sum;
 }
 
 } // namespace
 
 Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
-    : size_(length(signs)), signs_(std::move(signs)), strips_(tiles_for(size_)), firsts_(strips_.size()) {
+    : size_(length(signs)), signs_(std::move(signs)), strips_(tiles_for(size_)),
+      firsts_(strips_.size()) {
   const Index count = length(strips_);
   signs_.resize(count * tile_rows, 1.0);
   control.parallel_for(count, [&](Index task) {
@@ -73,7 +75,8 @@ Tile<double> Cholesky::signed_copy(const Tile<double> &strip) const {
 }
 
 // `pivots` is strip j of L S.
-void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Index first, Index j) const {
+void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Index first,
+                           Index j) const {
   [[maybe_unused]] const FlushSubnormals flush;
   subtract_earlier(strip, pivots, first, j);
   auto block = block_of(strip, j);

@@ -23,7 +23,8 @@ public:
   void operator()(Index first, Index last, Index column, double *out) const {
     Lanes<double> squares = Lanes<double>::Zero();
     for (Index axis = 0; axis < axes_.cols(); ++axis) {
-      const Lanes<double> lags = (axes_.col(axis).segment<tile_rows>(first) - axes_(column, axis)).abs();
+      const Lanes<double> lags =
+          (axes_.col(axis).segment<tile_rows>(first) - axes_(column, axis)).abs();
       squares += lags.min(kernel_.sides[axis] - lags).square();
     }
     std::fill(out, out + (last - first), 0.0);

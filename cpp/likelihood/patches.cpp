@@ -49,8 +49,8 @@ public:
         parts(points_[a], part) = (signs * at_points.col(a).array() * changed.col(a).array()).sum();
     });
     for (Index i = 0; i < size; ++i)
-      slopes[i] = is_point(i) ? parts.row(i).sum()
-                              : (i >= given ? 1 : 0) - signs_[i] * parts.row(i).sum();
+      slopes[i] =
+          is_point(i) ? parts.row(i).sum() : (i >= given ? 1 : 0) - signs_[i] * parts.row(i).sum();
   }
 
 private:

@@ -173,7 +173,8 @@ LatticePart Ewald::lattice(const Reals &frequencies, const Reals &spectra,
   }
   for (Index pair = 0; pair < pairs; ++pair) {
     std::vector<Index> halves(dim);
-    for (int axis = 0; axis < dim; ++axis) halves[axis] = grid_half(sizes[pair * dim + axis], error);
+    for (int axis = 0; axis < dim; ++axis)
+      halves[axis] = grid_half(sizes[pair * dim + axis], error);
     part.tables.push_back(
         std::make_shared<LatticeTable>(std::move(coefficients[pair]), counts, halves, control));
   }

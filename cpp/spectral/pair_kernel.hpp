@@ -38,7 +38,9 @@ struct PairKernel {
     return typed() ? *pairs[kind(a) * length(levels) + kind(b)] : *this;
   }
 
-  double operator()(const double *a, const double *b) const { return between(a, b).tabulated(a, b); }
+  double operator()(const double *a, const double *b) const {
+    return between(a, b).tabulated(a, b);
+  }
 
 private:
   [[nodiscard]] Index kind(const double *x) const { return static_cast<Index>(x[dim - 1]); }

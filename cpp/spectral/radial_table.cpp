@@ -33,7 +33,8 @@ std::array<double, order> lagrange(double t) {
 }
 
 // `out` gets `width` values. The cell's own sample is taken out first, so a constant is exact.
-void interpolate_into(const double *samples, Index count, Index width, double position, double *out) {
+void interpolate_into(const double *samples, Index count, Index width, double position,
+                      double *out) {
   position = position > 0 ? std::min(position, static_cast<double>(count - 1)) : 0;
   const auto cell = static_cast<Index>(position);
   const auto weights = lagrange(position - static_cast<double>(cell));

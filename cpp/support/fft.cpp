@@ -40,9 +40,12 @@ fftw_plan cached_plan(Kind kind, Index count) {
   const auto n = static_cast<int>(count);
   Reals line(count);
   std::vector<std::complex<double>> waves(count / 2 + 1);
-  if (kind == Kind::cosine) plan = fftw_plan_r2r_1d(n, line.data(), line.data(), FFTW_REDFT00, flags);
-  if (kind == Kind::forward) plan = fftw_plan_dft_r2c_1d(n, line.data(), as_fftw(waves.data()), flags);
-  if (kind == Kind::backward) plan = fftw_plan_dft_c2r_1d(n, as_fftw(waves.data()), line.data(), flags);
+  if (kind == Kind::cosine)
+    plan = fftw_plan_r2r_1d(n, line.data(), line.data(), FFTW_REDFT00, flags);
+  if (kind == Kind::forward)
+    plan = fftw_plan_dft_r2c_1d(n, line.data(), as_fftw(waves.data()), flags);
+  if (kind == Kind::backward)
+    plan = fftw_plan_dft_c2r_1d(n, as_fftw(waves.data()), line.data(), flags);
   return plan;
 }
 
@@ -51,7 +54,9 @@ fftw_plan cached_plan(Kind kind, Index count) {
 std::string fft_library() { return "FFTW"; }
 
 std::function<void(Reals &)> cosine_transform(Index half) {
-  return [plan = cached_plan(Kind::cosine, half + 1)](Reals &x) { fftw_execute_r2r(plan, x.data(), x.data()); };
+  return [plan = cached_plan(Kind::cosine, half + 1)](Reals &x) {
+    fftw_execute_r2r(plan, x.data(), x.data());
+  };
 }
 
 void real_to_waves(Reals &x, std::complex<double> *waves) {

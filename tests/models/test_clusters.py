@@ -152,6 +152,7 @@ def test_a_regular_pattern_is_said_not_to_be_clustered(towns):
         assert "not clustered" in repr(dpp.fit(towns, dpp.Thomas))
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("model", SPARSE, ids=str)
 def test_moments_when_childless_parents_are_left_out(model):
     assert model._fertile_share(UNIT) < 1
