@@ -5,6 +5,7 @@
 #include "sampling/births.hpp"
 #include "sampling/cell_process.hpp"
 #include "sampling/cftp.hpp"
+#include "sampling/chain.hpp"
 #include "sampling/clusters.hpp"
 #include "sampling/nulls.hpp"
 #include "sampling/spectral_process.hpp"
@@ -93,6 +94,60 @@ void bind_births(py::module_ &module) {
   });
 }
 
+std::vector<Points> states_of(const Chain &chain, const std::vector<Array> &arrays) {
+  std::vector<Points> states;
+  states.reserve(arrays.size());
+  for (const Array &array : arrays) states.push_back(to_points(array, chain.coordinates()));
+  return states;
+}
+
+void bind_chain(py::module_ &module) {
+  py::class_<PairFunction>(module, "PairFunction").def(py::init<Reals, Reals, double>());
+  py::class_<Chain, Process, std::shared_ptr<Chain>>(module, "Chain")
+      .def(py::init([](const std::vector<PairFunction> &functions, const std::vector<Reals> &cuts,
+                       const Array &logs, const Reals &origin, const Reals &sides,
+                       double expected_count, const WindowPtr &window, const Array &given,
+                       const WindowPtr &gap, Index count, Index steps) {
+        return Chain({{static_cast<int>(logs.shape(0)), functions},
+                      {cuts, to_reals(logs)},
+                      origin,
+                      sides,
+                      expected_count,
+                      window,
+                      to_points(given),
+                      gap,
+                      count},
+                     steps);
+      }))
+      .def("run",
+           [](const Chain &chain, const std::vector<Array> &arrays, Index records,
+              std::uint64_t seed, int threads) {
+             const std::vector<Points> starts = states_of(chain, arrays);
+             std::vector<std::vector<Points>> runs(starts.size());
+             released(threads, [&](Control &control) {
+               control.parallel_for(length(starts), [&](Index i) {
+                 Random random(seed, i);
+                 runs[i] = chain.run(starts[i], records, random, control);
+               });
+             });
+             py::list states;
+             for (auto &run : runs)
+               for (Points &points : run) states.append(to_array(std::move(points)));
+             return states;
+           })
+      .def("statistics", [](const Chain &chain, const std::vector<Array> &arrays, int threads) {
+        const std::vector<Points> states = states_of(chain, arrays);
+        const Index size = chain.statistics_size();
+        Reals sums(length(states) * size);
+        released(threads, [&](Control &control) {
+          control.parallel_for(length(states), [&](Index i) {
+            chain.add_statistics(states[i], sums.data() + i * size, control);
+          });
+        });
+        return to_array(std::move(sums), {length(states), 2, size / 2});
+      });
+}
+
 void bind_cftp(py::module_ &module) {
   py::register_exception<NoCoalescence>(module, "CoalescenceError", PyExc_RuntimeError);
   py::class_<Interaction>(module, "Interaction")
@@ -105,8 +160,8 @@ void bind_cftp(py::module_ &module) {
           [](const std::shared_ptr<PairKernel> &kernel, double reach, const Array &margins) {
             return Interaction{local_dpp_bounds(kernel, {reach, to_reals(margins)})};
           })
-      .def_static("strauss", [](const Reals &sides, double gamma, double reach, double hard_core) {
-        return Interaction{strauss_bounds(sides, gamma, reach, hard_core)};
+      .def_static("pairwise", [](const Reals &sides, const PairFunction &function) {
+        return Interaction{pairwise_bounds(sides, function)};
       });
   py::class_<Cftp, Process, std::shared_ptr<Cftp>>(module, "Cftp")
       .def(py::init([](const Interaction &interaction, const Reals &origin, const Reals &sides,
@@ -216,6 +271,7 @@ void bind_sampling(py::module_ &module) {
     return make_thinned(source, std::move(retention));
   });
   bind_births(module);
+  bind_chain(module);
   bind_cftp(module);
   bind_cell_dpp<float>(module, "RealCellFunctions");
   bind_cell_dpp<std::complex<float>>(module, "ComplexCellFunctions");

@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "sampling/dominating.hpp"
+#include "sampling/pair_potential.hpp"
 #include "spectral/pair_kernel.hpp"
 
 namespace dppstat {
@@ -35,7 +36,7 @@ struct Reach {
 // The same, conditioned on no more of the nearest points than each decision needs.
 BoundsFactory local_dpp_bounds(const std::shared_ptr<PairKernel> &kernel, const Reach &reach);
 
-// Each neighbour within `reach` multiplies the intensity by gamma, and by 0 within `hard_core`.
-BoundsFactory strauss_bounds(const Reals &sides, double gamma, double reach, double hard_core);
+// Each neighbour multiplies the intensity by the function of its distance.
+BoundsFactory pairwise_bounds(const Reals &sides, const PairFunction &function);
 
 } // namespace dppstat

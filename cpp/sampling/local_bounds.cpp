@@ -204,26 +204,27 @@ private:
   bool met_undecided_ = false;
 };
 
-class StraussBounds final : public LocalBounds {
+class PairwiseBounds final : public LocalBounds {
 public:
-  StraussBounds(const Reals &sides, double gamma, double reach, double hard_core, double mean_count)
-      : LocalBounds(sides, reach, mean_count), gamma_(gamma), hard_core_(hard_core) {}
+  PairwiseBounds(const Reals &sides, const PairFunction &function, double mean_count)
+      : LocalBounds(sides, function.reach(), mean_count), function_(function) {}
 
   Fate judge(const Birth &birth) override {
     size_ = 0;
     gather(birth, -1, near_);
-    double against_lower = 1, against_upper = 1;
+    double against_lower = 0, against_upper = 0;
     for (Index i = 0; i < size_; ++i) {
-      const double factor = found_[i].squared_distance < square(hard_core_) ? 0 : gamma_;
-      against_upper *= factor;
-      against_lower *= found_[i].slot->fate == Fate::accepted ? factor : 1;
+      const double term = function_.log_factor(found_[i].squared_distance);
+      against_upper += term;
+      against_lower += found_[i].slot->fate == Fate::accepted ? term : 0;
     }
-    if (against_upper > birth.mark) return Fate::accepted;
-    return against_lower > birth.mark ? Fate::undecided : Fate::rejected;
+    const double needed = size_ > 0 ? std::log(birth.mark) : -infinity;
+    if (against_upper > needed) return Fate::accepted;
+    return against_lower > needed ? Fate::undecided : Fate::rejected;
   }
 
 private:
-  double gamma_, hard_core_;
+  PairFunction function_;
 };
 
 } // namespace
@@ -232,10 +233,8 @@ BoundsFactory local_dpp_bounds(const std::shared_ptr<PairKernel> &kernel, const 
   return [=](double count) { return std::make_unique<LocalDppBounds>(*kernel, reach, count); };
 }
 
-BoundsFactory strauss_bounds(const Reals &sides, double gamma, double reach, double hard_core) {
-  return [=](double count) {
-    return std::make_unique<StraussBounds>(sides, gamma, reach, hard_core, count);
-  };
+BoundsFactory pairwise_bounds(const Reals &sides, const PairFunction &function) {
+  return [=](double count) { return std::make_unique<PairwiseBounds>(sides, function, count); };
 }
 
 } // namespace dppstat

@@ -47,6 +47,7 @@ from dppstat.models.euclidean._families import (
 from dppstat.models.euclidean._ginibre import Ginibre
 from dppstat.models.euclidean._poisson import Poisson
 from dppstat.models.euclidean._stationary import StationaryDPP
+from dppstat.models.gibbs._pairwise import PairwiseGibbs
 from dppstat.models.gibbs._strauss import StraussHardCore
 from dppstat.models.multitype._model import Multitype
 from dppstat.sampling._perfect_sample import PerfectSample
@@ -62,6 +63,7 @@ from dppstat.summaries._functions import (
     pair_correlation,
 )
 from dppstat.summaries._intensity import KernelIntensity, kernel_intensity
+from dppstat.summaries._neighbours import nearest_neighbours
 from dppstat.support._checks import DoubtfulResultWarning
 from dppstat.support._machine import TooLargeError, __version__, build_info
 
@@ -95,6 +97,7 @@ __all__ = [
     "Matern",
     "Model",
     "Multitype",
+    "PairwiseGibbs",
     "PerfectSample",
     "PointPattern",
     "Poisson",
@@ -134,6 +137,7 @@ __all__ = [
     "likelihood_ratio_test",
     "load",
     "mark_correlation",
+    "nearest_neighbours",
     "pair_correlation",
     "random_labelling_test",
     "read_pattern",

@@ -108,13 +108,37 @@ class SpectralTail:
     ) -> None: ...
     def with_probability(self, probability: float, /) -> SpectralTail: ...
 
+class PairFunction:
+    def __init__(self, radii: _Reals, logs: _Reals, hard_core: float, /) -> None: ...
+
+class Chain(Process):
+    def __init__(
+        self,
+        functions: Sequence[PairFunction],
+        cuts: Sequence[_Reals],
+        logs: _Array,
+        origin: _Reals,
+        sides: _Reals,
+        expected_count: float,
+        window: Window,
+        given: _Array,
+        gap: Window | None,
+        count: int,
+        steps: int,
+        /,
+    ) -> None: ...
+    def run(
+        self, starts: Sequence[_Array], records: int, seed: int, threads: int, /
+    ) -> list[_Array]: ...
+    def statistics(self, states: Sequence[_Array], threads: int, /) -> _Array: ...
+
 class Interaction:
     @staticmethod
     def exact_dpp(kernel: PairKernel, /) -> Interaction: ...
     @staticmethod
     def local_dpp(kernel: PairKernel, reach: float, margins: _Array, /) -> Interaction: ...
     @staticmethod
-    def strauss(sides: _Reals, gamma: float, reach: float, hard_core: float, /) -> Interaction: ...
+    def pairwise(sides: _Reals, function: PairFunction, /) -> Interaction: ...
 
 class Quota:
     def __init__(self, count: int = ..., independent_mean: float = ..., /) -> None: ...

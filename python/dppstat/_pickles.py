@@ -11,6 +11,7 @@ from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._kernel_dpp import Series
 from dppstat.models._trends import LogLinear
+from dppstat.models.gibbs._by_type import GibbsByType
 from dppstat.models.multitype._family import ByType
 from dppstat.models.sphere._base import LocalRepulsiveness
 from dppstat.support._members import Members
@@ -20,6 +21,7 @@ __all__ = [
     "Anisotropic",
     "ByType",
     "FitSpec",
+    "GibbsByType",
     "LocalRepulsiveness",
     "LogLinear",
     "Members",

@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 import dppstat as dpp
 from dppstat.cli import _commands
-from dppstat.cli._values import FAMILIES, PARAMETERS, WINDOW_HELP
+from dppstat.cli._values import FAMILIES, LISTS, PARAMETERS, WINDOW_HELP, numbers
+from dppstat.models._protocol import GIBBS_METHODS
 
 _EXAMPLES = """examples:
   dppstat simulate --family gaussian --intensity 100 --alpha 0.05 --window 0,1,0,1 -o points.csv
@@ -125,8 +126,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fitting")
     group.add_argument(
         "--method",
-        choices=["likelihood", "contrast", "composite", "palm", "pseudolikelihood", "huang-ogata"],
-        help="default: likelihood where there is one, else contrast; the last two are Strauss's",
+        choices=["likelihood", "contrast", "composite", "palm", *GIBBS_METHODS],
+        help="default: likelihood if there is one, else contrast; the last three are for Gibbs models",
     )
     group.add_argument(
         "--fix",
@@ -140,14 +141,18 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--anisotropic", action="store_true", help="let the repulsion be longer in one direction"
     )
     group.add_argument(
-        "--by-type", action="store_true", help="a multitype DPP, with the family for each type"
+        "--by-type", action="store_true", help="a multitype model, with the family for each type"
     )
     group.add_argument(
         "--edge",
         choices=["periodic", "border"],
         help="the likelihood wraps the model around a box, or restricts it to the window",
     )
-    group.add_argument("--r-max", type=float, help="the largest distance that a moment method uses")
+    group.add_argument(
+        "--r-max",
+        type=float,
+        help="the largest distance of a moment method, or range of a Gibbs model",
+    )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -190,7 +195,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--count", type=int, help="condition each pattern on so many points")
     sub.add_argument(
         "--method",
-        choices=["auto", "births", "spectral", "cftp"],
+        choices=["auto", "births", "spectral", "cftp", "mcmc"],
         default="auto",
         help="the sampler",
     )
@@ -203,7 +208,8 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", metavar="FILE", help="a CSV file (default: standard output)")
     group = sub.add_argument_group("the family's parameters, as in Python")
     for name in PARAMETERS:
-        group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X")
+        kind, shown = (numbers, "X,X,…") if name in LISTS else (float, "X")
+        group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=shown)
 
     sub = command(_commands.fit, seeded=False)
     _add_input(sub, grouped=True)
@@ -228,7 +234,8 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--statistic",
         default="L",
-        help="K, L, pcf, F, G, J or markcorr, or several as L,J (default: L)",
+        help="K, L, pcf, F, G, J, markcorr, regularity_index or clark_evans, or several as L,J "
+        "(default: L)",
     )
     _add_between(sub)
     sub.add_argument(

@@ -27,6 +27,7 @@ _FLAT: dict[str, type[dpp.Model]] = {
     "gaussian-dpp-thomas": dpp.GaussianDPPThomas,
     "ginibre-dpp-thomas": dpp.GinibreDPPThomas,
     "strauss-hard-core": dpp.StraussHardCore,
+    "pairwise-gibbs": dpp.PairwiseGibbs,
 }
 _ROUND: dict[str, type[dpp.Model]] = {
     "multiquadric": dpp.sphere.Multiquadric,
@@ -51,6 +52,13 @@ PARAMETERS = sorted(
     {name for family in (*_FLAT.values(), *_ROUND.values()) for name in parameters_of(family)}
     - {"dim"}
 )
+
+
+LISTS = ("radii", "interaction")  # the parameters that take several numbers
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
 
 
 def family_named(name: str, window: dpp.Window) -> type[dpp.Model]:
@@ -89,12 +97,13 @@ def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
 
 
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    fixed = {}
+    fixed: dict[str, Any] = {}
     for item in arguments.fix:
         name, _, value = item.rpartition("=")
         try:
             stem, bracket, rest = name.strip().partition("[")  # as in alpha[off-centre]
-            fixed[stem.replace("-", "_") + bracket + rest] = float(value)
+            parsed = numbers(value) if stem in LISTS else float(value)
+            fixed[stem.replace("-", "_") + bracket + rest] = parsed
         except ValueError:
             raise ValueError(f"--fix {item!r} must be NAME=VALUE, such as nu=2") from None
     names = ("method", "r_max", "edge", "anisotropic", "by_type", "threads")

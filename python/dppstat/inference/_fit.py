@@ -49,14 +49,17 @@ def fit(
     The contrast is ∫ |T̂^q − T^q|^p from `r_min` to `r_max`, with T the `statistic`, "K" or "pcf",
     estimated with `correction` and `half_width`. The two pair likelihoods take `r_max` alone.
 
-    `StraussHardCore` has the methods "pseudolikelihood" and "huang-ogata". Its `correction` is
-    "translation", "border" or "periodic", and its radius is searched up to `r_max`.
+    The Gibbs families have the methods "monte-carlo" (maximum likelihood, the default of
+    `PairwiseGibbs`) and "pseudolikelihood" (that of `StraussHardCore`, which also has
+    "huang-ogata"). A pseudolikelihood's `correction` is "translation", "border" or "periodic". The
+    range is searched up to `r_max`, and a trend is that of log β.
 
     `anisotropic=True` stretches a planar DPP, by likelihood: the parameters gain the "ratio" of its
     longest range to its shortest, and the "angle" of the longest, in radians.
 
     `by_type=True` fits a `Multitype` model to marked patterns by likelihood, with the family for
     each type, or a dict of families. Its parameters are named as in "alpha[on]" and "trend[on][x]".
+    A Gibbs family gets an interaction for each pair of types, as in "gamma[off][on]".
 
     A list or dict of patterns gives a `ReplicatedFit`. They share the interaction and the trend's
     slopes, and each has its own intensity. `groups` names each pattern's group, in a list or a dict

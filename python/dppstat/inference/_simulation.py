@@ -39,7 +39,9 @@ class Simulation:
         not refused, so a test stays valid on that condition.
         """
         for model, window in zip(self.models, self.windows, strict=True):
-            model._plan_for(window, edge=self.edge)  # a plan's errors are not a pattern's
+            # A plan's errors are not a pattern's.
+            for text in model._plan_for(window, edge=self.edge).doubts:
+                doubt(text)
         results = run_each(functools.partial(self._apply, function), count, **options)
         if refusals := [result for result in results if isinstance(result, ValueError)]:
             message = (

@@ -26,8 +26,10 @@ from dppstat.io._source import opened
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model, checked_model
 from dppstat.models._composed import composed_family
-from dppstat.models._protocol import MOMENT_METHODS
+from dppstat.models._protocol import GIBBS_METHODS
 from dppstat.models._trends import Covariates, LogLinear, Polynomial, checked_trend
+from dppstat.models.gibbs._base import Gibbs
+from dppstat.models.gibbs._by_type import GibbsByType
 from dppstat.models.multitype._family import ByType
 from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
@@ -46,7 +48,7 @@ _ADDED = {
         "anisotropic",
         "gibbs_fit",
     ),
-    3: ("combined_fit", "trend_sum", "by_key"),
+    3: ("combined_fit", "trend_sum", "by_key", "gibbs_model"),
 }
 _SAVED = (Model, Fit, PointPattern, Window)
 # What a fit holds beside its model, its pattern and its specification.
@@ -136,14 +138,25 @@ def _family(name: str) -> type[Model]:
     return found[-1]
 
 
+def _model_kind(model: Model) -> str:
+    """Version 2 knew one Gibbs model, with numbers for its parameters."""
+    plain = all(isinstance(value, int | float) for value in model._parameters().values())
+    return "gibbs_model" if isinstance(model, Gibbs) and not plain else "model"
+
+
 def _fields(item: Any) -> tuple[str, dict[str, Any]]:
     match item:
         case Model():
-            return "model", {"family": family_name(type(item)), "parameters": item._parameters()}
+            return _model_kind(item), {
+                "family": family_name(type(item)),
+                "parameters": item._parameters(),
+            }
         case type() if issubclass(item, Model):
             return "family", {"name": family_name(item)}
         case ByType():
             return "by_type", {"families": dict(item.families)}
+        case GibbsByType():
+            return "by_type", {"families": dict.fromkeys(item.labels, item.base)}
         case Fit():
             return _fit_fields(item)
         case PointPattern():
@@ -254,6 +267,7 @@ def _fit_fields(fit: Fit) -> tuple[str, dict[str, Any]]:
     directed_types = options[0] and isinstance(spec.family, Anisotropic)
     if (
         sum(options) > 1
+        or (spec.method in GIBBS_METHODS and (any(options) or spec.method == "monte-carlo"))
         or directed_types
         or spec.groups
         or fit._unconstrained
@@ -261,7 +275,7 @@ def _fit_fields(fit: Fit) -> tuple[str, dict[str, Any]]:
     ):
         more = {"groups": spec.groups, "unconstrained": fit._unconstrained, "bounded": fit._bounded}
         return "combined_fit", fields | more
-    if spec.method not in ("likelihood", *MOMENT_METHODS):
+    if spec.method in GIBBS_METHODS:
         return "gibbs_fit", fields
     return "replicated_fit" if replicated else "fit", fields
 
@@ -304,6 +318,10 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
     )
 
 
+def _model(family: str, parameters: dict[str, Any]) -> Model:
+    return _family(family)(**parameters)
+
+
 def _trend_sum(polynomial: Any, covariates: Any, levels: Any) -> Covariates:
     return (polynomial + covariates)._changed(
         _levels=tuple((str(k), tuple(map(str, x))) for k, x in levels)
@@ -332,7 +350,8 @@ def _log_linear(trend: Any, window: Any, coefficients: Any) -> LogLinear:
 
 
 _BUILDERS: dict[str, Any] = {
-    "model": lambda family, parameters: _family(family)(**parameters),
+    "model": _model,
+    "gibbs_model": _model,
     "family": _family,
     "by_type": lambda families: dict(families),
     "fit": _fit,

@@ -54,6 +54,7 @@ class Model(_Frozen, Fittable):
         def dim(self) -> int: ...
 
     _spherical: ClassVar[bool] = False
+    _samplers: ClassVar[tuple[str, ...]] = METHODS
     _level: ClassVar[str] = "intensity"  # the parameter that is in proportion to the intensity
 
     @overload
@@ -75,16 +76,17 @@ class Model(_Frozen, Fittable):
         """Simulate one pattern in the window, or a list of `size`.
 
         `method` is "births" (in linear time), "spectral" (the projection sampler), "cftp"
-        (coupling from the past) or "auto", the fastest. In a box, `edge="periodic"` wraps the
-        process around the box, and "border" simulates on a larger one and clips. Other windows
-        always use "border". With `count`, the model is conditioned on having that many points.
+        (coupling from the past), "mcmc" (a Markov chain, for Gibbs models) or "auto", the fastest.
+        In a box, `edge="periodic"` wraps the process around the box, and "border" simulates on a
+        larger one and clips. Other windows always use "border". With `count`, the model is
+        conditioned on having that many points.
         """
         if count is None:
             return sample_plan(
                 self._plan_for(window, method, edge), window, size, rng, threads, progress
             )
         count = _checks.integer("count", count)
-        check_sampler(method, edge)
+        check_sampler(method, edge, self._samplers)
         self._check_window(window)
         if plan := _cached_counted_plan(self, window, count, method, edge):
             return sample_plan(plan, window, size, rng, threads, progress)
@@ -207,7 +209,7 @@ class Model(_Frozen, Fittable):
             raise ValueError(f"this {name} model has dim={self.dim}, but {window} has {window.dim}")
 
     def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
-        check_sampler(method, edge)
+        check_sampler(method, edge, self._samplers)
         return self._cached_plan(checked_window(window), method, edge)
 
     def _cached_plan(self, window: Window, method: str, edge: str) -> Plan:
@@ -258,8 +260,8 @@ def add_dim_parameter(cls: type) -> None:
         cls.dim = 2  # type: ignore[attr-defined]
 
 
-def check_sampler(method: str, edge: str) -> None:
-    _checks.choice("method", method, METHODS)
+def check_sampler(method: str, edge: str, samplers: tuple[str, ...]) -> None:
+    _checks.choice("method", method, samplers)
     _checks.choice("edge", edge, EDGES)
 
 

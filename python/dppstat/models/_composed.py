@@ -11,6 +11,8 @@ from dppstat.geometry._windows import Window
 from dppstat.models._anisotropic import Anisotropic
 from dppstat.models._base import Model
 from dppstat.models._derived import Inhomogeneous
+from dppstat.models.gibbs._base import Gibbs
+from dppstat.models.gibbs._by_type import GibbsByType
 from dppstat.models.multitype._family import ByType
 from dppstat.models.multitype._model import MEMBER_FAMILIES, MOST_TYPES, checked_coherence
 from dppstat.support._checks import Function
@@ -35,10 +37,12 @@ def composed_family(family: Any, window: Window, marking: Marking | None, anisot
     family = (
         checked_family(family, window) if marking is None else _by_type(family, window, marking)
     )
+    if anisotropic and isinstance(family, GibbsByType):
+        family = family.base  # for its refusal
     return Anisotropic(family) if anisotropic else family
 
 
-def _by_type(family: Any, window: Window, marking: Marking) -> ByType:
+def _by_type(family: Any, window: Window, marking: Marking) -> ByType | GibbsByType:
     labels = marking.labels
     if not 2 <= len(labels) <= MOST_TYPES:
         raise ValueError(f"by_type=True needs marks of 2 to {MOST_TYPES} types, not {len(labels)}")
@@ -48,16 +52,24 @@ def _by_type(family: Any, window: Window, marking: Marking) -> ByType:
     for label in labels:
         if label not in given:
             raise ValueError(f"there is no family for the type {label!r}")
-        if not issubclass(own := checked_family(given[label], window), MEMBER_FAMILIES):
+        if issubclass(own := checked_family(given[label], window), Gibbs):
+            if any(other is not own for other in given.values()):
+                raise ValueError(f"{own.__name__} must serve every type; give it without a dict")
+        elif not issubclass(own, MEMBER_FAMILIES):
             raise ValueError(
                 "by_type=True takes stationary DPP families with a real kernel, such as Gaussian, "
-                f"or Poisson; not {own.__name__}. Fit each pattern of pattern.split() alone"
+                f"Poisson or a Gibbs family; not {own.__name__}. Fit each pattern of "
+                "pattern.split() alone"
             )
+    if issubclass(own, Gibbs):
+        return GibbsByType(own, labels)
     return ByType(Members({label: given[label] for label in labels}))
 
 
 def marking_of(family: Any) -> Marking:
     family = family.family if isinstance(family, Anisotropic) else family
+    if isinstance(family, GibbsByType):
+        return Marking(family.labels)
     return Marking(tuple(family.families) if isinstance(family, ByType) else ())
 
 

@@ -37,11 +37,12 @@ class Conditioned(Model):
 
         By default other points may fall anywhere (the Palm distribution). With `unobserved`, a
         part of the window, `given` is all there is outside that part, and only the part is filled
-        in, by `method` "cftp" or "spectral". The given points come first in each result.
+        in, by `method` "cftp" or "spectral", or for a Gibbs model "mcmc". The given points come
+        first in each result.
         """
         window = checked_pattern(given).window
         self._check_window(window)
-        check_sampler(method, edge)
+        check_sampler(method, edge, self._samplers)
         base, retention = unthinned(self, window)
         rows = self._marking.rows(given)
         parts = base._components(window)
@@ -78,7 +79,8 @@ def unthinned(model: Model, window: Window) -> tuple[Conditioned, Function | Non
     if not isinstance(base, Conditioned):
         raise ValueError(
             f"a {type(base).__name__} cannot be simulated given some of its points, thinned or "
-            "not; that needs a stationary DPP with a real kernel, or a Poisson process"
+            "not; that needs a stationary DPP with a real kernel, a Poisson process or a "
+            "Gibbs model"
         )
     return base, retention
 

@@ -13,6 +13,7 @@ import numpy as np
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Box, Window
+from dppstat.likelihood._pairwise import PairFunction, Pairwise
 from dppstat.likelihood._periodic import wraps_well
 from dppstat.likelihood._terms import Term, TermOptions
 from dppstat.models._search_space import SearchSpace
@@ -21,6 +22,7 @@ from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 
 MOMENT_METHODS = ("contrast", "composite", "palm")
+GIBBS_METHODS = ("pseudolikelihood", "huang-ogata", "monte-carlo")
 EDGES = ("periodic", "border")
 TREND_WRAPPING = "a trend cannot be wrapped around the window"
 
@@ -29,10 +31,11 @@ TREND_WRAPPING = "a trend cannot be wrapped around the window"
 class Parameter:
     """The `role` "intensity" states the intensity itself, so a trend takes its place. A "size"
     follows from the intensity. A "scale" is what thinning leaves as it is, and a "shape" may be
-    left open by the data.
+    left open by the data. A "factor" is a value of a pair function, and "knots" are the radii to
+    which several of those refer.
     """
 
-    role: Literal["intensity", "size", "scale", "shape", "other"] = "other"
+    role: Literal["intensity", "size", "scale", "shape", "factor", "knots", "other"] = "other"
     low: float = 0.0
     high: float = math.inf
     endless: bool = True  # whether `high` stands for ∞
@@ -109,14 +112,26 @@ class Review:
 
 
 @dataclass(frozen=True)
-class OwnEstimate:
-    """Of a family that has methods of its own."""
+class PairRequest:
+    """What the data say of one pair of types of a Gibbs model, and what the user fixed."""
 
-    model: Any
-    cost: float
-    names: Sequence[str]  # of the estimates that have a standard error
-    covariance: Array
-    bounds: Sequence[str]  # notes on the estimates that are at an end
+    fixed: Mapping[str, Any]  # by names without types or groups
+    distances: Array  # increasing: from each point to its nearest partner
+    reach: float  # the longest range to try
+    correction: str
+    alone: PointPattern | None  # the pattern, if there is one, without types or a trend
+    activity: float | None  # its β, if that is fixed
+
+    def hard_core(self, reach: float) -> float:
+        """Unless it is fixed, n/(n + 1) times the least distance, and no more than the reach."""
+        closest, count = float(self.distances[0]), len(self.distances)
+        if "hard_core" not in self.fixed:
+            return min(closest * count / (count + 1), reach)
+        if (fixed := _checks.real("hard_core", self.fixed["hard_core"], 0)) > closest * (1 + 1e-9):
+            raise ValueError(
+                f"hard_core={fixed:g} is above {closest:g}, the least distance between points"
+            )
+        return fixed
 
 
 class Fittable:
@@ -139,21 +154,29 @@ class Fittable:
         """The log-likelihood as a function of the model, with the pattern prepared once."""
         raise ValueError(cls._traits(pattern.window).refusal)
 
+    # A family with the `GIBBS_METHODS` is exponential in log β and in the logarithms of its pair
+    # functions' factors. It answers the next five in place of `_search_space` and `_term`.
+
     @classmethod
-    def _own_settings(
-        cls, pattern: PointPattern, fixed: Mapping[str, Any], given: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        """For a method that is neither the likelihood nor a moment method."""
+    def _pair_functions(cls, request: PairRequest) -> list[PairFunction]:
+        """The shapes to choose from, with NaN for each factor that is to be estimated."""
         raise NotImplementedError
 
     @classmethod
-    def _own_estimate(
-        cls,
-        pattern: PointPattern,
-        method: str,
-        fixed: Mapping[str, Any],
-        settings: Mapping[str, Any],
-    ) -> OwnEstimate:
+    def _pair_parameters(cls, function: PairFunction) -> dict[str, float]:
+        """As users see them, with the factors first."""
+        raise NotImplementedError
+
+    @classmethod
+    def _pair_ends(cls, function: PairFunction, request: PairRequest) -> list[str]:
+        """Notes on the estimates that are at an end of their range."""
+        raise NotImplementedError
+
+    @classmethod
+    def _from_pairwise(cls, model: Pairwise, labels: Sequence[Any], dim: int) -> Self:
+        raise NotImplementedError
+
+    def _pairwise(self) -> Pairwise:
         raise NotImplementedError
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -57,3 +58,8 @@ class SearchSpace:
 def qualified(name: str, *labels: Any) -> str:
     """A parameter's name for a type, a group or a replicate, as in "alpha[on][control]"."""
     return name + "".join(f"[{label}]" for label in labels)
+
+
+def lists_holding(name: str) -> set[str]:
+    """The parameters of which this may be an entry, as "radii[2][ill]" is of "radii[ill]"."""
+    return {name[: x.start()] + name[x.end() :] for x in re.finditer(r"\[\d+\]", name)}

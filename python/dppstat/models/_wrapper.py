@@ -21,7 +21,7 @@ class _Derived(Model):
     model: Model
 
     def __post_init__(self) -> None:
-        checked_model(self.model)
+        self._set(_samplers=checked_model(self.model)._samplers)
 
     @property
     def dim(self) -> int:

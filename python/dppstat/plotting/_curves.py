@@ -108,3 +108,17 @@ def draw_residuals(
     ax.set_ylim(low - 0.03 * (high - low), high + 0.1 * (high - low))  # room for the legend
     ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=3, columnspacing=1)
     return ax
+
+
+def draw_interactions(ax: Axes, r: Array, curves: Mapping[str, Sequence[Array]]) -> Axes:
+    """Pair functions by name, each with the lower and upper ends of its band."""
+    ax.axhline(1, color=REFERENCE, linestyle="--", linewidth=1)
+    for name, (values, lower, upper) in curves.items():
+        (line,) = ax.plot(r, values, linewidth=1.5, label=plain(name))
+        ax.fill_between(r, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
+    banded = any((lower < upper).any() for _, lower, upper in curves.values())
+    title = "interaction" + ", with a pointwise 95% band" * banded
+    ax.set(xlabel="r", ylabel="h(r)", xlim=(0, r[-1]), ylim=(-0.02, 1.08), title=title)
+    if len(curves) > 1:
+        ax.legend(frameon=False, fontsize="small", loc="lower right", ncols=1 + len(curves) // 7)
+    return ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.geometry import _window_ops
-from dppstat.geometry._windows import Window
+from dppstat.geometry._windows import Box, Window
+from dppstat.likelihood._pairwise import Pairwise
 from dppstat.sampling._plan import Plan, placed
 from dppstat.spectral._ewald import torus_density
 from dppstat.spectral._matrix import KernelMatrix
@@ -24,6 +26,8 @@ LOCAL_TOLERANCE = 1e-6
 MAX_TIME = 1024.0
 _MOST_SECONDS = 12 * 3600  # that a draw is expected to take before it is refused
 _MOST_PEAK = 0.998
+_SAFE_CROWDING, _HOPELESS_CROWDING = 2.0, 30.0
+_PILOT_POINTS = 400  # of the dominating process
 
 
 @dataclass(frozen=True)
@@ -142,17 +146,51 @@ def feasible(coupling: DppCoupling) -> DppCoupling:
     return coupling
 
 
-def strauss_coupling(
-    beta: float, gamma: float, radius: float, hard_core: float, window: Window, edge: str
-) -> Coupling:
-    sides = torus_sides(window, edge, radius / 2, 4 * radius)
-    interaction = _core.Interaction.strauss(sides.tolist(), gamma, radius, hard_core)
-    excluded = gamma * hard_core**window.dim + (1 - gamma) * radius**window.dim
-    coupling = beta * ball_volume(window.dim) * excluded
-    if coupling > 30:
-        raise TooLargeError(
-            f"this Strauss process is too crowded for coupling from the past: a point excludes "
-            f"{coupling:.3g} others on average, and runs finish up to about 4; lower beta"
-        )
-    time = (math.log1p(beta * float(np.prod(sides))) + 2) * (1 + coupling / 2)
+class _TooCrowded(TooLargeError, _core.CoalescenceError):
+    """A failure to coalesce that is foreseen."""
+
+
+def _crowding(model: Pairwise, dim: int) -> float:
+    """The mean number of dominating points that one excludes; ∞ with types or a trend."""
+    beta, *others = model.activities
+    return math.inf if others or callable(beta) else beta * model.functions[0].excluded_volume(dim)
+
+
+def pairwise_refusal(model: Pairwise, dim: int) -> ValueError:
+    if (crowding := _crowding(model, dim)) == math.inf:
+        return ValueError(f"coupling from the past needs one type, and one beta; {_USE_ANOTHER}")
+    return _TooCrowded(
+        f"this model is too crowded for coupling from the past: a point excludes {crowding:.3g} "
+        f"others on average, and runs finish up to about 3; {_USE_ANOTHER}"
+    )
+
+
+def pairwise_coupling(model: Pairwise, window: Window, edge: str) -> Coupling:
+    beta, crowding = model.activities[0], _crowding(model, window.dim)
+    if callable(beta) or crowding > _HOPELESS_CROWDING:
+        raise pairwise_refusal(model, window.dim)
+    sides = torus_sides(window, edge, model.reach / 2, 4 * model.reach)
+    interaction = _core.Interaction.pairwise(sides.tolist(), model.functions[0].native())
+    time = (math.log1p(beta * float(np.prod(sides))) + 2) * (1 + crowding / 2)
     return Coupling(interaction, window, sides, beta, time, 1000.0)
+
+
+@functools.lru_cache(maxsize=128)
+def pairwise_coalesces(model: Pairwise, window: Window, edge: str) -> bool:
+    """Judged by a few quick runs, in a small window if this one is large."""
+    if not _SAFE_CROWDING < (crowding := _crowding(model, window.dim)) < _HOPELESS_CROWDING:
+        return crowding <= _SAFE_CROWDING
+    coupling, allowed, failures = pairwise_coupling(model, window, edge), MAX_TIME, 2
+    if (count := coupling.mean_count) > _PILOT_POINTS:
+        sides = np.minimum(coupling.sides, (_PILOT_POINTS / coupling.intensity) ** (1 / window.dim))
+        coupling = pairwise_coupling(model, Box(*((0, side) for side in sides)), "periodic")
+        # The time to coalesce grows as the logarithm of the count.
+        allowed, failures = MAX_TIME * math.log(_PILOT_POINTS) / math.log(count), 1
+    for seed in range(4):
+        try:
+            failed = coupling.process(MAX_TIME / 8).run(seed, False)[2] > allowed
+        except _core.CoalescenceError:
+            failed = True
+        if (failures := failures - failed) == 0:
+            return False
+    return True

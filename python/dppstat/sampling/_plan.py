@@ -30,6 +30,7 @@ from dppstat.support._replicates import (
     run_chunks,
     watching,
 )
+from dppstat.support._warnings import doubt
 
 Step = Callable[[Array, np.random.Generator], Array]
 
@@ -43,6 +44,7 @@ class Plan:
     working_bytes: float = 0  # for each thread
     steps: tuple[Step, ...] = ()
     marking: Marking = field(default_factory=Marking)  # of a last coordinate, if there is one
+    doubts: tuple[str, ...] = ()  # of which whoever draws from it warns
 
     def threads(self, count: int, threads: int | None = None) -> int:
         """No more than can each hold a draw of their own."""
@@ -135,6 +137,8 @@ def sample_plan(
     threads: int | None,
     progress: bool | None,
 ) -> PointPattern | list[PointPattern]:
+    for text in plan.doubts:
+        doubt(text)
     if size is None:
         # Only a draw that may take a second is worth the making of a bar.
         shown = False if progress is None and plan.mean_count <= 2e5 else progress

@@ -44,6 +44,11 @@ def thread_count(threads: int | None = None) -> int:
     return int(min(threads, 1 + _limits.address_space() / _ADDRESSES_PER_THREAD))
 
 
+def enclosing_thread_count() -> int:
+    """That of an enclosing call, or else 1: for a plan, which is made before `threads` is read."""
+    return thread_count(_thread_limit.get() or 1)
+
+
 @contextlib.contextmanager
 def using_threads(threads: int | None) -> Iterator[None]:
     token = _thread_limit.set(thread_count(threads))

@@ -42,6 +42,7 @@ from dppstat.summaries._estimators import (
     within_validity,
 )
 from dppstat.summaries._functions import Patterns
+from dppstat.summaries._neighbours import INDEX_CORRECTIONS, INDICES, IndexStatistic
 from dppstat.summaries._pooling import estimators_for
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -83,9 +84,10 @@ def envelope(
 ) -> Envelope:
     """Test a pattern against a fit, a model, or a simulator that maps a Generator to a pattern.
 
-    `statistic` is "K", "L", "pcf", "F", "G", "J" or "markcorr"; a function from a pattern to a
-    `Curve` or an array; or a list of these, combined in one test. `kind` is as in
-    `global_envelope`. `n_sim` defaults to 2499, and to 199 with `refit`.
+    `statistic` is "K", "L", "pcf", "F", "G", "J" or "markcorr"; "regularity_index" or
+    "clark_evans", as in `nearest_neighbours`; a function from a pattern to a `Curve` or an array;
+    or a list of these, combined in one test. `kind` is as in `global_envelope`.
+    `n_sim` defaults to 2499, and to 199 with `refit`.
 
     `between` is as in `k_function`. It and `inhomogeneous` serve the named summaries, and not
     your own functions. For a marked pattern, `model` may be "labelling" (the marks
@@ -126,16 +128,19 @@ def envelope(
     _refuse_unused(items, model, between, inhomogeneous)
     sites = [Site(p.window, rounding_grid(p, rounding)) for p in data.patterns]
     patterns = [x.grid.tidy(p) if x.grid else p for p, x in zip(data.patterns, sites, strict=True)]
-    sources, marking = _sources(model, Data(tuple(patterns), data.keys), between, items, edge)
+    with using_threads(threads):
+        sources, marking = _sources(model, Data(tuple(patterns), data.keys), between, items, edge)
     reweighting = reweighting_for(inhomogeneous, model, sources, data)
     statistics: list[Sequence[Estimator] | UsersStatistic] = [
-        UsersStatistic.tried_on(item, pattern, r)
+        UsersStatistic.tried_on(item, pattern, None if isinstance(item, IndexStatistic) else r)
         if callable(item)
         else _estimators(item, patterns, marking, r, correction, between, reweighting is not None)
         for item in items
     ]
     if r is not None and all(isinstance(x, UsersStatistic) and x.ignores(r) for x in statistics):
         raise ValueError("r has no effect on a statistic that gives a Curve; pass it r= itself")
+    if r is not None and all(isinstance(item, IndexStatistic) for item in items):
+        raise ValueError("r has no effect on an index of nearest neighbours; leave it out")
     keys: Any = list if isinstance(pattern, list | tuple) else data.keys
     job = EnvelopeJob(sites, keys, marking, statistics, n_sim, kind, edge, reweighting)
     require_curve_memory(n_sim, job.width)
@@ -155,6 +160,12 @@ def envelope(
         result = ranked.envelope(level)
     # A user's simulator may well give duplicates.
     doubts = first_duplicates(patterns, grids) if isinstance(sources[0], Model) else []
+    doubts += dict.fromkeys(
+        text
+        for site, source in zip(sites, sources, strict=True)
+        if isinstance(source, Model)
+        for text in job.plan(site, source).doubts
+    )
     for text in doubts:
         doubt(text)
     result._warn_if_blind()
@@ -273,11 +284,13 @@ def _checked_statistics(statistic: Any, correction: str | None) -> list[Any]:
     items = list(statistic) if isinstance(statistic, list | tuple) else [statistic]
     if not items:
         raise ValueError('statistic is empty; give one or more, such as ["L", "J"]')
-    items = [item if callable(item) else summary_name("statistic", item) for item in items]
+    known = CORRECTIONS | dict.fromkeys(INDICES, INDEX_CORRECTIONS)
+    items = [x if callable(x) else summary_name("statistic", x, tuple(known)) for x in items]
     if correction is not None:
-        offered = [option for item in items if not callable(item) for option in CORRECTIONS[item]]
+        offered = [option for item in items if not callable(item) for option in known[item]]
         _checks.choice("correction", correction, dict.fromkeys(offered))
-    return items
+    own = correction if correction in INDEX_CORRECTIONS else INDEX_CORRECTIONS[0]
+    return [IndexStatistic(x, own) if isinstance(x, str) and x in INDICES else x for x in items]
 
 
 def _estimators(

@@ -10,9 +10,10 @@ import numpy as np
 
 from dppstat.inference._data import Data
 from dppstat.inference.fitting._spec import FitSpec
-from dppstat.inference.trend._design import Cell, Design
+from dppstat.inference.trend._design import Cell, Design, fit_trend
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._base import Model
+from dppstat.models._protocol import GIBBS_METHODS
 from dppstat.models._search_space import qualified
 from dppstat.models._trends import Polynomial
 
@@ -39,6 +40,9 @@ class FittedIntensity:
         self.bandwidth = trend.bandwidth if isinstance(trend, Smoothing) else None
         if spec.trend is None:
             params, fixed = _constant_trend(data, models, spec)
+        elif spec.method in GIBBS_METHODS:  # whose coefficients are those of β
+            poisson = fit_trend(Design(trend, data, marking, fixed := {}))
+            params = dict(zip(poisson.design.names, poisson.coefficients, strict=True))
         self.design = Design(trend, data, marking, fixed)
         self.coefficients = np.array([params[name] for name in self.design.names])
 

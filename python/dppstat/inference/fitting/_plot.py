@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dppstat.geometry._pairing import TooFewPoints, pair_label
 from dppstat.geometry._pattern import PointPattern
-from dppstat.inference._data import Data
 from dppstat.inference.fitting._spec import FitSpec
+from dppstat.inference.gibbs._bands import interaction_bands
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._base import Model
+from dppstat.models._protocol import GIBBS_METHODS
 from dppstat.plotting._axes import axes, plain
-from dppstat.plotting._curves import draw_fitted_curve, draw_fitted_curves
+from dppstat.plotting._curves import draw_fitted_curve, draw_fitted_curves, draw_interactions
 from dppstat.plotting._surface import pale_colours
 from dppstat.summaries._estimators import RADII, make_estimator
 from dppstat.summaries._functions import pair_correlation
@@ -31,24 +32,28 @@ _MOST_ACROSS = 4  # panels
 _MOST_CROSSED = 3  # types; the curves between more would hide those within them
 
 
-def plot_fit(
-    data: Data, models: Sequence[Model], spec: FitSpec, ax: Any, style: dict[str, Any]
-) -> list[Axes]:
+def plot_fit(fit: Any, ax: Any, style: dict[str, Any]) -> list[Axes]:
+    data, models, spec = fit._data, fit._models, fit._spec
     labels, members = spec.marking.labels, spec.members(data)
+    gibbs = spec.method in GIBBS_METHODS
+    interaction = spec.method == "monte-carlo" or bool(spec.traits(data).named("knots"))
     maps = 0
     if data.keys is None and has_map(data.largest.window):
         maps = len(labels) if labels and spec.trend is not None else 1
     elif style:
         raise ValueError(f"{next(iter(style))}= is for a map, and this plot has none")
-    panels = _panels(ax, maps, len(members) if labels else 1)
+    every = _panels(ax, maps, len(members) if labels else 1, interaction)
+    panels = every[: len(every) - interaction]
+    if interaction:
+        draw_interactions(every[-1], *interaction_bands(fit))
     if maps:
-        _draw_maps(panels[:maps], models[0], data.largest, style)
+        _draw_maps(panels[:maps], models[0], data.largest, style, gibbs and spec.trend is not None)
     curves = {
         group: _Curves(spec, [data.patterns[x] for x in places], [models[x] for x in places])
         for group, places in members.items()
     }
     r = np.linspace(0, max(own.reach() for own in curves.values()), RADII)
-    given = ", given the trend" * (spec.trend is not None)
+    given = ", given the trend" * (spec.trend is not None and not gibbs)
     if labels:  # within each type, and between two, or from each to the others
         across = [tuple(labels)] if len(labels) == 2 else [(label, None) for label in labels]
         across *= len(labels) <= _MOST_CROSSED
@@ -67,11 +72,11 @@ def plot_fit(
         draw_fitted_curve(
             panels[-1], r, curves[()].observed(r), *curves[()].fitted(r), title + given
         )
-    return panels
+    return every
 
 
-def _panels(ax: Any, maps: int, curves: int) -> list[Axes]:
-    count = maps + curves
+def _panels(ax: Any, maps: int, curves: int, interaction: bool) -> list[Axes]:
+    count = maps + curves + interaction
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -83,16 +88,19 @@ def _panels(ax: Any, maps: int, curves: int) -> list[Axes]:
     if len(given) != count:
         wanted = {(0, 1): "one Axes, for g", (1, 1): "two Axes, for the intensity and for g"}
         default = f"{count} Axes, {maps} for intensities and {curves} for g"
-        raise ValueError(
-            f"ax must hold {wanted.get((maps, curves), default)}, but holds {len(given)}"
-        )
+        listed = f"{default}, and 1 for h" if interaction else wanted.get((maps, curves), default)
+        raise ValueError(f"ax must hold {listed}, but holds {len(given)}")
     return given
 
 
 def _draw_maps(
-    panels: list[Axes], model: Model, pattern: PointPattern, style: dict[str, Any]
+    panels: list[Axes], model: Model, pattern: PointPattern, style: dict[str, Any], of_beta: bool
 ) -> None:
+    """A Gibbs model's trend is in β, and its intensity has no formula."""
     window, marking, intensities = pattern.window, model._marking, model._without_trend()[1]
+    what = "β" if of_beta else "intensity"
+    if of_beta:
+        intensities = [x for x in model._pairwise().activities if callable(x)]
     if intensities is None:
         (pattern if marking.labels else PointPattern(pattern.points, window)).plot(
             panels[0], **style
@@ -102,7 +110,7 @@ def _draw_maps(
     if window.dim == 2:
         style = {"cmap": pale_colours("YlGn", 0, 0.65), **from_zero(style)}
     unit = f"points per unit {'area' if window.dim == 2 else 'length'}"
-    titles = [f"fitted intensity of {label}" for label in marking.labels] or ["fitted intensity"]
+    titles = [f"fitted {what} of {label}" for label in marking.labels] or [f"fitted {what}"]
     for ax, intensity, part, title in zip(
         panels, intensities, marking.parts(pattern), titles, strict=True
     ):
@@ -117,14 +125,16 @@ class _Curves:
         largest = max(range(len(patterns)), key=lambda place: len(patterns[place]))
         self._pattern, self._model = patterns[largest], models[largest]._without_trend()[0]
         default = make_estimator("pcf", self._pattern)
-        self._furthest = spec.settings.get("r_max", default.r[-1])
+        self._edge, self._furthest = spec.edge, spec.settings.get("r_max", default.r[-1])
+        if spec.method == "monte-carlo":  # g ripples beyond the interaction
+            self._furthest = min(3 * self._model._pairwise().reach, default.r[-1])
         self._width = spec.settings.get(
             "half_width", default.half_width * (2 if self._labels else 1)
         )
         self._intensities: list[Any] | None = None
         if isinstance(spec.trend, Smoothing) and not self._labels:
             self._intensities = [kernel_intensity(x, spec.trend.bandwidth) for x in patterns]
-        elif spec.trend is not None:
+        elif spec.trend is not None and spec.method not in GIBBS_METHODS:
             fitted = [model._without_trend()[1] or () for model in models]
             self._intensities = [
                 dict(zip(self._labels, x, strict=True)) if self._labels else x[0] for x in fitted
@@ -152,7 +162,12 @@ class _Curves:
         options = {"between": between} if between else {}
         if hasattr(model, "pair_correlation"):
             return model._second_order("pair_correlation", r, window, **options), "fitted"
-        count = int(np.clip(_SIMULATED_POINTS / len(self._pattern), 5, 99))
-        simulated = model.sample(window, count, rng=0, progress=False)
-        values = pair_correlation(simulated, r, half_width=self._width, **options).values
+        count = len(self._simulated)
+        values = pair_correlation(self._simulated, r, half_width=self._width, **options).values
         return np.where(r < self._width, np.nan, values), f"fitted, from {count} simulations"
+
+    @functools.cached_property
+    def _simulated(self) -> list[PointPattern]:
+        count = int(np.clip(_SIMULATED_POINTS / len(self._pattern), 5, 99))
+        window = self._pattern.window
+        return self._model.sample(window, count, edge=self._edge, rng=0, progress=False)

@@ -25,7 +25,7 @@ from dppstat.inference.fitting._wald import Covariance, Difference, Wald, WaldTe
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._base import Model
 from dppstat.models._protocol import Evidence
-from dppstat.models._search_space import qualified
+from dppstat.models._search_space import lists_holding, qualified
 from dppstat.support import _checks
 from dppstat.support._replicates import Seed, check_options, draw_seed
 from dppstat.support._tables import Exportable, Printable, Printout
@@ -137,9 +137,10 @@ class Fit(Printable, Exportable):
 
         `ax` holds an Axes for each panel. There is one map, or one for each type that has a trend;
         and none for replicates, or beyond two dimensions. There is one panel of g, or with types
-        one for each group. `style` goes to the maps. Returns the list of Axes.
+        one for each group. A Monte Carlo fit, or any of `PairwiseGibbs`, has a last panel of its
+        interaction. `style` goes to the maps. Returns the list of Axes.
         """
-        return plot_fit(self._data, self._models, self._spec, ax, style)
+        return plot_fit(self, ax, style)
 
     def residuals(
         self,
@@ -219,15 +220,16 @@ class Fit(Printable, Exportable):
     ) -> _intervals.Bootstrap:
         """Simulate the fitted model `n_sim` times, and fit each pattern in the same way."""
         level = _checks.probability("level", level)
+        kept = self._keeping_knots()
         fits = self._simulation(rng).apply(
-            functools.partial(_refitted_params, self._spec),
+            functools.partial(_refitted_params, kept._spec),
             _checks.integer("n_sim", n_sim, 3, 10**7),
             label="bootstrap",
             threads=threads,
             progress=progress,
             executor=executor,
         )
-        names = [name for name in self.params if name not in self._held]
+        names = [name for name in self.params if name not in kept._held]
         estimates = {name: np.array([params[name] for params in fits]) for name in names}
         for name, parameter in self._spec.parameters(self._data).items():
             if (period := parameter.period) and name in estimates:  # the turn nearest the estimate
@@ -278,7 +280,21 @@ class Fit(Printable, Exportable):
         """The parameters that were not estimated."""
         spec = self._spec
         offsets = spec.trend._offsets() if spec.trend else []
-        return {*spec.fixed, *(x.name for x in spec.coefficients(self._data) if x.term in offsets)}
+        lists = {name for name, value in spec.fixed.items() if isinstance(value, tuple)}
+        entries = (name for name in self.params if lists_holding(name) & lists)
+        terms = (x.name for x in spec.coefficients(self._data) if x.term in offsets)
+        return {*spec.fixed, *entries, *terms}
+
+    def _keeping_knots(self) -> Fit:
+        """With any radii of an interaction fixed, since its values refer to them."""
+        spec, data, knots = self._spec, self._data, {}
+        for name in spec.traits(data).named("knots"):
+            for group in spec.members(data):
+                entries = (qualified(name, place, *group) for place in range(len(self.params)))
+                knots[qualified(name, *group)] = tuple(
+                    self.params[x] for x in entries if x in self.params
+                )
+        return dataclasses.replace(self, _spec=spec.fixing(**knots))
 
     def __eq__(self, other: object) -> bool:
         def state(fit: Fit) -> dict[str, Any]:

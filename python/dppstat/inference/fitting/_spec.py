@@ -11,15 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from dppstat.geometry import _window_ops
 from dppstat.geometry._rows import Marking
-from dppstat.geometry._windows import Box
+from dppstat.geometry._windows import Box, Window
 from dppstat.inference._data import Data
 from dppstat.inference.fitting._moment_costs import resolve_settings
 from dppstat.inference.trend._design import Coefficient, coefficients_of
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.likelihood._periodic import wraps_well
+from dppstat.likelihood._pseudo import CORRECTIONS
 from dppstat.models._composed import checked_fixed, marking_of
-from dppstat.models._protocol import MOMENT_METHODS, Parameter, Traits, require_points, resolve_edge
+from dppstat.models._protocol import GIBBS_METHODS, Parameter, Traits, require_points, resolve_edge
 from dppstat.models._search_space import qualified
 from dppstat.models._trends import Trend, checked_trend
 from dppstat.summaries._intensity import KernelIntensity
@@ -32,7 +34,9 @@ TITLES = {
     "palm": "Palm likelihood",
     "pseudolikelihood": "maximum pseudolikelihood",
     "huang-ogata": "pseudolikelihood and Huang and Ogata's step",
+    "monte-carlo": "Monte Carlo maximum likelihood",
 }
+_RANGE = 1.5  # the default r_max of a Gibbs model, in mean spacings
 Group = tuple[Any, ...]  # its label, or nothing if the patterns have no groups
 
 
@@ -48,14 +52,21 @@ class FitSpec:
     settings: Mapping[str, Any]
     groups: tuple[Any, ...] | None = None  # each pattern's
 
-    def fixing(self, **values: float) -> FitSpec:
+    def fixing(self, **values: Any) -> FitSpec:
         free = tuple(name for name in self.free if name not in values)
         return dataclasses.replace(self, fixed={**self.fixed, **values}, free=free)
 
     @property
     def edge(self) -> str:
         """The likelihood's edge treatment, if the windows are boxes."""
-        return str(self.settings.get("edge", "periodic"))
+        return str(
+            self.settings.get("edge", "border" if self.method == "monte-carlo" else "periodic")
+        )
+
+    @property
+    def correction(self) -> str:
+        """A pseudolikelihood's."""
+        return str(self.settings.get("correction", CORRECTIONS[0]))
 
     @property
     def marking(self) -> Marking:
@@ -121,14 +132,10 @@ def make_spec(
     spec = FitSpec(family, method, {}, (), trend, {}, _checked_groups(groups, data, family, traits))
     spec = _with_parameters(spec, data, traits, fixed, free)
     given = {name: value for name, value in settings.items() if value is not None}
-    if method in ("likelihood", *MOMENT_METHODS):
-        resolved = resolve_settings(method, data.largest, traits.contrast, given)
+    if method in GIBBS_METHODS:
+        resolved = _gibbs_settings(spec, data, traits, given)
     else:
-        if data.keys is not None or trend is not None or spec.free:
-            raise ValueError(
-                f"{family.__name__} is fitted to one pattern; a trend has no effect, nor has free="
-            )
-        resolved = family._own_settings(data.largest, spec.fixed, given)
+        resolved = resolve_settings(method, data.largest, traits.contrast, given)
     if unused := [name for name in given if name not in resolved]:
         raise ValueError(
             f"{unused[0]}={given[unused[0]]!r} has no effect on this fit by method={method!r}; "
@@ -141,6 +148,39 @@ def make_spec(
         if boxed and traits.has_edges and (edge == "border" or not wraps_well(data.used)):
             resolved["edge"] = edge
     return dataclasses.replace(spec, settings=resolved)
+
+
+def default_range(window: Window, count: float) -> float:
+    """The longest that is tried for a Gibbs model of so many points."""
+    spacing = (window.volume / max(count, 1)) ** (1 / window.dim)
+    return min(_RANGE * spacing, _window_ops.shortest_side(window) / 4)
+
+
+def _gibbs_settings(
+    spec: FitSpec, data: Data, traits: Traits, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    if spec.free:
+        raise ValueError(
+            f"free={list(spec.free)} has no effect: all that is not fixed is estimated"
+        )
+    if isinstance(spec.trend, Smoothing):
+        raise ValueError("a kernel intensity is not a Gibbs model's trend; use a Polynomial")
+    settings: dict[str, Any] = {}
+    if spec.method != "monte-carlo":
+        settings["correction"] = given.get("correction", CORRECTIONS[0])
+        if _checks.choice("correction", settings["correction"], CORRECTIONS) == "periodic":
+            for pattern in data.patterns:
+                _checks.instance(
+                    "the window", pattern.window, Box, 'a Box, for correction="periodic"'
+                )
+    ranges = {qualified(x, *g) for x in traits.named("scale", "knots") for g in spec.members(data)}
+    # With types, each pair has a default of its own.
+    if ranges - set(spec.fixed) and ("r_max" in given or not spec.marking.labels):
+        window = data.largest.window
+        default = default_range(window, len(data.largest))
+        reach = given.get("r_max", default)
+        settings["r_max"] = _checks.real("r_max", reach, 1e-9 * default, math.hypot(*window.sides))
+    return settings
 
 
 def shared_traits(family: Any, data: Data, trended: bool) -> Traits:
@@ -230,4 +270,5 @@ def checked_mapping(fixed: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value

@@ -65,7 +65,7 @@ def printout(fit: Any) -> Printout:
     }
     shown = {
         "unconstrained": fit._unconstrained,
-        "95% interval": tested or spec.groups,
+        "95% interval": tested or spec.groups or (fit.method == "monte-carlo" and fit._covariance),
         "p-value": tested,
     }
     header = [name for name in cells if shown.get(name, True)]
@@ -75,7 +75,10 @@ def printout(fit: Any) -> Printout:
             "The errors of a group's interaction allow for variation between its patterns."
         )
     return Printout(
-        title, header, [[cells[x](row) for x in header] for row in rows], [*remarks, *fit.notes]
+        title,
+        header,
+        [[cells[x](row) for x in header] for row in rows],
+        [*filter(None, remarks), *fit.notes],
     )
 
 
@@ -95,6 +98,8 @@ def _summary(fit: Any, has_errors: bool) -> str:
             f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in settings.items()
         )
         return ", ".join(shown) + ("" if fit._spec.groups else f"; {advice}")
+    if fit.method == "monte-carlo":
+        return "The errors take the radii and the hard core as known." if fit._covariance else ""
     advice = "the errors take the radius as known" if fit._covariance else advice
     value = f"log pseudolikelihood {-fit.objective:.3f}"
     return f"{value}, with the {settings['correction']} correction; {advice}"

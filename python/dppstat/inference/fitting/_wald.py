@@ -13,7 +13,7 @@ import scipy
 
 from dppstat.inference._data import Data
 from dppstat.inference.fitting._spec import FitSpec
-from dppstat.models._search_space import qualified
+from dppstat.models._search_space import lists_holding, qualified
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._tables import Exportable, Printable, Printout
@@ -105,11 +105,8 @@ class Wald:
         """The group whose patterns gave the error, and their effective number less 1."""
         parameters = self.spec.traits(self.data).parameters
         for group, places in self.spec.members(self.data).items():
-            if group and name in (
-                qualified(x, *group)
-                for x in parameters
-                if parameters[x].role not in ("intensity", "size")
-            ):
+            shared = (x for x in parameters if parameters[x].role not in ("intensity", "size"))
+            if group and {name, *lists_holding(name)} & {qualified(x, *group) for x in shared}:
                 counts = np.array([len(self.data.patterns[place]) for place in places])
                 return group, max(counts.sum() ** 2 / (counts @ counts) - 1, 1)
         return None, math.inf
@@ -144,9 +141,20 @@ class Wald:
             f"It allows for variation between a group's patterns, on {df:.3g} degrees of freedom."
         ]
         interval = estimate - half, estimate + half
+        if self.spec.method == "monte-carlo" and len(weights) == 1:
+            interval = self._on_log_scale(next(iter(weights)), half) or interval
         return Difference(
             label, estimate, error, interval, p_value, float(df), level, tuple(notes * any(groups))
         )
+
+    def _on_log_scale(self, name: str, half: float) -> tuple[float, float] | None:
+        """A Gibbs model is linear in the logarithms of all but its trend's coefficients."""
+        estimate, stem = self.estimates[name], name.partition("[")[0]
+        for whole, parameter in self.spec.traits(self.data).parameters.items():
+            if whole.partition("[")[0] == stem:
+                ratio = math.exp(min(half / estimate, 300))
+                return estimate / ratio, min(estimate * ratio, parameter.high)
+        return None
 
     def test(self, terms: Sequence[str]) -> WaldTest:
         covariance = self.covariance()

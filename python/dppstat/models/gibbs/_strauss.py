@@ -1,130 +1,89 @@
-"""The Strauss hard-core process, a Gibbs model to compare DPPs with."""
+"""The Strauss hard-core process, fitted as in Lavancier, Møller and Rubak (2015, section 5.2)."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
+from typing import Any, ClassVar
 
 import numpy as np
-import scipy
-from numpy.typing import ArrayLike
 
-from dppstat import _core
-from dppstat.geometry._pattern import PointPattern, checked_pattern
-from dppstat.geometry._windows import Box, Window
-from dppstat.models._protocol import Evidence, Review, Traits
-from dppstat.models.euclidean._arguments import points_in
-from dppstat.models.euclidean._perfect import PerfectlySampled
-from dppstat.models.gibbs._strauss_fit import strauss_estimate, strauss_settings
-from dppstat.sampling._cftp import MAX_TIME, Coupling, strauss_coupling
-from dppstat.sampling._plan import Plan
+from dppstat.likelihood._pairwise import PairFunction
+from dppstat.likelihood._pseudo import NO_ROOM
+from dppstat.likelihood._strauss_profile import StraussProfile
+from dppstat.models._protocol import PairRequest, Parameter, require_points
+from dppstat.models.gibbs._base import Gibbs
 from dppstat.support import _checks
-from dppstat.support._checks import Array
-from dppstat.support._machine import TooLargeError
-from dppstat.support._quadrature import ball_volume
 
-_SAFE_CROWDING, _HOPELESS_CROWDING = 2.0, 30.0
-_PILOT_POINTS = 400  # of the dominating process
-_CLUSTERED = 3.0  # standard deviations of the count of close pairs
-_ONLY_REPELS = (
-    "At some distances the pattern has more pairs than a Poisson process would, as with clusters "
-    "or an uneven density. This model cannot describe that."
+_RADII = 24  # that are tried with a trend, types or replicates
+_NO_REPULSION = (
+    "The estimate of gamma is 1, the end of its range: there is no repulsion beyond the hard core, "
+    "so the radius means nothing."
 )
-_UNSIMULATED = (
-    "The model is too crowded for coupling from the past, so it cannot be simulated: envelopes, "
-    "the bootstrap and Huang and Ogata's step will refuse it."
-)
+_HARD = "The estimate of gamma is 0, the end of its range: the model is a hard core of that radius."
+_AT_REACH = "The radius is at r_max, the end of its search; raise r_max."
 
 
-class _TooCrowded(TooLargeError, _core.CoalescenceError):
-    """A failure to coalesce that is foreseen."""
-
-
-class StraussHardCore(PerfectlySampled):
+class StraussHardCore(Gibbs):
     """The Gibbs process with conditional intensity β γ^t, for t neighbours within `radius`.
 
-    No two points are closer than `hard_core`. It is simulated by coupling from the past, and fitted
-    by pseudolikelihood.
+    No two points are closer than `hard_core`. It is the `PairwiseGibbs` model with one radius, and
+    takes trends and types in the same way. By default it is fitted by pseudolikelihood.
     """
 
-    beta: float
-    gamma: float
-    radius: float
-    hard_core: float = 0.0
+    beta: Any
+    gamma: Any
+    radius: Any
+    hard_core: Any = 0.0
     dim: int = 2
 
-    def __post_init__(self) -> None:
-        self._set_positive("beta", "radius")
-        self._set(gamma=_checks.real("gamma", self.gamma, 0, 1))
-        self._set(hard_core=_checks.real("hard_core", self.hard_core, 0, self.radius))
-        self._set_dim(3)
-
-    def papangelou(self, points: ArrayLike, pattern: PointPattern) -> Array:
-        """The conditional intensity at each point, given the pattern; periodic in a box."""
-        window = checked_pattern(pattern).window
-        self._check_window(window)
-        sides = window.sides * (1 if isinstance(window, Box) else 3)
-        tree = scipy.spatial.KDTree((pattern.points - window.low) % sides % sides, boxsize=sides)
-        x = (points_in(points, window) - window.low) % sides
-        near = tree.query_ball_point(x, self.radius, return_length=True)
-        blocked = tree.query(x)[0] < self.hard_core
-        return np.where(blocked, 0.0, self.beta * self.gamma ** np.asarray(near))
-
-    def _coupling(self, window: Window, edge: str, tolerance: float) -> Coupling:
-        return strauss_coupling(self.beta, self.gamma, self.radius, self.hard_core, window, edge)
-
-    def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        if method in ("spectral", "births"):
-            raise ValueError('a Gibbs process has no spectrum; use method="cftp"')
-        if not self._coalesces(window, edge):
-            raise _TooCrowded(
-                f"{self} is too crowded for coupling from the past, its only sampler: a point "
-                f"excludes {self._crowding:.3g} others on average, and runs finish up to about 3. "
-                "Lower beta or the radius, or raise gamma"
-            )
-        return self._coupling(window, edge, 0).plan()
-
-    @property
-    def _crowding(self) -> float:
-        reaches = np.power([self.hard_core, self.radius], self.dim)
-        return self.beta * ball_volume(self.dim) * float(reaches @ [self.gamma, 1 - self.gamma])
-
-    def _coalesces(self, window: Window, edge: str) -> bool:
-        """Judged by a few quick runs, in a small window if this one is large."""
-        if not _SAFE_CROWDING < self._crowding < _HOPELESS_CROWDING:
-            return self._crowding <= _SAFE_CROWDING
-        coupling, allowed, failures = self._coupling(window, edge, 0), MAX_TIME, 2
-        if (count := coupling.mean_count) > _PILOT_POINTS:
-            sides = np.minimum(coupling.sides, (_PILOT_POINTS / self.beta) ** (1 / self.dim))
-            coupling = self._coupling(Box(*((0, side) for side in sides)), "periodic", 0)
-            # The time to coalesce grows as the logarithm of the count.
-            allowed, failures = MAX_TIME * math.log(_PILOT_POINTS) / math.log(count), 1
-        for seed in range(4):
-            try:
-                failed = coupling.process(MAX_TIME / 8).run(seed, False)[2] > allowed
-            except _core.CoalescenceError:
-                failed = True
-            if (failures := failures - failed) == 0:
-                return False
-        return True
+    _methods: ClassVar[tuple[str, ...]] = ("pseudolikelihood", "huang-ogata", "monte-carlo")
+    _roles: ClassVar[dict[str, Parameter]] = {
+        "gamma": Parameter("factor", high=1, endless=False),
+        "radius": Parameter("scale"),
+        "hard_core": Parameter(),
+    }
 
     @classmethod
-    def _traits(cls, window: Window, trended: bool = False) -> Traits:
-        refusal = (
-            "a Gibbs process has an intractable likelihood, and no formula for its moments; fit it "
-            'by itself, by method="pseudolikelihood", and judge it by an envelope'
-        )
-        methods = ("pseudolikelihood", "huang-ogata")
-        return dataclasses.replace(super()._traits(window), methods=methods, refusal=refusal)
+    def _function(cls, **fields: Any) -> PairFunction:
+        radius = _checks.positive("radius", fields["radius"])
+        gamma = _checks.real("gamma", fields["gamma"], 0, 1)
+        hard_core = _checks.real("hard_core", fields["hard_core"], 0, radius)
+        return PairFunction((radius,), (gamma,), hard_core)
 
-    _own_settings = classmethod(strauss_settings)
-    _own_estimate = classmethod(strauss_estimate)
+    @classmethod
+    def _fields(cls, function: PairFunction) -> dict[str, Any]:
+        gamma = function.factors[0]
+        return {"gamma": gamma, "radius": function.reach, "hard_core": function.hard_core}
 
-    def _review(self, evidence: Evidence) -> Review:
-        remarks = [_ONLY_REPELS] * (evidence.close_pair_excess() > _CLUSTERED)
-        return Review(
-            tuple(
-                remarks
-                + [_UNSIMULATED] * (not self._coalesces(evidence.pattern.window, "periodic"))
-            )
-        )
+    @classmethod
+    def _pair_parameters(cls, function: PairFunction) -> dict[str, float]:
+        return cls._fields(function)
+
+    @classmethod
+    def _pair_functions(cls, request: PairRequest) -> list[PairFunction]:
+        fixed = request.fixed
+        given = cls._function(**{"gamma": 1, "radius": _checks.LARGEST, "hard_core": 0, **fixed})
+        reach = given.reach if "radius" in fixed else request.reach
+        hard_core, radii = request.hard_core(reach), [reach]
+        gamma = given.factors[0] if "gamma" in fixed else None
+        if request.alone is not None:
+            unknown = len(cls._roles) - len(fixed) + (request.activity is None)
+            require_points(cls.__name__, len(request.alone), unknown)
+        if "radius" not in fixed:
+            if reach <= hard_core:
+                raise ValueError(f"r_max={reach:g} is within the hard core; raise it")
+            radii = np.linspace(hard_core, reach, _RADII + 1)[1:].tolist()
+            if request.alone is not None:
+                pseudo = StraussProfile(request.alone, hard_core, reach, request.correction)
+                if (best := pseudo.profile(request.activity, gamma)).value == -math.inf:
+                    raise ValueError(NO_ROOM)
+                radii = [best.radius]
+        factors = (math.nan if gamma is None else gamma,)
+        return [PairFunction((radius,), factors, hard_core) for radius in radii]
+
+    @classmethod
+    def _pair_ends(cls, function: PairFunction, request: PairRequest) -> list[str]:
+        gamma, fixed = function.factors[0], request.fixed
+        notes = {0.0: [_HARD], 1.0: [_NO_REPULSION]}.get(gamma, []) * ("gamma" not in fixed)
+        at_reach = "radius" not in fixed and function.reach > 0.99 * request.reach
+        return notes + [_AT_REACH] * (at_reach and gamma < 1)
