@@ -145,6 +145,8 @@ ENTRIES = [
     *((family, 5, 4, 0.05) for family in (dpp.Thomas, dpp.GaussianDPPThomas, dpp.GinibreDPPThomas)),
     (dpp.ShotNoiseCox, MODEL, 2, 0.05),
     (dpp.StraussHardCore, 20, 0.5, 0.05),
+    (dpp.PairwiseGibbs, 20, [0.05, 0.1], [0.5]),
+    (dpp.nearest_neighbours, PATTERN),
     (dpp.Thinned, MODEL, 0.5),
     (dpp.Inhomogeneous, MODEL, lambda _: 5),
     (dpp.Transformed, MODEL, np.eye(2)),

@@ -166,3 +166,14 @@ def test_covariates_strauss_and_anisotropy(run, tmp_path, towns):
     strauss = json.loads(run(f"{line} --family strauss-hard-core --fix radius=3.5"))
     assert strauss["params"] == dpp.fit(towns, dpp.StraussHardCore, fixed={"radius": 3.5}).params
     assert "ratio" in json.loads(run(f"{line} --anisotropic"))["params"]
+
+
+def test_a_pairwise_gibbs_model(run, towns):
+    line = "fit towns.csv --window 0,40,0,40 --planar --json --family pairwise-gibbs"
+    found = json.loads(run(f"{line} --method monte-carlo --fix radii=2,4 -o fit.json"))
+    assert found["params"] == dpp.fit(towns, dpp.PairwiseGibbs, fixed={"radii": [2, 4]}).params
+    model = "--family pairwise-gibbs --beta 50 --radii 0.1,0.2 --interaction 0.1"
+    rows = run(f"simulate {model} --window 0,1,0,1 --method mcmc --seed 0").splitlines()[1:]
+    drawn = dpp.PairwiseGibbs(50, [0.1, 0.2], [0.1]).sample(dpp.Box((0, 1), (0, 1)), rng=0, method="mcmc")
+    assert np.loadtxt(rows, delimiter=",") == pytest.approx(drawn.points)
+    assert len(run("simulate --model fit.json --count 60 --seed 0").splitlines()) == 61

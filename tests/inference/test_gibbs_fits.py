@@ -69,17 +69,18 @@ def test_huang_and_ogatas_step_matches_the_moments():
     assert fit.covariance.names == ("beta", "gamma")
 
 
-def test_a_crowded_fit_is_not_simulated():
+def test_a_crowded_fit_is_simulated_by_the_chain():
     pattern = dpp.Jinc(200).sample(UNIT, rng=0)
     fit = dpp.fit(pattern, STRAUSS, fixed={"radius": 0.06})
-    assert "cannot be simulated" in repr(fit)
-    for refused in (
-        lambda: dpp.envelope(pattern, fit),
-        lambda: fit.model.sample(cube(2, 100)),
-        lambda: dpp.fit(pattern, STRAUSS, "huang-ogata", fixed={"radius": 0.06}),
-    ):
-        with pytest.raises(dpp.TooLargeError, match="too crowded"):
-            refused()
+    assert fit.model.sample(UNIT, rng=0) == fit.model.sample(UNIT, method="mcmc", rng=0)
+    with pytest.raises(dpp.TooLargeError, match="too crowded"):
+        fit.model.sample(cube(2, 100), method="cftp")
+
+
+def test_the_released_estimates_stay(towns):
+    fit = dpp.fit(towns, STRAUSS)
+    released = [0.11257814900840361, 0.47346578587281624, 3.3999999965999996, 0.828]
+    assert list(fit.params.values()) == pytest.approx(released, rel=1e-9)
 
 
 def test_the_ends_of_gamma():
@@ -112,7 +113,7 @@ def test_units_do_not_matter(dim, power):
         ({"fixed": {"gamma": 2}}, "gamma=2"),
         ({"fixed": {"radius": 3.5, "gamma": 0}}, "pseudolikelihood zero"),
         ({"fixed": {"radius": 19}, "correction": "border"}, "inside the window"),
-        ({"trend": dpp.Polynomial(1)}, "trend has no effect"),
+        ({"free": ["gamma"]}, "no effect"),
     ],
 )
 def test_refusals(towns, options, message):

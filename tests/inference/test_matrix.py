@@ -20,6 +20,7 @@ SETS = [
 ]
 SHAPES = {dpp.Matern: {"nu": 2}, dpp.Cauchy: {"nu": 2}, dpp.PowerExponential: {"nu": 3}}
 SHAPES |= {dpp.Bessel: {"sigma": 2}, dpp.StraussHardCore: {"radius": 0.6}}
+SHAPES |= {dpp.PairwiseGibbs: {"radii": (0.6, 1.0)}}
 SMOOTH = (dpp.Gaussian, dpp.Matern, dpp.Cauchy, dpp.PowerExponential, dpp.Bessel, dpp.Wendland)
 # For each family, the sets of options that it refuses, and words of the reason.
 REFUSED = {
@@ -30,11 +31,9 @@ REFUSED = {
         family: {("by_type",): "stationary DPP families", ("anisotropic",): "stationary DPP family"}
         for family in (dpp.Ginibre, dpp.Thomas, dpp.GaussianDPPThomas, dpp.sphere.WendlandC2)
     },
-    dpp.StraussHardCore: {
-        ("by_type",): "stationary DPP families",
-        ("anisotropic",): "stationary DPP family",
-        ("trend",): "one pattern",
-        ("replicates",): "one pattern",
+    **{
+        family: {("anisotropic",): "stationary DPP family"}
+        for family in (dpp.StraussHardCore, dpp.PairwiseGibbs)
     },
 }
 

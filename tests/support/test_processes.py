@@ -181,6 +181,7 @@ def test_exceptions_reach_the_caller(towns):
         "dpp.Jinc(9000).sample(unit, 50)",
         "dpp.Gaussian(3e6, 2.5e-4).sample(unit)",
         "dpp.k_function(dpp.Poisson(3e5).sample(unit), [0.5])",
+        "dpp.StraussHardCore(1.8e7, 0.15, 8e-4).sample(unit, 50)",
         "dpp.fit(dpp.datasets.hamster(), dpp.Matern).bootstrap(10**5)",
     ],
 )

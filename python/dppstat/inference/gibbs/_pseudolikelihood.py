@@ -73,14 +73,19 @@ class Pseudolikelihood:
             at_nodes.append(_statistics(function, own.of_nodes[other], size))
             at_points.append(_statistics(function, own.of_points[kind][other], len(counted)))
             columns.append(self._family.pair_columns[group][pair])
-        if not (counted.any() and is_free.any()):
+        terms, observed = np.hstack(at_nodes)[is_free], np.hstack(at_points)[counted]
+        # In a tight pattern no node may lie in as good a place as the points do. With those as
+        # nodes too (Berman and Turner 1992), there is always a maximum to start from.
+        if self._family.spec.method == "monte-carlo":
+            terms = np.vstack([terms, observed])
+        if len(observed) == 0 or len(terms) == 0:
             raise own.grid.refusal()
-        terms, counts = np.hstack(at_nodes)[is_free], np.ones(is_free.sum())
+        counts = np.ones(len(terms))
         if terms.shape[1] == 2:  # a constant and one statistic, so most nodes are alike
             levels, counts = histogram(terms[:, 1])
             terms = np.column_stack([np.ones(len(levels)), levels])
         self._blocks.append(Block(terms, own.grid.cell * counts, np.concatenate(columns)))
-        self._sums[self._blocks[-1].columns] += np.hstack(at_points)[counted].sum(axis=0)
+        self._sums[self._blocks[-1].columns] += observed.sum(axis=0)
 
     def _masses(self, theta: Array) -> list[Array]:
         return [

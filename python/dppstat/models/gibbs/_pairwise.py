@@ -15,7 +15,8 @@ from dppstat.support import _checks
 _MOST_RADII = 32
 _RANGES = 0.4, 0.55, 0.7, 0.85, 1.0  # that are tried, as shares of r_max
 _CLOSEST_SHARE, _LEAST_CLOSEST = 0.04, 6  # of the points have a neighbour within the first radius
-_POINTS_FOR_FACTORS = 0, 20, 40, 80, 160  # one factor is estimated for each of these that is passed
+_STEPS, _POINTS_PER_STEP = 5, 6  # between the radii; fewer for very few points
+_CORE = 0.75  # of the first radius
 
 
 class PairwiseGibbs(Gibbs):
@@ -97,7 +98,10 @@ class PairwiseGibbs(Gibbs):
 
 
 def _radii_to_try(request: PairRequest) -> list[tuple[float, ...]]:
-    """Evenly spaced, from a low quantile of the nearest distances, which no one pair can set."""
+    """Evenly spaced, from a low quantile of the nearest distances, which no one pair can set.
+
+    Pairs that are much closer still get a factor of their own, and so leave the others alone.
+    """
     distances = request.distances
     rank = max(_LEAST_CLOSEST, _CLOSEST_SHARE * len(distances))
     first = float(distances[min(round(rank), len(distances) // 2) - 1])
@@ -107,9 +111,10 @@ def _radii_to_try(request: PairRequest) -> list[tuple[float, ...]]:
             f"few points have a neighbour within r_max={request.reach:.3g}; raise it to "
             f"{1.5 * first:.3g} or more"
         )
-    count = sum(len(distances) > points for points in _POINTS_FOR_FACTORS)
+    count = int(np.clip(len(distances) // _POINTS_PER_STEP, 1, _STEPS))
+    core = [_CORE * first] if distances[0] < _CORE * first else []
     ranges = [x * request.reach for x in _RANGES if x == 1 or x * request.reach > 1.3 * first]
-    return [tuple(np.linspace(first, last, count + 1).tolist()) for last in ranges]
+    return [(*core, *np.linspace(first, last, count + 1).tolist()) for last in ranges]
 
 
 def _listed(name: str, values: Any) -> tuple[float, ...]:
