@@ -11,6 +11,7 @@ from scipy import spatial
 from timing import UNIT, run_sections
 
 import dppstat as dpp
+from dppstat.inference.gibbs._bands import interaction_bands
 from dppstat.sampling._chain_length import chain_length
 
 # In units of the mean spacing. Both are far beyond coupling from the past.
@@ -118,16 +119,14 @@ def recovery() -> None:
 
 def bands() -> None:
     """With the default radii: h at some distances, and how often the plot's band holds it."""
-    from dppstat.inference.gibbs._bands import interaction_bands
-
-    at, rows = np.array([0.45, 0.6, 0.75, 0.9, 1.05]), []
-    for pattern in SMOOTH.sample(square(300), 100, edge="border", rng=1, threads=1):
+    at, rows = np.array([0.45, 0.6, 0.75, 0.9, 1.05, 1.2]), []
+    for pattern in SMOOTH.sample(square(300), 60, edge="border", rng=2, threads=1):
         r, curves = interaction_bands(dpp.fit(pattern, dpp.PairwiseGibbs, threads=1))
         rows.append([np.interp(at, r, curve) for curve in curves[""]])
     h, lower, upper = np.moveaxis(rows, 1, 0)
     truth = np.exp(np.interp(at, SMOOTH.radii, np.log(SMOOTH.interaction)))
     covered = ((lower <= truth) & (truth <= upper)).mean(axis=0)
-    print(f"r {at}\ntrue {truth.round(2)}\nmedian {np.median(h, axis=0).round(2)}\ncovered {covered}")
+    print(f"r {at}\ntrue {truth.round(2)}\nmedian {np.median(h, axis=0).round(2)}\ncovered {covered.round(2)}")
 
 
 def rejection() -> None:

@@ -159,7 +159,7 @@ class Fittable:
 
     @classmethod
     def _pair_functions(cls, request: PairRequest) -> list[PairFunction]:
-        """The shapes to choose from, with NaN for each factor that is to be estimated."""
+        """The shapes to choose from, shortest first, with NaN for each factor to be estimated."""
         raise NotImplementedError
 
     @classmethod

@@ -16,6 +16,10 @@ from dppstat.likelihood._pseudo import fine_nodes, nearest_distances
 from dppstat.models._protocol import PairRequest
 from dppstat.models._search_space import qualified
 
+# The 5% point of χ² for five factors. A log pseudolikelihood counts each pair twice, as a deviance
+# does.
+_CLEAR_GAIN = 11.0
+
 Requests = dict[Group, list[PairRequest]]  # for each pair of types
 
 
@@ -50,7 +54,11 @@ def pair_requests(spec: FitSpec, design: Design) -> Requests:
 def chosen_family(
     spec: FitSpec, design: Design, requests: Requests, ridge: float, fine: bool
 ) -> tuple[ExponentialFamily, Pseudolikelihood]:
-    """For each pair of types in turn, the shape of highest pseudolikelihood on a coarse grid."""
+    """For each pair of types in turn, the shape of highest pseudolikelihood on a coarse grid.
+
+    Between knots a longer range can still reach 1 early, but a shorter one cuts off the tail. So
+    there the longest is taken, unless another is clearly better.
+    """
     offers = {k: list(map(spec.family._pair_functions, own)) for k, own in requests.items()}
     reaches = (x.reach for own in offers.values() for shapes in own for x in shapes)
     reach, patterns = max(spec.settings.get("r_max", 0.0), *reaches), design.data.patterns
@@ -72,12 +80,13 @@ def chosen_family(
                 found[place] = Neighbourhoods(design, place, reach, spec.correction, nodes)
         return found
 
-    coarse = None
+    coarse, margin = None, _CLEAR_GAIN if spec.traits(design.data).named("knots") else 1e-6
     for pair in range(len(choices)):
         if (count := max(len(own[pair]) for own in offers.values())) > 1:
             coarse, values = coarse or neighbourhoods(False), []
             for choices[pair] in range(count):
                 values.append(Pseudolikelihood(family_for(choices), coarse).maximum(ridge).value)
-            choices[pair] = int(np.argmax(np.round(np.subtract(values, max(*values, -1e300)), 6)))
+            near_best = np.array(values) >= max(values) - margin
+            choices[pair] = int(np.flatnonzero(near_best)[-1])
     family = family_for(choices)
     return family, Pseudolikelihood(family, coarse if coarse and not fine else neighbourhoods(fine))
