@@ -20,9 +20,11 @@ SMOOTH = dpp.PairwiseGibbs(30, [0.4, 0.7, 1.0, 1.3], [0.05, 0.3, 0.7], 0.25)
 RMH = """
 suppressMessages(library(spatstat)); set.seed(1)
 a <- as.numeric(commandArgs(TRUE)); side <- a[1]; w <- square(side)
-model <- rmhmodel(cif = "straush", par = list(beta = a[2], gamma = a[3], r = a[4], hc = a[5]), w = w)
+par <- list(beta = a[2], gamma = a[3], r = a[4], hc = a[5])
+model <- rmhmodel(cif = "straush", par = par, w = w)
 start <- as.matrix(read.table("start.txt")); start <- ppp(start[, 1], start[, 2], window = w)
-control <- rmhcontrol(p = a[8], nrep = a[6] * a[7], nsave = a[6], nburn = 0, periodic = TRUE, expand = 1)
+control <- rmhcontrol(p = a[8], nrep = a[6] * a[7], nsave = a[6], nburn = 0,
+  periodic = TRUE, expand = 1)
 seconds <- system.time(x <- rmh(model, list(x.start = start), control, verbose = FALSE))[3]
 saved <- attr(x, "saved")
 rows <- lapply(seq_along(saved), function(i) cbind(i, saved[[i]]$x, saved[[i]]$y))
@@ -42,7 +44,7 @@ def counts(points: np.ndarray, side: float) -> tuple[int, float]:
 
 
 def correlation_time(series: np.ndarray) -> float:
-    """In records, for the slower column, by Geyer's (1992) initial positive sequence."""
+    """In records, for the slower column, summed while pairs of lags stay positive."""
     times = []
     for column in (series - series.mean(axis=0)).T:
         lags = np.correlate(column, column, "full")[len(column) - 1 :] / (column @ column)
@@ -95,13 +97,14 @@ def speed() -> None:
             effective = seconds / (steps * records) * sweeps[shifts] * count
             print(
                 f"  rmh, p = {shifts}: {effective:.3g} s, which is {effective / independent:.3g} "
-                f"and {effective / long:.3g} times those; mean counts {series.mean(axis=0).round(1)}"
+                f"and {effective / long:.3g} times those; "
+                f"mean counts {series.mean(axis=0).round(1)}"
             )
 
 
 def recovery() -> None:
-    """Fits to 200 patterns of about 300 points: with the true radii, and with chosen ones."""
-    patterns = SMOOTH.sample(square(300), 200, edge="border", rng=0, threads=1)
+    """Fits to 100 patterns of about 300 points, with the true radii."""
+    patterns = SMOOTH.sample(square(300), 100, edge="border", rng=0, threads=1)
     truth = {"beta": SMOOTH.beta} | {f"interaction[{k}]": SMOOTH.interaction[k] for k in range(3)}
     fixed = {"radii": SMOOTH.radii, "hard_core": SMOOTH.hard_core}
     fits = [dpp.fit(x, dpp.PairwiseGibbs, fixed=fixed, threads=1) for x in patterns]
@@ -120,13 +123,19 @@ def recovery() -> None:
 def bands() -> None:
     """With the default radii: h at some distances, and how often the plot's band holds it."""
     at, rows = np.array([0.45, 0.6, 0.75, 0.9, 1.05, 1.2]), []
-    for pattern in SMOOTH.sample(square(300), 60, edge="border", rng=2, threads=1):
+    for pattern in SMOOTH.sample(square(300), 40, edge="border", rng=2, threads=1):
         r, curves = interaction_bands(dpp.fit(pattern, dpp.PairwiseGibbs, threads=1))
         rows.append([np.interp(at, r, curve) for curve in curves[""]])
     h, lower, upper = np.moveaxis(rows, 1, 0)
     truth = np.exp(np.interp(at, SMOOTH.radii, np.log(SMOOTH.interaction)))
     covered = ((lower <= truth) & (truth <= upper)).mean(axis=0)
-    print(f"r {at}\ntrue {truth.round(2)}\nmedian {np.median(h, axis=0).round(2)}\ncovered {covered.round(2)}")
+    for name, row in (
+        ("r", at),
+        ("true", truth),
+        ("median", np.median(h, 0)),
+        ("covered", covered),
+    ):
+        print(name, row.round(2))
 
 
 def rejection() -> None:
@@ -143,7 +152,8 @@ def rejection() -> None:
     for name, draw in kinds.items():
         fits = [dpp.fit(draw(), dpp.PairwiseGibbs, threads=1) for _ in range(10)]
         p_values = [
-            dpp.envelope(x.pattern, x, ["L", "G", "F"], 99, rng=rng, threads=1).p_value for x in fits
+            dpp.envelope(x.pattern, x, ["L", "G", "F"], 99, rng=rng, threads=1).p_value
+            for x in fits
         ]
         converged = sum(fit.converged for fit in fits)
         print(f"{name}: {converged} converged, {sum(p <= 0.05 for p in p_values)} rejected at 5%")

@@ -174,6 +174,8 @@ def test_a_pairwise_gibbs_model(run, towns):
     assert found["params"] == dpp.fit(towns, dpp.PairwiseGibbs, fixed={"radii": [2, 4]}).params
     model = "--family pairwise-gibbs --beta 50 --radii 0.1,0.2 --interaction 0.1"
     rows = run(f"simulate {model} --window 0,1,0,1 --method mcmc --seed 0").splitlines()[1:]
-    drawn = dpp.PairwiseGibbs(50, [0.1, 0.2], [0.1]).sample(dpp.Box((0, 1), (0, 1)), rng=0, method="mcmc")
+    drawn = dpp.PairwiseGibbs(50, [0.1, 0.2], [0.1]).sample(
+        dpp.Box((0, 1), (0, 1)), rng=0, method="mcmc"
+    )
     assert np.loadtxt(rows, delimiter=",") == pytest.approx(drawn.points)
     assert len(run("simulate --model fit.json --count 60 --seed 0").splitlines()) == 61

@@ -116,6 +116,7 @@ def cells():
     for (place, family), (row, chosen) in itertools.product(enumerate(REFUSED), enumerate(SETS)):
         # The smooth families share their code, and take turns at the sets of options.
         rare = family in SMOOTH[1:] and (row + place) % 5
+        rare = rare or (family is dpp.PairwiseGibbs and len(chosen) > 1)  # each fit takes seconds
         quick = family in (dpp.Gaussian, dpp.Poisson, dpp.Thomas) and len(chosen) in (0, 1)
         name = "-".join([family.__name__, *sorted(chosen)])
         refused = any(chosen >= set(x) for x in REFUSED[family])

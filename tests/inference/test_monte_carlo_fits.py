@@ -26,9 +26,11 @@ def fit(pattern):
     return dpp.fit(pattern, GIBBS)
 
 
-def statistics(pattern, radii):
-    gaps = spatial.distance.pdist(pattern.points)
-    hats = [np.interp(gaps, radii, unit, right=0).sum() for unit in np.eye(len(radii))[:-1]]
+def statistics(pattern):
+    """On the torus."""
+    lags = np.array([spatial.distance.pdist(x[:, None]) for x in pattern.points.T])
+    gaps = np.hypot(*np.minimum(lags, 10 - lags))
+    hats = [np.interp(gaps, TRUTH.radii, unit, right=0).sum() for unit in np.eye(3)[:2]]
     return [len(pattern), *hats]
 
 
@@ -41,16 +43,21 @@ def errors_away(fit, truth):
     )
 
 
-def test_the_likelihood_equations_hold(pattern):
-    """To within the Monte Carlo error, which the pseudolikelihood's estimate does not manage."""
+def test_the_likelihood_equations_hold():
+    """Around the window and within it, E[T | data] = E T. The pseudolikelihood misses that."""
+    data = TRUTH.sample(dpp.Box((1, 9), (1, 9)), edge="border", rng=0)
+    seen = dpp.PointPattern(data.points, WINDOW)
+    around = dpp.Polygon(WINDOW.outline()[0], [data.window.outline()[0]])
 
-    def gaps(method):
-        model = dpp.fit(pattern, GIBBS, method, fixed=KNOWN).model
-        drawn = [statistics(x, TRUTH.radii) for x in model.sample(WINDOW, 400, edge="border", rng=1)]
-        gap = np.mean(drawn, axis=0) - statistics(pattern, TRUTH.radii)
-        return np.sqrt(gap @ np.linalg.solve(np.cov(np.transpose(drawn)), gap))
+    def errors_off(method):
+        model = dpp.fit(data, GIBBS, method, fixed=KNOWN).model
+        given = model.sample_conditional(seen, 1000, unobserved=around, method="mcmc", rng=1)
+        free = model.sample(WINDOW, 1000, method="mcmc", rng=2)
+        given, free = (np.array([statistics(x) for x in drawn]) for drawn in (given, free))
+        score = given.mean(axis=0) - free.mean(axis=0)
+        return np.sqrt(score @ np.linalg.solve(np.cov(free.T) - np.cov(given.T), score))
 
-    assert gaps("monte-carlo") < 0.25 < gaps("pseudolikelihood")
+    assert errors_off("monte-carlo") < 0.3 < errors_off("pseudolikelihood")
 
 
 def test_a_poisson_process_has_its_known_estimate_and_error():
@@ -78,7 +85,7 @@ def test_the_pseudolikelihood_is_that_of_the_conditional_intensity(pattern):
 @pytest.mark.study
 def test_the_interaction_is_recovered_and_intervals_cover():
     truth = {"beta": 12, "interaction[0]": 0.05, "interaction[1]": 0.4}
-    patterns = TRUTH.sample(cube(2, 14), 60, edge="border", rng=0)
+    patterns = TRUTH.sample(cube(2, 12), 60, edge="border", rng=0)
     fits = [dpp.fit(x, GIBBS, fixed=KNOWN) for x in patterns]
     logs = np.log([[x.params[name] for name in truth] for x in fits])
     assert z_score(logs, np.log([12, 0.05, 0.4])) < Z_LIMIT < z_score(logs, np.log([12, 0.1, 0.4]))

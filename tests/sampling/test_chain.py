@@ -32,7 +32,7 @@ def counts(patterns, periodic=False):
 
 
 def gnz_gaps(model, patterns, kind=None, weight=lambda x: np.ones(len(x))):
-    """Σ f(x) − ∫ f(u) λ(u) du, whose mean is 0 (Georgii 1976; Nguyen and Zessin 1979)."""
+    """Σ f(x) − ∫ f(u) λ(u) du, whose mean is 0 by the Georgii-Nguyen-Zessin identity."""
     rng, gaps = np.random.default_rng(0), []
     for x in patterns:
         places = rng.uniform(x.window.low, x.window.high, (1500, x.window.dim))

@@ -127,7 +127,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method",
         choices=["likelihood", "contrast", "composite", "palm", *GIBBS_METHODS],
-        help="default: likelihood if there is one, else contrast; the last three are for Gibbs models",
+        help="default: likelihood if there is one, else contrast; the last three: Gibbs models",
     )
     group.add_argument(
         "--fix",

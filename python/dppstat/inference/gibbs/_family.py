@@ -68,7 +68,7 @@ class ExponentialFamily:
     def bounded_step(self, slopes: Array, gap: Array, theta: Array, free: np.ndarray) -> Array:
         """Solves slopes @ step = gap, but for the factors that would then pass 1, which stop there.
 
-        Which those are is found by Murty's rule: change the first that is on the wrong side.
+        Those are found by changing, each time, the first that is on the wrong side.
         """
         pinned, step = np.zeros(len(theta), bool), np.zeros(len(theta))
         for _ in range(20 * len(theta)):

@@ -1,7 +1,8 @@
 """One Newton step from the pseudolikelihood's estimate towards the maximum likelihood's.
 
-Huang and Ogata (1999) solve the likelihood equations to first order, from independent simulations.
-These have a fixed seed, so that the estimate is a function of the data.
+Huang and Ogata (1999) solve E T = T(data) to first order, for the statistics T within the window.
+The derivative of that E T is its covariance with the whole torus's T. The simulations have a fixed
+seed, so that the estimate is a function of the data.
 """
 
 from __future__ import annotations
@@ -27,7 +28,15 @@ def huang_ogata_step(family: ExponentialFamily, start: PseudoMaximum) -> Solutio
         return Solution(theta, free)
     parts = [Statistics(family, place) for place in family.places]
     count = int(np.clip(_POINTS / sum(map(len, family.data.patterns)), *_SIMULATIONS))
-    moments = Moments.of(parts, [_simulated(part, theta, count) for part in parts], scaled=False)
+    gaps = np.zeros((len(family.data.patterns), len(theta)))
+    slopes, variance = np.zeros((2, len(theta), len(theta)))
+    for part in parts:
+        values, width = _simulated(part, theta, count), len(part.columns)
+        both, block = np.cov(values.reshape(count, -1).T), np.ix_(part.columns, part.columns)
+        gaps[part.place, part.columns] = part.observed - values[:, 0].mean(axis=0)
+        slopes[block] += both[:width, width:]
+        variance[block] += both[:width, :width]
+    moments = Moments(gaps, slopes, variance)
     if (moments.variance.diagonal()[free] == 0).any():
         raise ValueError("the simulations have too few close pairs for Huang and Ogata's step")
     step = family.bounded_step(moments.slopes, moments.gaps.sum(axis=0), theta, free)

@@ -1,8 +1,6 @@
-"""The moments of the sufficient statistics T, from simulations.
+"""The sufficient statistics T of data and of simulations, and what their moments say of θ.
 
-The data are a part of a larger process, so that is simulated on a torus around the window. The
-likelihood equations are E T = T(data), for the points within the window. The derivative of that
-E T in θ is its covariance with the whole torus's T.
+The data are a part of a larger process, so that is simulated on a torus around the window.
 """
 
 from __future__ import annotations
@@ -37,7 +35,6 @@ class Statistics:
             for x in self._cells
         ]
         self.observed = np.concatenate([*sums, own[len(sums) :]])
-        self.intercepts = len(self._cells[0].columns) * np.arange(len(self._cells))
 
     def chain(self, theta: Array) -> Chain:
         model, window = self.family.pairwise(theta, self.place), self.pattern.window
@@ -58,41 +55,17 @@ class Statistics:
             sums.append([(x @ terms).ravel() for x in (kinds * window.contains(points), kinds)])
         return np.concatenate([sums, found[:, :, types:]], axis=2)
 
-    def scaled_slopes(self, values: Array) -> Array:
-        """The derivative with less noise: a window's E T is about a fixed share of the torus's."""
-        within, whole = values.mean(axis=0)
-        shares = np.full(len(whole), len(self.pattern) / self.expected_count)
-        counted = self.family.is_factor[self.columns] & (whole > 1)
-        counted[self.intercepts] = whole[self.intercepts] > 1
-        shares[counted] = np.maximum(within[counted] / whole[counted], 0.1 * shares[counted])
-        return shares[:, None] * np.cov(values[:, 1].T)
-
 
 @dataclass(frozen=True)
 class Moments:
-    gaps: Array  # (patterns, θ): T(data) − E T
-    slopes: Array  # of E T in θ
-    variance: Array  # of T
+    """Of equations for θ, whose sum over the patterns is 0 at the estimate."""
 
-    @classmethod
-    def of(cls, parts: Sequence[Statistics], values: Sequence[Array], scaled: bool) -> Moments:
-        """`values` holds the simulated statistics for each of the `parts`."""
-        family = parts[0].family
-        size = len(family.start)
-        gaps, slopes, variance = (
-            np.zeros((len(family.data.patterns), size)),
-            *np.zeros((2, size, size)),
-        )
-        for part, own in zip(parts, values, strict=True):
-            block, width = np.ix_(part.columns, part.columns), len(part.columns)
-            both = np.cov(own.reshape(len(own), -1).T)
-            gaps[part.place, part.columns] = part.observed - own[:, 0].mean(axis=0)
-            slopes[block] += part.scaled_slopes(own) if scaled else both[:width, width:]
-            variance[block] += both[:width, :width]
-        return cls(gaps, slopes, variance)
+    gaps: Array  # (patterns, θ): their values
+    slopes: Array  # the rate at which their sum falls with θ
+    variance: Array  # of their sum
 
     def influence(self, free: np.ndarray) -> Array:
-        """The derivative of the estimate in T."""
+        """The derivative of the estimate in the gaps."""
         matrix = np.zeros_like(self.slopes)
         matrix[np.ix_(free, free)] = inverse(self.slopes[np.ix_(free, free)])
         return matrix

@@ -1,7 +1,9 @@
-"""Solves the likelihood equations by Newton's method, with moments from Markov chains.
+"""Monte Carlo maximum likelihood, with the points around the window as missing data.
 
-The chains go on from one step to the next, and have a fixed seed. Short runs bring θ near, and a
-long one gives the last step, the standard errors and the Monte Carlo error.
+For the statistics T of a torus around the window, the score is E[T | data] − E T, and the
+information is Var T − Var[T | data]. Each comes from Markov chains, free or given the data, which
+go on from one Newton step to the next and have a fixed seed. Short runs bring θ near, and a long
+one gives the last step, the standard errors and the Monte Carlo error.
 """
 
 from __future__ import annotations
@@ -10,23 +12,25 @@ import dataclasses
 import math
 
 import numpy as np
+import scipy
 
-from dppstat.inference.gibbs._family import ExponentialFamily, inverse
+from dppstat.inference.gibbs._family import ExponentialFamily
 from dppstat.inference.gibbs._moments import Moments, Solution, Statistics
 from dppstat.inference.gibbs._pseudolikelihood import PseudoMaximum
 from dppstat.support._checks import Array
 from dppstat.support._machine import thread_count
 from dppstat.support._replicates import site_seed
 
-_CHAINS = 16  # for each pattern
+_CHAINS = 16  # for each pattern, of each kind
 _SWEEPS = 4, 64  # between records: at first, and at most
 _SETTLING = 3  # records that are dropped after θ has changed
 _MOST_CORRELATION = 0.7  # between one record and the next
-_LONG = 4  # times as many records
+_LONG = 6  # times as many records
 _MOST_RUNS, _MOST_LONG_RUNS = 40, 4
 # Lengths of a step in standard errors, as a root mean square over the directions of θ.
 _FAR, _NEAR = 2.0, 0.4
-_MOST_NOISE = 0.3  # the Monte Carlo error, in standard errors
+_MOST_NOISE = 0.4  # the Monte Carlo error, in standard errors
+_LEAST_SEEN = 0.25  # the information in any direction, over the window's share of the torus's
 # Changes of a log factor and of log β: the most in one step, and the most from a Poisson process.
 _MOST_FACTOR_STEP, _MOST_LEVEL_STEP = 1.5, 4.0
 _MOST_FIRST_LEVEL, _MOST_LEVEL = 10.0, 40.0
@@ -37,101 +41,115 @@ _NOT_CONVERGED = (
 
 
 class _Chains:
-    """Those of one pattern."""
+    """Those of one pattern: on the whole torus, or only around the data."""
 
-    def __init__(self, part: Statistics) -> None:
-        self.part, self.sweeps = part, _SWEEPS[0]
-        self._states = [part.chain(part.family.start).empty] * _CHAINS
+    def __init__(self, part: Statistics, given_data: bool) -> None:
+        self._part, self._sweeps = part, _SWEEPS[0]
+        empty = part.chain(part.family.start).empty
+        self._rows = part.family.spec.marking.rows(part.pattern) if given_data else empty
+        self._given, self._states = tuple(map(tuple, self._rows.tolist())), [empty] * _CHAINS
 
-    def run(self, theta: Array, records: int, seed: int) -> Array:
-        """(chains, records, 2, statistics). If the records are too alike, the next lie wider."""
-        part, total = self.part, records + _SETTLING
-        native = part.chain(theta).native(part.expected_count, self.sweeps * part.expected_count)
-        states = native.run(self._states, total, site_seed(seed, part.place), thread_count())
+    def run(self, theta: Array, records: int, number: int) -> Array:
+        """(chains, records, statistics). If the records are too alike, the next lie wider apart."""
+        part, total, chain = self._part, records + _SETTLING, self._part.chain(theta)
+        if self._given:
+            chain = dataclasses.replace(chain, given=self._given, count=0)
+        movable = part.expected_count - len(self._rows)
+        sweep = max((part.expected_count + movable) / 2, 16)  # births in the window are wasted
+        native = chain.native(movable, self._sweeps * sweep)
+        seed = site_seed(2 * number + bool(self._given), part.place)
+        states = native.run(self._states, total, seed, thread_count())
         self._states = states[total - 1 :: total]
-        kept = [state for index, state in enumerate(states) if index % total >= _SETTLING]
-        values = part.of(kept).reshape(_CHAINS, records, 2, -1)
-        whole = values[:, :, 1] - values[:, :, 1].mean(axis=(0, 1))
-        alike = (whole[:, 1:] * whole[:, :-1]).mean(axis=(0, 1))
-        if (alike > _MOST_CORRELATION * (whole**2).mean(axis=(0, 1)) + 1e-9).any():
-            self.sweeps = min(2 * self.sweeps, _SWEEPS[1])
+        kept = [np.vstack([self._rows, x]) for i, x in enumerate(states) if i % total >= _SETTLING]
+        values = part.of(kept)[:, 1].reshape(_CHAINS, records, -1)
+        centred = values - values.mean(axis=(0, 1))
+        alike = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1))
+        if (alike > _MOST_CORRELATION * (centred**2).mean(axis=(0, 1)) + 1e-9).any():
+            self._sweeps = min(2 * self._sweeps, _SWEEPS[1])
         return values
+
+
+class _Run:
+    """The moments from one run of all the chains."""
+
+    def __init__(
+        self, parts: list[Statistics], values: list[list[Array]], free: np.ndarray
+    ) -> None:
+        family, size = parts[0].family, len(free)
+        # (patterns, chains, θ): each pair of chains' estimate of the score.
+        self.scores = np.zeros((len(family.data.patterns), _CHAINS, size))
+        # The window's share of Var T is about the information, and has less noise.
+        self.rough, self.information = np.zeros((2, size, size))
+        for part, (whole, given) in zip(parts, values, strict=True):
+            self.scores[part.place][:, part.columns] = given.mean(axis=1) - whole.mean(axis=1)
+            own, share = free[part.columns], len(part.pattern) / part.expected_count
+            if not own.any():
+                continue
+            total, hidden = (
+                np.atleast_2d(np.cov(x[:, :, own].reshape(-1, own.sum()).T)) for x in (whole, given)
+            )
+            # A statistic that never varied would call for an endless step.
+            total += np.diag(np.where(total.diagonal() > 0, 1e-10 * total.diagonal(), 1e-3))
+            shares, basis = scipy.linalg.eigh(total - hidden, total)
+            block, turned = np.ix_(*[part.columns[own]] * 2), total @ basis
+            self.information[block] += turned * np.maximum(shares, _LEAST_SEEN * share) @ turned.T
+            self.rough[block] += share * total
+
+    @property
+    def moments(self) -> Moments:
+        return Moments(self.scores.mean(axis=1), self.information, self.information)
+
+    def noise(self, free: np.ndarray) -> float:
+        """The largest Monte Carlo error in standard errors, from the spread between the chains."""
+        covariance = self.moments.influence(free)
+        variances = (self.scores.sum(axis=0) @ covariance).var(axis=0, ddof=1) / _CHAINS
+        return math.sqrt((variances[free] / covariance.diagonal()[free]).max())
 
 
 def monte_carlo_estimate(family: ExponentialFamily, start: PseudoMaximum) -> Solution:
     parts, free = [Statistics(family, place) for place in family.places], start.free
     if not free.any():
         return Solution(start.theta, free)
-    chains, theta = list(map(_Chains, parts)), start.theta
+    chains = [[_Chains(part, given_data) for given_data in (False, True)] for part in parts]
     # The pseudolikelihood overstates strong repulsion, and chains would freeze there.
-    level = _level_change(parts, theta - family.start)
-    theta = np.where(
-        free, family.start + (theta - family.start) / max(level / _MOST_FIRST_LEVEL, 1), theta
-    )
+    shrinking = max(_level_change(parts, start.theta - family.start) / _MOST_FIRST_LEVEL, 1)
+    theta = np.where(free, family.start + (start.theta - family.start) / shrinking, start.theta)
     records = 6 + max(int(free[part.columns].sum()) for part in parts) // 2
     long_runs, is_long, slopes = 0, False, None
-    for own in chains:
-        own.run(theta, records, 0)
-    for run in range(1, _MOST_RUNS + 1):
-        is_long = is_long or run == _MOST_RUNS
-        values = [own.run(theta, records * (_LONG if is_long else 1), run) for own in chains]
-        flat = [own.reshape(-1, *own.shape[2:]) for own in values]
-        moments = _floored(family, Moments.of(parts, flat, scaled=True))
-        slopes = moments.slopes if slopes is None or is_long else (slopes + moments.slopes) / 2
-        step = family.bounded_step(slopes, moments.gaps.sum(axis=0), theta, free)
-        change = (slopes @ step)[free]
-        length = math.sqrt(
-            abs(change @ inverse(moments.variance[np.ix_(free, free)]) @ change) / free.sum()
-        )
+    for own in (own for pair in chains for own in pair):
+        own.run(theta, 2, 0)
+    for number in range(1, _MOST_RUNS + 1):
+        is_long = is_long or number == _MOST_RUNS
+        wanted = records * (_LONG if is_long else 1)
+        run = _Run(parts, [[x.run(theta, wanted, number) for x in pair] for pair in chains], free)
+        slopes = run.rough if slopes is None else (slopes + run.rough) / 2
+        gap = run.moments.gaps.sum(axis=0)
+        step = family.bounded_step(run.information if is_long else slopes, gap, theta, free)
+        length = math.sqrt(step @ (run.information if is_long else slopes) @ step / free.sum())
         excess = max(
             length / _FAR,
             np.abs(step[family.is_factor]).max() / _MOST_FACTOR_STEP,
             _level_change(parts, step) / _MOST_LEVEL_STEP,
         )
         theta, long_runs = theta + step / max(excess, 1), long_runs + is_long
-        ran_off = _level_change(parts, theta - family.start) > _MOST_LEVEL
-        if ran_off or (is_long and length < _NEAR) or long_runs == _MOST_LONG_RUNS:
+        if _level_change(parts, theta - family.start) > _MOST_LEVEL:
+            return _unconverged(theta, "the repulsion grew without end")
+        if (is_long and length < _NEAR) or long_runs == _MOST_LONG_RUNS:
             break
         is_long = length < (2 * _NEAR if is_long else 1.5 * _NEAR)
-    if ran_off:
-        doubt = _NOT_CONVERGED.format("the repulsion grew without end")
-        return Solution(theta, free & False, doubts=(doubt,))
     if length >= _NEAR:
-        doubt = _NOT_CONVERGED.format(f"its last step was still {length:.2g} standard errors")
-        return Solution(theta, free & False, doubts=(doubt,))
-    if family.spec.trend is not None:  # the margin's terms are unlike the window's
-        moments = _floored(family, Moments.of(parts, flat, scaled=False))
-    noise = _monte_carlo_error(parts, values, moments, free)
-    if noise > _MOST_NOISE:
-        reason = f"its chains mix so slowly that its own error is {noise:.0%} of a standard error"
-        return Solution(theta, free & False, doubts=(_NOT_CONVERGED.format(reason),))
+        return _unconverged(theta, f"its last step was still {length:.2g} standard errors")
+    if (noise := run.noise(free)) > _MOST_NOISE:
+        return _unconverged(theta, f"its own error is {noise:.0%} of a standard error")
     note = f"The Monte Carlo error is at most {noise:.0%} of a standard error."
-    return Solution(theta, free, moments, notes=(note,))
+    return Solution(theta, free, run.moments, notes=(note,))
+
+
+def _unconverged(theta: Array, reason: str) -> Solution:
+    return Solution(theta, np.zeros(len(theta), bool), doubts=(_NOT_CONVERGED.format(reason),))
 
 
 def _level_change(parts: list[Statistics], step: Array) -> float:
     """The largest change, among the patterns, in the mean of log β over the points."""
     of_trend = np.where(parts[0].family.is_factor, 0, step)
     return max(abs(x.observed @ of_trend[x.columns]) / len(x.pattern) for x in parts)
-
-
-def _floored(family: ExponentialFamily, moments: Moments) -> Moments:
-    """A count that never varied in the simulations would call for an endless step."""
-    counts = family.is_factor.copy()
-    counts[[cell.columns[0] for cell in family.design]] = True
-    slopes, variance = (
-        x + np.diag(np.maximum(1e-3 - x.diagonal(), 0) * counts)
-        for x in (moments.slopes, moments.variance)
-    )
-    return dataclasses.replace(moments, slopes=slopes, variance=variance)
-
-
-def _monte_carlo_error(
-    parts: list[Statistics], values: list[Array], moments: Moments, free: np.ndarray
-) -> float:
-    """The largest, in standard errors, from the spread of the independent chains' own estimates."""
-    means = np.zeros((_CHAINS, len(free)))
-    for part, own in zip(parts, values, strict=True):
-        means[:, part.columns] += own[:, :, 0].mean(axis=1)
-    variances = (means @ moments.influence(free).T).var(axis=0, ddof=1) / _CHAINS
-    return math.sqrt((variances[free] / moments.covariance(free).diagonal()[free]).max())
