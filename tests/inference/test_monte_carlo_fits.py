@@ -43,6 +43,7 @@ def errors_away(fit, truth):
     )
 
 
+@pytest.mark.study
 def test_the_likelihood_equations_hold():
     """Around the window and within it, E[T | data] = E T. The pseudolikelihood misses that."""
     data = TRUTH.sample(dpp.Box((1, 9), (1, 9)), edge="border", rng=0)
@@ -104,7 +105,9 @@ def test_a_trend_is_recovered():
     assert errors_away(found, truth) < 3 < errors_away(found, {"trend[x]": 0})
 
 
-@pytest.mark.parametrize("method", ["huang-ogata", "monte-carlo"])
+@pytest.mark.parametrize(
+    "method", [pytest.param("huang-ogata", marks=pytest.mark.study), "monte-carlo"]
+)
 def test_types_and_replicates_are_recovered(method):
     gamma = {("a", "a"): 0.1, ("b", "b"): 0.4, ("a", "b"): 0.8}
     models = [STRAUSS({"a": beta, "b": 1.0}, gamma, 0.6) for beta in (1.0, 2.5)]

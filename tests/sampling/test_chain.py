@@ -97,7 +97,7 @@ def test_crowded_models_against_rmh_and_the_identity(name):
     assert z_score(gnz_gaps(model, drawn), 0) < Z_LIMIT < z_score(gnz_gaps(model, short), 0)
 
 
-@pytest.mark.parametrize("kind", ["on", "off"])
+@pytest.mark.parametrize("kind", [pytest.param("on", marks=pytest.mark.study), "off"])
 def test_types_and_a_trend_obey_the_identity(kind):
     drawn = TYPED.sample(cube(2, 6), 200, rng=0)
     wrong = TYPED.replace(interaction={**TYPED.interaction, ("on", "off"): [0.8]})
@@ -114,7 +114,7 @@ def test_a_raster_keeps_its_edges():
     assert z_score([len(pattern) for pattern in drawn], 200 / 3) < Z_LIMIT
 
 
-@pytest.mark.parametrize("edge", ["periodic", "border"])
+@pytest.mark.parametrize("edge", ["periodic", pytest.param("border", marks=pytest.mark.study)])
 def test_a_count_against_waiting_for_it(edge):
     def pairs(model, method):
         drawn = model.sample(cube(2, 4), 400, count=11, method=method, edge=edge, rng=0)

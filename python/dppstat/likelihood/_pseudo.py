@@ -34,14 +34,14 @@ def fine_nodes(count: int) -> int:
 def histogram(values: Array) -> tuple[Array, Array]:
     """The means and the counts of a statistic in narrow bins."""
     bins = (values * _BINS + 0.5).astype(int)
-    counts = np.bincount(bins)
-    return np.bincount(bins, values)[counts > 0] / counts[counts > 0], counts[counts > 0] * 1.0
+    counts = np.bincount(bins).astype(float)
+    return np.bincount(bins, values)[counts > 0] / counts[counts > 0], counts[counts > 0]
 
 
 def nearest_distances(places: Array, pattern: PointPattern, correction: str) -> Array:
     """From each place to the pattern; or to its other points, if the places are its own."""
     first, second = (_tree(x, pattern.window, correction) for x in (places, pattern.points))
-    return second.query(first.data, [1 + (places is pattern.points)])[0][:, 0]
+    return np.ravel(second.query(first.data, [1 + (places is pattern.points)])[0])
 
 
 def _tree(points: Array, window: Window, correction: str) -> scipy.spatial.KDTree:

@@ -36,6 +36,16 @@ def draw_envelope(
 ) -> Axes:
     observed, lower, upper, central = curves
     ax = axes(ax)
+    if len(r) == 1 and r[0] == 0:  # a single number without a radius, such as an index
+        ax.bar(r, upper - lower, 0.4, lower, color=BAND, label=band)
+        ax.plot(r, central, "_", color=REFERENCE, markersize=20, label="mean of simulations")
+        colour = INK if lower[0] <= observed[0] <= upper[0] else ALERT
+        ax.plot(r, observed, "o", color=colour, label="observed")
+        ax.use_sticky_edges = False
+        ax.set(xlim=(r[0] - 0.5, r[0] + 1.5), xticks=[], title=title)
+        ax.set_ylabel(plain(name.removesuffix("(r)")))
+        ax.legend(frameon=False, fontsize="small")
+        return ax
     ax.fill_between(r, lower, upper, color=BAND, linewidth=0, label=band)
     ax.plot(r, central, color=REFERENCE, linestyle="--", linewidth=1, label="mean of simulations")
     ax.plot(r, observed, color=INK, linewidth=1.3, label="observed")

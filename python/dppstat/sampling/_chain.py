@@ -132,7 +132,7 @@ class Chain:
             expected_count + len(self.given),
             _window_ops.native(self.window),
             np.array(self.given) if self.given else self.empty,
-            self.gap and _window_ops.native(self.gap),
+            None if self.gap is None else _window_ops.native(self.gap),
             -1 if self.count is None else self.count,
             math.ceil(steps),
         )

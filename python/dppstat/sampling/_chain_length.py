@@ -90,7 +90,7 @@ def rough_intensities(chain: Chain) -> Array:
     peak, dim = _at_peak(chain), chain.window.dim
     betas = peak.activities()[:, 0]
     excluded = [peak.model.between(a, a).excluded_volume(dim) for a in range(len(betas))]
-    guess = betas * np.exp(-scipy.special.lambertw(betas * excluded).real)  # ρ = β exp(−ρ G)
+    guess = betas * np.exp(-scipy.special.lambertw(betas * excluded, 0).real)  # ρ = β exp(−ρ G)
     small = _smaller(peak, _TRIAL_POINTS / guess.sum())
     expected = guess.sum() * small.volume
     native = small.native(expected, 40 * max(expected, _SHORTEST_SWEEP))

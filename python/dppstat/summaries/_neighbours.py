@@ -64,7 +64,7 @@ def nearest_neighbours(pattern: PointPattern, *, correction: str = "km") -> Near
     _checks.choice("correction", correction, INDEX_CORRECTIONS)
     if count < 2:
         raise TooFewPoints(f"nearest neighbours need 2 points or more, and the pattern has {count}")
-    distances = scipy.spatial.KDTree(pattern.points).query(pattern.points, [2])[0][:, 0]
+    distances = np.ravel(scipy.spatial.KDTree(pattern.points).query(pattern.points, [2])[0])
     if isinstance(window, Sphere):
         distances = 2 * window.radius * np.arcsin(np.minimum(distances / (2 * window.radius), 1))
     limits = np.full(count, np.inf)

@@ -21,7 +21,9 @@ def interaction_bands(fit: Any) -> tuple[Array, dict[str, tuple[Array, Array, Ar
     }
     r = np.linspace(0, 1.15 * max(model.reach for model in models.values()), 600)
     for group, model in models.items():
-        for function, pair in zip(model.functions, pair_labels(spec), strict=True):
+        pairs = zip(model.functions, pair_labels(spec), strict=True)
+        # Those within a type come first, as in the panel of g, so that the colours agree.
+        for function, pair in sorted(pairs, key=lambda item: len(set(item[1]))):
             names = list(named_parameters(spec, function, pair, group))[: len(function.radii)]
             known = [k for k, name in enumerate(names) if name in covariance.names]
             rows = [covariance.names.index(names[k]) for k in known]

@@ -211,7 +211,7 @@ class Gibbs(PerfectlySampled, Conditioned):
         model, parts = self._pairwise(), self._marking.parts(given)
         for (a, b), function in zip(type_pairs(len(parts)), model.functions, strict=True):
             tree = scipy.spatial.KDTree(parts[b].points)
-            distances = tree.query(parts[a].points, [1 + (a == b)])[0]
+            distances = np.ravel(tree.query(parts[a].points, [1 + (a == b)])[0])
             if (ruled_out := function(distances) == 0).any():
                 raise ValueError(
                     f"two given points are {distances[ruled_out].min():g} apart, which the model "
@@ -224,8 +224,11 @@ class Gibbs(PerfectlySampled, Conditioned):
             "a Gibbs process has an intractable likelihood, and no formula for its moments; fit it "
             f'by itself, by method="{cls._methods[0]}", and judge it by an envelope'
         )
+        traits = super()._traits(window)
+        if window.dim > 3:
+            raise ValueError(f"{cls.__name__} needs 1 to 3 dimensions, and {window} has more")
         return dataclasses.replace(
-            super()._traits(window),
+            traits,
             parameters={"beta": Parameter("size"), **cls._roles},
             methods=cls._methods,
             refusal=refusal,
