@@ -90,7 +90,8 @@ public:
             const double squared =
                 squared_torus_distance(site->x.data(), x.data(), sides.data(), Dim);
             found[count] = {site, squared};
-            count += static_cast<Index>(squared <= limit) & static_cast<Index>(site != skipped);
+            count +=
+                static_cast<unsigned>(squared <= limit) & static_cast<unsigned>(site != skipped);
           }
         }
         for (Index i = 0; i < count; ++i) visit(found[i]);
