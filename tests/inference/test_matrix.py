@@ -21,6 +21,7 @@ SETS = [
 ]
 SHAPES = {dpp.Matern: {"nu": 2}, dpp.Cauchy: {"nu": 2}, dpp.PowerExponential: {"nu": 3}}
 SHAPES |= {dpp.Bessel: {"sigma": 2}, dpp.StraussHardCore: {"radius": 0.6}}
+SHAPES |= {dpp.PairwiseGibbs: {"radii": (0.6, 1.0)}}
 SMOOTH = (dpp.Gaussian, dpp.Matern, dpp.Cauchy, dpp.PowerExponential, dpp.Bessel, dpp.Wendland)
 # For each family, the sets of options that it refuses, and words of the reason.
 REFUSED = {
@@ -31,11 +32,9 @@ REFUSED = {
         family: {("by_type",): "stationary DPP families", ("anisotropic",): "stationary DPP family"}
         for family in (dpp.Ginibre, dpp.Thomas, dpp.GaussianDPPThomas, dpp.sphere.WendlandC2)
     },
-    dpp.StraussHardCore: {
-        ("by_type",): "stationary DPP families",
-        ("anisotropic",): "stationary DPP family",
-        ("trend",): "one pattern",
-        ("replicates",): "one pattern",
+    **{
+        family: {("anisotropic",): "stationary DPP family"}
+        for family in (dpp.StraussHardCore, dpp.PairwiseGibbs)
     },
 }
 
@@ -119,7 +118,8 @@ def cells():
     for (place, family), (row, chosen) in itertools.product(enumerate(REFUSED), enumerate(SETS)):
         name = "-".join([family.__name__, *sorted(chosen)])
         cell = functools.partial(pytest.param, family, chosen)
-        dear = family in (*SMOOTH, dpp.Jinc) and len(chosen) > (2 if family is dpp.Gaussian else 1)
+        slow = family in (*SMOOTH, dpp.Jinc, dpp.PairwiseGibbs)
+        dear = slow and len(chosen) > (2 if family is dpp.Gaussian else 1)
         if any(chosen >= set(x) for x in REFUSED[family]):
             yield cell(False, id=name)
         elif not dear:
@@ -127,7 +127,7 @@ def cells():
             yield cell(True, id=name, marks=() if quick else pytest.mark.study)
         else:
             yield cell(True, id=name, marks=pytest.mark.exhaustive)
-            # The other stationary families share their code, and take turns.
+            # The other families share most of their code, and take turns.
             if family is dpp.Gaussian or ((row + place) % 6 == 0 and len(chosen) < 4):
                 yield cell(False, id=f"{name}-once", marks=pytest.mark.study)
 

@@ -36,6 +36,16 @@ def draw_envelope(
 ) -> Axes:
     observed, lower, upper, central = curves
     ax = axes(ax)
+    if len(r) == 1 and r[0] == 0:  # a single number without a radius, such as an index
+        ax.bar(r, upper - lower, 0.4, lower, color=BAND, label=band)
+        ax.plot(r, central, "_", color=REFERENCE, markersize=20, label="mean of simulations")
+        colour = INK if lower[0] <= observed[0] <= upper[0] else ALERT
+        ax.plot(r, observed, "o", color=colour, label="observed")
+        ax.use_sticky_edges = False
+        ax.set(xlim=(r[0] - 0.5, r[0] + 1.5), xticks=[], title=title)
+        ax.set_ylabel(plain(name.removesuffix("(r)")))
+        ax.legend(frameon=False, fontsize="small")
+        return ax
     ax.fill_between(r, lower, upper, color=BAND, linewidth=0, label=band)
     ax.plot(r, central, color=REFERENCE, linestyle="--", linewidth=1, label="mean of simulations")
     ax.plot(r, observed, color=INK, linewidth=1.3, label="observed")
@@ -107,4 +117,18 @@ def draw_residuals(
     low, high = ax.get_ylim()
     ax.set_ylim(low - 0.03 * (high - low), high + 0.1 * (high - low))  # room for the legend
     ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=3, columnspacing=1)
+    return ax
+
+
+def draw_interactions(ax: Axes, r: Array, curves: Mapping[str, Sequence[Array]]) -> Axes:
+    """Pair functions by name, each with the lower and upper ends of its band."""
+    ax.axhline(1, color=REFERENCE, linestyle="--", linewidth=1)
+    for name, (values, lower, upper) in curves.items():
+        (line,) = ax.plot(r, values, linewidth=1.5, label=plain(name))
+        ax.fill_between(r, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
+    banded = any((lower < upper).any() for _, lower, upper in curves.values())
+    title = "interaction" + ", with a pointwise 95% band" * banded
+    ax.set(xlabel="r", ylabel="h(r)", xlim=(0, r[-1]), ylim=(-0.02, 1.08), title=title)
+    if len(curves) > 1:
+        ax.legend(frameon=False, fontsize="small", loc="lower right", ncols=1 + len(curves) // 7)
     return ax
