@@ -99,7 +99,11 @@ def checked_entries(
             and not shared_traits(plain, data, False).independent
         )
         whole = family_for(data, family, by_type, directed)
-        checked.append(Entry(whole, fixed, own, shared_traits(whole, data, own is not None)))
+        traits = shared_traits(whole, data, own is not None)
+        for name, value in fixed.items():
+            if name not in traits.parameters and (callable(value) or isinstance(value, Mapping)):
+                raise TypeError(f"{name} is not a parameter; for a covariate, give Covariates(...)")
+        checked.append(Entry(whole, fixed, own, traits))
     return checked
 
 

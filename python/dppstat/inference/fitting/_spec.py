@@ -266,12 +266,6 @@ def _with_parameters(spec: FitSpec, data: Data, traits: Traits, fixed: Any, free
 def checked_mapping(fixed: Any) -> dict[str, Any]:
     if not isinstance(fixed, Mapping | None):
         raise TypeError(f'fixed={reprlib.repr(fixed)} must be a dict, such as {{"nu": 2}}')
-    for name in (
-        name for name, x in (fixed or {}).items() if callable(x) or isinstance(x, Mapping)
-    ):
-        raise TypeError(
-            f"{name} is taken as a fixed parameter; for a covariate, give Covariates(...)"
-        )
     return dict(fixed or {})
 
 
