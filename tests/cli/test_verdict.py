@@ -43,6 +43,7 @@ def test_a_slope_is_not_taken_for_clusters():
     assert not any(x.spacing.patchy for x in found)
 
 
+@pytest.mark.study
 def test_clusters_are_not_taken_for_a_slope():
     found = judgements(dpp.Thomas(30, 5, 0.02), 40)
     assert all(x.spacing.kind == "clustered" for x in found)

@@ -100,6 +100,7 @@ def test_level_under_a_simple_null_and_power():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_refitting_corrects_a_conservative_test():
     """A Poisson fit matches the count exactly, so the plain test of G rejects too seldom."""
     plain, adjusted = [], []

@@ -84,6 +84,7 @@ def test_single_precision_gives_the_points_of_double_precision():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_no_overflow_at_5000_points():
     pattern = STANDARD.sample(dpp.Disc((0, 0), np.sqrt(5000)), rng=5)
     assert len(pattern) == pytest.approx(5000, abs=26)  # four standard deviations

@@ -122,13 +122,15 @@ def minimise(
     return _snapped(search, converged)
 
 
-def descend(cost: Cost, axes: Sequence[Axis], start: Array) -> Minimum:
-    """The minimum that a smooth cost runs down to from a start nearby."""
+def descend(cost: Cost, axes: Sequence[Axis], start: Array, smooth: bool = True) -> Minimum:
+    """The minimum that the cost runs down to from a start nearby. Where that stalls at a wall, or
+    at a cusp of a cost that is not `smooth`, a simplex takes over.
+    """
     search = _Search(cost, axes)
     converged = search(start) < math.inf and _descend(
         search, start, _NEARBY | {"maxfun": max(45, 15 * len(axes), 3 * len(axes) ** 2)}
     )
-    if not converged and search.has_met_wall and search.least < math.inf:
+    if not converged and (search.has_met_wall or not smooth) and search.least < math.inf:
         converged = _simplex(search, False)
     return _snapped(search, converged)
 

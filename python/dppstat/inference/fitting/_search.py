@@ -96,19 +96,21 @@ def _remembered(cost: Cost) -> Cost:
 
 
 def _descended(objective: Objective, x: Array, held: Sequence[int] = ()) -> Minimum:
-    """On the rough cost, in several strides if one does not reach the minimum."""
+    """On the rough cost, in as many strides as it takes."""
     places = [place for place in range(len(x)) if place not in held]
     for _ in range(4):
         cost, axes = objective.roughly_near(x), objective.within_strides(x)
         if not places:
             return Minimum(x, cost(x), True)
-        found = descend(_holding(cost, x, places), [axes[place] for place in places], x[places])
+        found = descend(
+            _holding(cost, x, places),
+            [axes[place] for place in places],
+            x[places],
+            objective.has_coarse,
+        )
         x, start = x.copy(), x
         x[places] = found.x
-        inside = all(
-            abs(a - b) < 0.99 * own.stride for a, b, own in zip(x, start, axes, strict=True)
-        )
-        if inside and (found.converged or objective.has_coarse):
+        if all(abs(a - b) < 0.99 * axis.stride for a, b, axis in zip(x, start, axes, strict=True)):
             break
     return Minimum(x, found.cost, found.converged)
 
