@@ -179,14 +179,14 @@ def test_exceptions_reach_the_caller(towns):
     "call",
     [
         "dpp.Jinc(9000).sample(unit, 50)",
-        "dpp.Gaussian(3e6, 2.5e-4).sample(unit)",
+        "dpp.Gaussian(3e6, 2.5e-4).sample(unit, 30)",
         "dpp.k_function(dpp.Poisson(3e5).sample(unit), [0.5])",
         "dpp.StraussHardCore(1.8e7, 0.15, 8e-4).sample(unit, 50)",
         "dpp.fit(dpp.datasets.hamster(), dpp.Matern).bootstrap(10**5)",
     ],
 )
 def test_ctrl_c_stops_a_call(call):
-    """Each call would take many minutes; bench/ measures how soon it stops."""
+    """Each call would take far longer than the wait; bench/ measures how soon it stops."""
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     code = f"{listen}; print(flush=True); {call}"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
