@@ -33,6 +33,15 @@ class Marking:
             raise ValueError("some marks are missing; select the points that have one")
         return cls(tuple(labels))
 
+    def places(self, types: Any, count: int) -> np.ndarray:
+        """Of `count` points, from a user's `types`: one type for all of them, or each one's."""
+        if not self.labels:
+            raise ValueError(f"types={types!r} has no meaning for a model without types")
+        if np.shape(types) not in ((), (count,)):
+            raise ValueError(f"types must be one type, or one for each of the {count} points")
+        labels = np.broadcast_to(np.array(types, object), count)
+        return np.array([self.place(label) for label in labels], int)
+
     def place(self, label: Any) -> int:
         """A mark may also be given by its text, as on a command line."""
         for known in (self.labels, tuple(map(str, self.labels))):

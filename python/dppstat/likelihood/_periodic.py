@@ -74,11 +74,11 @@ class TorusLikelihood:
         self._closest = closest_pair(pattern.points, _window_ops.shortest_side(window))
         points = np.clip(pattern.points - window.low, 0, window.sides)
         self._closest = min(self._closest, self._closest_across_edges(points))
-        # Neighbours in space become neighbours in memory.
-        spacing = (window.volume / max(self._count, 1)) ** (1 / self._dim)
-        order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
         if self._count <= DENSE_LIMIT:  # the matrix is then a band, and its wrapped corner
             order = np.argsort(points[:, self._sides.argmax()], kind="stable")
+        else:  # neighbours in space become neighbours in memory
+            spacing = (window.volume / self._count) ** (1 / self._dim)
+            order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
         self._types = np.zeros(self._count, int) if types is None else types
         self._points = (points if types is None else np.column_stack([points, types]))[order]
         self._rows, self._low = np.arange(self._count), window.low

@@ -76,13 +76,8 @@ def kernel_papangelou(
     if types is None:  # a point of any type
         kinds = np.repeat(np.arange(max(len(marking.labels), 1)), count)
         places = np.tile(places, (max(len(marking.labels), 1), 1))
-    elif not marking.labels:
-        raise ValueError(f"types={types!r} has no meaning for a model without types")
-    elif np.shape(types) not in ((), (count,)):
-        raise ValueError(f"types must be one type, or one for each of the {count} points")
     else:
-        labels = np.broadcast_to(np.array(types, object), count)
-        kinds = np.array([marking.place(label) for label in labels], int)
+        kinds = marking.places(types, count)
     values = term.conditional_intensity(
         model, places, kinds, varying.intensity if varying else None
     )

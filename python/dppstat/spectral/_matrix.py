@@ -79,7 +79,7 @@ class KernelMatrix:
 
     def spectrum(self, k: Array) -> Array:
         """(frequencies, types, types)."""
-        return self.combined(np.stack([x.eigenvalues(k * x.alpha) for x in self.kernels], axis=-1))
+        return self.combined(np.moveaxis(self.spectra(k), 0, -1))
 
     def eigen(self, k: Array) -> tuple[Array, Array]:
         """Increasing eigenvalues in [0, 1], and their vectors in columns."""

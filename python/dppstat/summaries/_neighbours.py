@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._pairing import TooFewPoints
 from dppstat.geometry._pattern import PointPattern, checked_pattern
@@ -64,7 +65,7 @@ def nearest_neighbours(pattern: PointPattern, *, correction: str = "km") -> Near
     _checks.choice("correction", correction, INDEX_CORRECTIONS)
     if count < 2:
         raise TooFewPoints(f"nearest neighbours need 2 points or more, and the pattern has {count}")
-    distances = np.ravel(scipy.spatial.KDTree(pattern.points).query(pattern.points, [2])[0])
+    distances = _core.nearest_distances(pattern.points)
     if isinstance(window, Sphere):
         distances = 2 * window.radius * np.arcsin(np.minimum(distances / (2 * window.radius), 1))
     limits = np.full(count, np.inf)

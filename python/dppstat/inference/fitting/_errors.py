@@ -17,6 +17,7 @@ from dppstat.inference.fitting._diagnosis import (
 from dppstat.inference.fitting._objective import Objective
 from dppstat.inference.fitting._optimise import gradients
 from dppstat.inference.fitting._problem import Estimate, stacked
+from dppstat.inference.fitting._wald import variance_of_sum
 from dppstat.inference.trend._sandwich import trend_covariance
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._search_space import qualified
@@ -181,11 +182,7 @@ def _is_sharp(information: Array, rows: list[int]) -> bool:
 
 
 def _between_patterns(estimate: Estimate, index: int, places: Sequence[int]) -> Array:
-    """The variance of a group's score, from how its patterns' scores vary (Liang and Zeger 1986).
-
-    A pattern with the share h of the points has pulled the estimate its way, so its square is
-    divided by 1 − h (Bell and McCaffrey 2002).
-    """
+    """The variance of a group's score, from how its patterns' scores vary."""
     problem, objective, x = estimate.problem, estimate.objective, estimate.minimum.x
     least = 1 if problem.by_likelihood or problem.contrasts else 2  # points, for a term of its own
     used = [i for i in list(problem.members.values())[index] if problem.counts[i].sum() >= least]
@@ -197,7 +194,5 @@ def _between_patterns(estimate: Estimate, index: int, places: Sequence[int]) -> 
     def parts(y: Array) -> Array:
         return pooled(objective.model(y, index)) if pooled else cost.parts(y, index)
 
-    shares = problem.counts[used].sum(axis=1) / problem.counts[used].sum()
     scores = gradients(parts, x, objective.axes, places, 2e-3)
-    scores -= np.outer(scores.sum(axis=1), shares)  # on a bound, they do not add up to 0
-    return scores / (1 - shares) @ scores.T
+    return variance_of_sum(scores.T, problem.counts[used].sum(axis=1))

@@ -190,3 +190,15 @@ class Wald:
         return WaldTest(
             tuple(names), statistic, len(z), float(scipy.special.chdtrc(len(z), statistic))
         )
+
+
+def variance_of_sum(scores: Array, counts: np.ndarray) -> Array:
+    """Of (patterns, parameters) scores, from how they vary (Liang and Zeger 1986).
+
+    A pattern with the share h of the points has pulled the estimate its way, so its square is
+    divided by 1 − h (Bell and McCaffrey 2002).
+    """
+    shares = counts / counts.sum()
+    # On a bound, or before a last step, the scores do not add up to 0.
+    centred = scores - np.outer(shares, scores.sum(axis=0))
+    return centred.T / (1 - shares) @ centred

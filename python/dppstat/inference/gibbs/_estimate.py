@@ -11,6 +11,7 @@ from dppstat.inference._data import Data
 from dppstat.inference.fitting._diagnosis import Diagnosis, first_duplicates
 from dppstat.inference.fitting._moment_costs import clustering_score
 from dppstat.inference.fitting._spec import FitSpec, Group
+from dppstat.inference.fitting._wald import variance_of_sum
 from dppstat.inference.gibbs._family import named_parameters, pair_labels
 from dppstat.inference.gibbs._huang_ogata import huang_ogata_step
 from dppstat.inference.gibbs._moments import Moments, Solution
@@ -155,11 +156,9 @@ class GibbsEstimate:
         places = [x for x in self._family.places if self._family.groups[x] == group]
         if len(places) < 2:
             return np.zeros_like(moments.variance)
-        shares = np.array([len(self._data.patterns[place]) for place in places], float)
-        shares /= shares.sum()
+        counts = np.array([len(self._data.patterns[place]) for place in places])
         pulls = moments.gaps[places] @ moments.influence(self._solution.with_errors).T
-        pulls -= np.outer(shares, pulls.sum(axis=0))  # the last step, which the gaps precede
-        return pulls.T / (1 - shares) @ pulls
+        return variance_of_sum(pulls, counts)
 
 
 def _design_for(spec: FitSpec, data: Data) -> Design:

@@ -81,7 +81,7 @@ class NodeFilter:
     ) -> None:
         self._nearest, self._count = nearest, count
         self._axes = [_low_pass(x / step) for x, step in zip(edges, rule.steps, strict=True)]
-        self._coarse, self._fine = zip(*(matrix.shape for matrix in self._axes), strict=True)
+        self._coarse = tuple(matrix.shape[0] for matrix in self._axes)
         # Nodes near the edge have left the lattice, and are interpolated from it by cubics.
         positions = rule.nodes / rule.steps + _MARGIN
         first = np.clip(np.floor(positions + 1e-9).astype(int) - 1, 0, np.array(self._coarse) - 4)

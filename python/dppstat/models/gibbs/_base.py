@@ -129,7 +129,10 @@ class Gibbs(PerfectlySampled, Conditioned):
         window, model, marking = checked_pattern(pattern).window, self._pairwise(), self._marking
         self._check_window(window)
         places = points_in(points, window)
-        own, theirs = self._types_of(types, len(places)), marking.types(pattern)
+        if types is None and marking.labels:
+            raise ValueError(f"types must be one of {list(marking.labels)}, or one for each point")
+        own = np.zeros(len(places), int) if types is None else marking.places(types, len(places))
+        theirs = marking.types(pattern)
         sides = window.sides * (1 if isinstance(window, Box) else 3)
         first, second = (
             scipy.spatial.KDTree((x - window.low) % sides % sides, boxsize=sides)
@@ -144,17 +147,6 @@ class Gibbs(PerfectlySampled, Conditioned):
                 chosen = pairs[(own[pairs["i"]] == kind) & (theirs[pairs["j"]] == other)]
                 np.multiply.at(values, chosen["i"], model.between(kind, other)(chosen["v"]))
         return values
-
-    def _types_of(self, types: Any, count: int) -> np.ndarray:
-        marking = self._marking
-        if not marking.labels:
-            if types is not None:
-                raise ValueError(f"types={types!r} has no meaning for a model without types")
-            return np.zeros(count, int)
-        if types is None or np.shape(types) not in ((), (count,)):
-            raise ValueError(f"types must be one of {list(marking.labels)}, or one for each point")
-        listed = [types] * count if np.ndim(types) == 0 else types
-        return np.array([marking.place(label) for label in listed], int)
 
     def _coupling(self, window: Window, edge: str, tolerance: float) -> Coupling:
         return pairwise_coupling(self._pairwise(), window, edge)
