@@ -202,7 +202,9 @@ class JointObjective(Objective):
         except ValueError:
             return math.inf
 
-    def _descend(self, cost: LocalCost, gradient_correction: Array, x: Array) -> Minimum:
+    def _descend(
+        self, cost: LocalCost, gradient_correction: Array, x: Array, hessian: Array | None = None
+    ) -> Minimum:
         """Sequential quadratic programming, in units in which the curvature is about 1."""
         count, level = len(self.axes), cost(x)
         if level == math.inf:

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dppstat.inference.fitting._optimise import Cost, Minimum, curvature, descend
+from dppstat.inference.fitting._descent import STEP, Cost
+from dppstat.inference.fitting._optimise import Minimum, curvature, descend
 from dppstat.likelihood._terms import Term
 from dppstat.likelihood.window._restricted import Smooth
 from dppstat.models._base import Model
@@ -20,7 +21,6 @@ from dppstat.support._search_axes import Axis
 
 _ROUNDS = 8
 _SETTLED = 0.01  # after a step that gains this little, a tenth of it or less is left
-_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Objective:
         value, slopes = function(x), list[Array | float]()
         for place, (axis, unit) in enumerate(zip(self.axes, np.eye(len(x)), strict=False)):
             slopes.append(np.zeros_like(value))
-            for step in (-_STEP, _STEP):
+            for step in (-STEP, STEP):
                 inside = axis.low <= x[place] + step <= axis.high
                 if inside and np.isfinite(moved := function(x + step * unit)).all():
                     slopes[-1] = (moved - value) / step
@@ -100,11 +100,13 @@ class Objective:
     def gradient(self, cost: LocalCost, x: Array) -> Array:
         return np.array(self.differences(cost, x))
 
-    def _descend(self, cost: LocalCost, gradient_correction: Array, x: Array) -> Minimum:
+    def _descend(
+        self, cost: LocalCost, gradient_correction: Array, x: Array, hessian: Array | None = None
+    ) -> Minimum:
         def corrected(y: Array) -> float:
             return cost(y) + float(gradient_correction @ (y - x))
 
-        return descend(corrected, self.within_strides(x), x)
+        return descend(corrected, self.within_strides(x), x, hessian=hessian)
 
     def _allowed(self, x: Array) -> Array:
         """The nearest coordinates that stand for a model."""
@@ -112,7 +114,7 @@ class Objective:
 
     def refined(self, start: Minimum) -> Minimum:
         """The minimum, from that of the rough cost."""
-        x, misled = start.x, False
+        x, hessian, misled = start.x, start.hessian, False
         if not self.has_coarse or start.cost == math.inf:
             return start
         for _ in range(_ROUNDS):
@@ -123,8 +125,8 @@ class Objective:
             if (level := coarse(x)) == math.inf:
                 coarse, level = fine, value
             correction = self.gradient(fine, x) - self.gradient(coarse, x)
-            found = self._descend(coarse, correction, x)
-            gain = level - found.cost
+            found = self._descend(coarse, correction, x, hessian)
+            gain, hessian = level - found.cost, found.hessian
             for share in (1, 1 / 2, 1 / 6) if gain > _SETTLED else (1,):
                 moved = found.x if share == 1 else self._allowed(x + share * (found.x - x))
                 if (reached := fine(moved)) <= value + 1e-7:

@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from dppstat.inference.fitting._descent import Cost
 from dppstat.inference.fitting._objective import Objective
-from dppstat.inference.fitting._optimise import Cost, Minimum, descend, minimise
+from dppstat.inference.fitting._optimise import Minimum, descend, minimise
 from dppstat.models._search_space import SearchSpace
 from dppstat.support._checks import Array
 from dppstat.support._search_axes import Axis
@@ -59,7 +60,7 @@ def _located(objective: Objective, baseline: float | None) -> Minimum:
             _holding(cost, x, own), axes, give_up, level, objective.has_coarse, scan.rippled
         )
         x[own], level, converged = found.x, found.cost, converged and found.converged
-    return Minimum(x, level, converged)
+    return Minimum(x, level, converged, found.hessian if len(space.scans) == 1 else None)
 
 
 def _holding(cost: Cost, x: Array, places: Sequence[int]) -> Cost:
@@ -112,7 +113,7 @@ def _descended(objective: Objective, x: Array, held: Sequence[int] = ()) -> Mini
         x[places] = found.x
         if all(abs(a - b) < 0.99 * axis.stride for a, b, axis in zip(x, start, axes, strict=True)):
             break
-    return Minimum(x, found.cost, found.converged)
+    return Minimum(x, found.cost, found.converged, None if held else found.hessian)
 
 
 def comes_within(objective: Objective, x: Array, place: int, value: float, rise: float) -> bool:

@@ -58,12 +58,17 @@ class Discretised:
         self.cover = cover(self._sites, resolution.halo, resolution.share)
         self._reach = self.cover.reach + 4 * resolution.cell
         self._edges = EdgeTerms(window, rule, self.cover.halo, self._reach)
-        self._near_edge, self._outside = self._edges.outside(points)
+        self._near_edge, self._outside = self._outside_at(points)
         self._taken = np.zeros(len(self._sites))
         self._taken[self.cover.own] = self.cover.scale
         self._filter = samples.filter_for(rule) if samples else None
         self._split_and_losses = functools.lru_cache(maxsize=4)(self._make_split_and_losses)
         self.stationary = functools.lru_cache(maxsize=16)(lambda kernel: self(kernel)[0])
+
+    def _outside_at(self, points: Array) -> tuple[np.ndarray, Array]:
+        """The rows of the points near the edge, and the shares of their spheres outside."""
+        rows = self._edges.near_edge(points)
+        return rows, self._edges.outside(points[rows], self._window)
 
     def _make_split_and_losses(self, kernel: KernelMatrix) -> tuple[Split, Losses]:
         split = self._split(kernel)
@@ -184,7 +189,7 @@ class Discretised:
             for batch in np.array_split(rows, math.ceil(len(rows) / 1024)):
                 cross = matrix.entries(near, batch)
                 diagonal[batch] -= (cross * scipy.linalg.lu_solve(factor, cross)).sum(axis=0)
-        lost = _point_losses(losses, types, *self._edges.outside(places)) * around[:extra]
+        lost = _point_losses(losses, types, *self._outside_at(places)) * around[:extra]
         own = kernel.intensities[types] * kept[types, np.arange(extra)]
         return own * np.maximum(diagonal, 0) * np.exp(-lost)
 

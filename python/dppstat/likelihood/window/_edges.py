@@ -71,23 +71,26 @@ class EdgeTerms:
         waves = (plane_wave(self._window.dim, 2 * np.pi * self._r / step) for step in steps)
         return 2 * sum(waves) * self._aliasing
 
-    def carried(self, window: Window, matrix: Array) -> EdgeTerms:
-        """For the `window` and the lattice into which x @ matrix takes these, keeping areas."""
+    def carried(self, matrix: Array) -> EdgeTerms:
+        """For the window and the lattice into which x @ matrix takes these, keeping areas."""
         other, (radii, shares) = copy.copy(self), _outside_by_direction(self._window)
         gains = np.linalg.norm(_directions(2, _DIRECTIONS // len(shares)) @ matrix, axis=1)
         along = [np.interp(self._r / x, radii, row) for x, row in zip(gains, shares, strict=True)]
-        other._window, other._outside = window, np.average(along, axis=0, weights=gains**-2)
+        other._outside = gains**-2 @ along / (gains**-2).sum()
         other._aliases = self._aliases_of(
             self._steps / np.linalg.norm(np.linalg.inv(matrix), axis=0)
         )
         return other
 
-    def outside(self, points: Array) -> tuple[np.ndarray, Array]:
-        """The rows of the points near the edge, and the share of each sphere that lies outside."""
-        window = _window_ops.native(self._window)
-        rows = np.flatnonzero((window.depth(points) < self._radii[-1]) & (self._window.dim <= 3))
-        shares = _core.shares_inside(window, points[rows], self._radii[1:])
-        return rows, np.column_stack([np.zeros(len(rows)), 1 - shares])
+    def near_edge(self, points: Array) -> np.ndarray:
+        """The rows of the points whose spheres leave the window."""
+        depths = _window_ops.native(self._window).depth(points)
+        return np.flatnonzero((depths < self._radii[-1]) & (self._window.dim <= 3))
+
+    def outside(self, points: Array, window: Window) -> Array:
+        """(points, radii): the share of each sphere that lies outside this window, or its image."""
+        shares = _core.shares_inside(_window_ops.native(window), points, self._radii[1:])
+        return np.column_stack([np.zeros(len(points)), 1 - shares])
 
     def losses(self, split: Split) -> Losses:
         kernel, smooth, higher = split.squares(self._r) * self._shells

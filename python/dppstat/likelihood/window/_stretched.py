@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry._images import image_of, stretching
+from dppstat.geometry._images import image_of, stretch_of, stretching
 from dppstat.geometry._windows import Window
 from dppstat.likelihood.window._discretised import Discretised, Resolution
 from dppstat.likelihood.window._nodes import Rule, lattice_steps
@@ -25,6 +25,8 @@ from dppstat.support._checks import Array
 
 _RUNG = 0.25  # of the frames, in (u, v): a length changes by 9% at most
 _SLACK = 1.5  # the most that a search changes a length by, within one frame
+_TURNS = 0.4 * np.pi * np.arange(6)
+_STENCIL = _RUNG * np.sign(_TURNS) * np.array([np.cos(_TURNS), np.sin(_TURNS)])  # 0, and a pentagon
 
 
 def frame_for(stretch: tuple[float, float] | None) -> tuple[float, float] | None:
@@ -74,11 +76,36 @@ def _unstretched(kernel: KernelMatrix) -> KernelMatrix:
     return dataclasses.replace(kernel, stretch=None)
 
 
+def _monomials(u: Any, v: Any) -> Array:
+    return np.array([np.ones_like(u), u, v, u * u, u * v, v * v])
+
+
 class _Carried(Discretised):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    """A circle's share outside has a cusp where it touches the edge, which would ripple the
+    likelihood. So each share is the quadratic in the stretch through six exact ones.
+    """
+
+    _matrix = np.eye(2)  # from the frame to these coordinates
+
+    def __init__(self, points: Array, *arguments: Any) -> None:
+        super().__init__(points, *arguments)
         self._reach *= _SLACK
         self._split = functools.lru_cache(maxsize=4)(self._split)  # type: ignore[method-assign]
+        self._quadratics = self._quadratics_at(points[self._near_edge])
+
+    def _quadratics_at(self, points: Array) -> Array:
+        """(points, radii, monomials), for points in the frame."""
+        shares = [
+            self._edges.outside(points @ x, image_of(self._window, x.__rmatmul__, linear=True))
+            for x in map(stretching, *_STENCIL)
+        ]
+        return np.stack(shares, axis=-1) @ np.linalg.inv(_monomials(*_STENCIL))
+
+    def _outside_at(self, points: Array) -> tuple[np.ndarray, Array]:
+        if self._matrix is _Carried._matrix:
+            return super()._outside_at(points)
+        rows = self._edges.near_edge(framed := points @ np.linalg.inv(self._matrix))
+        return rows, self._quadratics_at(framed[rows]) @ _monomials(*stretch_of(self._matrix))
 
     def thin(self, samples: Samples, frame: Array, steps: Array) -> None:
         """The samples stay in the user's window, into which `frame` takes the nodes."""
@@ -88,10 +115,9 @@ class _Carried(Discretised):
 
     def carried(self, matrix: Array) -> Discretised:
         """With each row x taken to x @ matrix, which keeps areas."""
-        other = copy.copy(self)
-        other._window = window = image_of(self._window, lambda x: x @ matrix, linear=True)
-        sites = (self._sites + self._window.low) @ matrix
-        other._sites, other._edges = sites - window.low, self._edges.carried(window, matrix)
-        other._near_edge, other._outside = other._edges.outside(sites[: self._count])
+        other, low = copy.copy(self), self._window.low
+        other._matrix, other._sites = matrix, (self._sites + low) @ matrix - low
+        other._edges = self._edges.carried(matrix)
+        other._outside = self._quadratics @ _monomials(*stretch_of(matrix))
         other._split_and_losses = functools.lru_cache(maxsize=4)(other._make_split_and_losses)
         return other
