@@ -83,15 +83,16 @@ template <class Work> auto released(int threads, const Work &work, py::handle wa
   return work(control);
 }
 
-// function(x) at each entry of an array.
+// function(x, count, out) on the entries of an array, some at a time.
 template <class Function> Array map_array(const Array &input, const Function &function) {
   Array output(std::vector<Index>(input.shape(), input.shape() + input.ndim()));
   const double *in = input.data();
   double *out = output.mutable_data();
   released(1, [&, count = input.size()](Control &control) {
-    for (Index i = 0; i < count; ++i) {
-      if (i % 4096 == 0) control.check();
-      out[i] = function(in[i]);
+    constexpr Index batch = 4096;
+    for (Index i = 0; i < count; i += batch) {
+      control.check();
+      function(in + i, std::min(batch, count - i), out + i);
     }
   });
   return output;

@@ -3,6 +3,7 @@
 #include "likelihood/blur.hpp"
 #include "likelihood/determinants.hpp"
 #include "likelihood/neighbours.hpp"
+#include "likelihood/nodes.hpp"
 #include "likelihood/patches.hpp"
 
 namespace dppstat {
@@ -59,6 +60,20 @@ void bind_edges(py::module_ &module) {
                };
                return to_array(released(1, work), {places.size(), 3});
              });
+  py::class_<NodePairs>(module, "NodePairs")
+      .def(py::init([](const Array &array, Index moving, double sigma, double reach) {
+        const Points nodes = to_points(array);
+        return released(
+            1, [&](Control &control) { return NodePairs(nodes, moving, sigma, reach, control); });
+      }))
+      .def("fields",
+           [](const NodePairs &pairs, const Array &nodes, const Array &weights) {
+             return to_array(pairs.fields(to_points(nodes), to_reals(weights)),
+                             {pairs.moving(), nodes.shape(1) + 2});
+           })
+      .def("gram_band", [](const NodePairs &pairs, const Array &nodes, const Array &diagonal) {
+        return to_array(pairs.gram_band(to_points(nodes), to_reals(diagonal)));
+      });
   module.def("shares_inside", [](const Window &window, const Array &array, const Array &r) {
     const Points centres = to_points(array, window.dim);
     const Reals radii = to_reals(r);

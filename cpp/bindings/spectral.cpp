@@ -12,11 +12,15 @@ namespace dppstat {
 namespace {
 
 void bind_tables(py::module_ &module) {
-  module.def("matern",
-             [](double nu, const Array &x) { return map_array(x, MaternCorrelation(nu)); });
+  module.def("matern", [](double nu, const Array &array) {
+    return map_array(array, [nu](const double *x, Index count, double *out) {
+      matern_correlation(nu, x, count, out);
+    });
+  });
   module.def("interpolate", [](const Array &samples, const Array &positions) {
-    return map_array(positions, [data = samples.data(), count = samples.size()](double position) {
-      return interpolate(data, count, position);
+    return map_array(positions, [data = samples.data(), size = samples.size()](
+                                    const double *x, Index count, double *out) {
+      for (Index i = 0; i < count; ++i) out[i] = interpolate(data, size, x[i]);
     });
   });
   module.def("interpolate_rows", [](const Array &samples, const Array &positions) {
@@ -24,11 +28,14 @@ void bind_tables(py::module_ &module) {
         interpolate_rows(samples.data(), samples.shape(0), samples.shape(1), to_reals(positions)),
         {positions.size(), samples.shape(1)});
   });
-  py::class_<RadialTable>(module, "RadialTable")
-      .def(py::init<>())
-      .def(py::init([](int first_octave, int bits, const Array &coefficients, double at_zero) {
-        return RadialTable(first_octave, bits, to_reals(coefficients), at_zero);
-      }));
+  py::class_<RadialTable>(module, "RadialTable").def(py::init<>());
+  module.def("radial_nodes",
+             [](int first, int last, int bits) { return to_array(radial_nodes(first, last, bits)); });
+  module.def("radial_tables", [](int first, int bits, const Array &values, double error) {
+    if (values.ndim() != 2 || values.shape(1) % RadialTable::terms != 1)
+      throw py::value_error("the values do not suit the nodes");
+    return radial_tables(first, bits, to_reals(values), values.shape(0), error);
+  });
   py::class_<LatticeTable, std::shared_ptr<LatticeTable>>(module, "LatticeTable")
       .def_property_readonly_static("order",
                                     [](const py::object &) { return LatticeTable::order; });
@@ -90,10 +97,10 @@ void bind_transforms(py::module_ &module) {
            })
       .def("lattice",
            [](const Ewald &self, const Array &frequencies, const Array &spectra,
-              const std::vector<Index> &counts, double volume, double cap, double error) {
+              const std::vector<Index> &counts, double volume, double cap, double error, bool summed) {
              LatticePart part = released(
                  1, [&, k = to_reals(frequencies), values = to_reals(spectra)](Control &control) {
-                   return self.lattice(k, values, counts, volume, cap, error, control);
+                   return self.lattice(k, values, counts, volume, cap, error, summed, control);
                  });
              return std::tuple(part.tables, part.hazard, to_array(std::move(part.strong)));
            });

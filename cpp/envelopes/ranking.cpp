@@ -1,6 +1,9 @@
 #include "envelopes/ranking.hpp"
 
+#include <Eigen/Core>
+
 #include <algorithm>
+#include <functional>
 #include <numeric>
 
 #include "support/sorting.hpp"
@@ -26,7 +29,7 @@ double continuous_rank(const Column &sorted, Index i) {
 Ranking rank_curves(const Points &curves, Control &control) {
   const Index n = curves.size(), width = curves.dim;
   const auto total = static_cast<double>(n);
-  Points ranks(curves.dim, n), continuous(curves.dim, n);
+  Points ranks(static_cast<int>(n), width), continuous(static_cast<int>(n), width); // by column
   constexpr Index per_task = 8; // a cache line of columns
   control.parallel_for((width + per_task - 1) / per_task, [&](Index task) {
     BucketSorter sort;
@@ -38,27 +41,52 @@ Ranking rank_curves(const Points &curves, Control &control) {
         const double rank = static_cast<double>(first + last + 1) / 2;
         const double fine = last - first > 1 ? rank - 0.5 : continuous_rank(sorted, first);
         for (Index i = first; i < last; ++i) {
-          ranks[sorted[i].second][k] = std::min(rank, total + 1 - rank);
-          continuous[sorted[i].second][k] = std::min(fine, total - fine);
+          ranks[k][sorted[i].second] = std::min(rank, total + 1 - rank);
+          continuous[k][sorted[i].second] = std::min(fine, total - fine);
         }
       }
     }
   });
 
   Ranking ranking{Reals(n), Reals(n), Reals(n)};
-  control.parallel_for(n, [&](Index i) {
-    BucketSorter sort;
-    const Column &sorted = sort(ranks[i], width);
-    for (Index k = 0; k < width; ++k) ranks[i][k] = sorted[k].first;
-    ranking.extreme_rank[i] = ranks[i][0];
-    const double level = std::ceil(*std::min_element(continuous[i], continuous[i] + width));
-    double depth = 0;
-    for (Index k = 0; k < width; ++k) depth += std::max(level - continuous[i][k], 0.0);
-    ranking.area[i] = level - depth / static_cast<double>(width);
-  });
+  using Row = Eigen::ArrayXd;
+  Row extreme = Row::Constant(n, infinity), level = extreme, depth = Row::Zero(n), times = depth;
+  for (Index k = 0; k < width; ++k) {
+    extreme = extreme.min(Row::Map(ranks[k], n));
+    level = level.min(Row::Map(continuous[k], n));
+  }
+  level = level.ceil();
+  for (Index k = 0; k < width; ++k) {
+    depth += (level - Row::Map(continuous[k], n)).max(0.0);
+    times += (Row::Map(ranks[k], n) == extreme).cast<double>();
+  }
+  Row::Map(ranking.extreme_rank.data(), n) = extreme;
+  Row::Map(ranking.area.data(), n) = level - depth / static_cast<double>(width);
 
+  // Curves are in the order of their sorted ranks. The extreme rank, and how many times it is
+  // reached, settle most comparisons. The rest need only the next few ranks, as a rule.
+  continuous = Points(1); // its memory serves the heaps
+  std::vector<Reals> heaps(n), sorted(n);
+  const auto nth_least = [&](Index i, Index place) {
+    Reals &heap = heaps[i];
+    if (sorted[i].empty()) {
+      control.check();
+      heap.resize(width);
+      for (Index k = 0; k < width; ++k) heap[k] = ranks[k][i];
+      std::make_heap(heap.begin(), heap.end(), std::greater());
+    }
+    for (; length(sorted[i]) <= place; heap.pop_back()) {
+      std::pop_heap(heap.begin(), heap.end(), std::greater());
+      sorted[i].push_back(heap.back());
+    }
+    return sorted[i][place];
+  };
   const auto before = [&](Index a, Index b) {
-    return std::lexicographical_compare(ranks[a], ranks[a] + width, ranks[b], ranks[b] + width);
+    if (extreme[a] != extreme[b]) return extreme[a] < extreme[b];
+    if (times[a] != times[b]) return times[a] > times[b];
+    for (auto place = static_cast<Index>(times[a]); place < width; ++place)
+      if (nth_least(a, place) != nth_least(b, place)) return sorted[a][place] < sorted[b][place];
+    return false;
   };
   std::vector<Index> order(n);
   std::iota(order.begin(), order.end(), 0);

@@ -17,26 +17,29 @@ double share_of_pair(const Gaps &gap, double r) {
 
 // Each side cuts off an arc; neighbouring arcs overlap when the corner is inside the circle.
 void shares_of_circles(const Gaps &gap, double *radii, Index count) {
-  constexpr Index block = 16;
+  constexpr Index block = 8;
+  double largest = 0;
+#pragma omp simd reduction(max : largest)
+  for (Index i = 0; i < count; ++i) largest = radii[i] > largest ? radii[i] : largest;
+  using Block = std::array<double, block>;
   for (Index first = 0; first < count; first += block) {
     const Index used = std::min(block, count - first);
-    std::array<double, block> r{}, outside{};
-    r.fill(radii[first]);
-    std::copy_n(radii + first, used, r.begin());
-    const double largest = *std::max_element(r.begin(), r.end());
-    std::array<std::array<double, block>, 4> half_arc{};
-    for (int side = 0; side < 4; ++side) {
-      const double distance = gap[side % 2][side / 2];
-      if (distance >= largest) continue;
+    Block r{}, outside{};
+    for (Index i = 0; i < block; ++i) r[i] = radii[first + std::min(i, used - 1)];
+    const auto half_arcs = [&](double distance) {
+      Block arcs{};
+      if (distance >= largest) return arcs;
 #pragma omp simd
-      for (Index i = 0; i < block; ++i)
-        half_arc[side][i] = arccos(distance < r[i] ? distance / r[i] : 1);
-    }
-    for (int side = 0; side < 4; ++side) {
+      for (Index i = 0; i < block; ++i) arcs[i] = arccos(distance < r[i] ? distance / r[i] : 1);
+      return arcs;
+    };
+    const std::array<Block, 2> across{half_arcs(gap[0][0]), half_arcs(gap[0][1])};
+    for (const double distance : gap[1]) {
+      const Block along = half_arcs(distance);
 #pragma omp simd
       for (Index i = 0; i < block; ++i) {
-        const double arc = half_arc[side][i] + half_arc[(side + 1) % 4][i];
-        outside[i] += arc < pi / 2 ? arc : pi / 2;
+        const double left = along[i] + across[0][i], right = along[i] + across[1][i];
+        outside[i] += (left < pi / 2 ? left : pi / 2) + (right < pi / 2 ? right : pi / 2);
       }
     }
     for (Index i = 0; i < used; ++i) radii[first + i] = 1 - outside[i] * (0.5 / pi);

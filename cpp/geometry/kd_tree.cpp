@@ -1,8 +1,35 @@
 #include "geometry/kd_tree.hpp"
 
 #include <numeric>
+#include <utility>
 
 namespace dppstat {
+
+namespace {
+
+// As std::nth_element by key(row). Its partitions have no branch to mispredict.
+template <class Key> void select_nth(Index *first, Index *nth, Index *last, const Key &key) {
+  for (int round = 0; round < 40 && last - first > 1; ++round) {
+    const double a = key(*first), b = key(*nth), c = key(last[-1]);
+    const double pivot = std::max(std::min(a, b), std::min(std::max(a, b), c));
+    const auto to_front = [&](const auto &test) {
+      Index *border = first;
+      for (Index *row = first; row < last; ++row) {
+        const Index own = std::exchange(*row, *border);
+        *border = own;
+        border += test(key(own)) ? 1 : 0;
+      }
+      return border;
+    };
+    Index *border = to_front([=](double x) { return x < pivot; });
+    if (border == first && (border = to_front([=](double x) { return x <= pivot; })) > nth) return;
+    (border > nth ? last : first) = border;
+  }
+  if (last - first > 1)
+    std::nth_element(first, nth, last, [&](Index a, Index b) { return key(a) < key(b); });
+}
+
+} // namespace
 
 KdTree::KdTree(const Points &source, Index leaf_size, Control &control)
     : points_(source.dim, source.size()), rows_(source.size()) {
@@ -33,8 +60,8 @@ Index KdTree::build(const Points &source, Leaf range, Index leaf_size, Control &
   if (range.last - range.first <= leaf_size) return at;
 
   const Index middle = (range.first + range.last) / 2;
-  std::nth_element(rows_.begin() + range.first, rows_.begin() + middle, rows_.begin() + range.last,
-                   [&](Index a, Index b) { return source[a][widest] < source[b][widest]; });
+  select_nth(rows_.data() + range.first, rows_.data() + middle, rows_.data() + range.last,
+             [x = source[0] + widest, dim](Index row) { return x[row * dim]; });
   const double split = source[rows_[middle]][widest];
   build(source, {range.first, middle}, leaf_size, control);
   const Index upper_child = build(source, {middle, range.last}, leaf_size, control);

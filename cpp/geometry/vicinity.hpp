@@ -1,5 +1,7 @@
 #pragma once
 
+#include <numeric>
+
 #include "geometry/kd_tree.hpp"
 #include "support/selection.hpp"
 
@@ -16,7 +18,8 @@ public:
     places_.clear();
     tree.visit(centre.data(), square((distance + spread) * (1 + 1e-9)), [&](KdTree::Leaf other) {
       if (other.first == leaf.first) own_shift_ = size() - leaf.first;
-      for (Index j = other.first; j < other.last; ++j) places_.push_back(j);
+      places_.resize(size() + other.last - other.first);
+      std::iota(places_.end() - (other.last - other.first), places_.end(), other.first);
     });
     dim_ = points.dim;
     limit_ = square(distance);
@@ -33,7 +36,12 @@ public:
   Index near(const double *x, Index own, double *squares_out, int *places_out) {
     const Index count = size();
     double *squares = squares_.data();
-    for (int axis = 0; axis < dim_; ++axis) {
+    if (dim_ == 2) {
+      const double *across = by_axis_.data(), *along = across + count, x0 = x[0], x1 = x[1];
+#pragma omp simd
+      for (Index k = 0; k < count; ++k) squares[k] = square(across[k] - x0) + square(along[k] - x1);
+    }
+    for (int axis = 0; axis < dim_ && dim_ != 2; ++axis) {
       const double *coordinates = &by_axis_[axis * count], origin = x[axis];
 #pragma omp simd
       for (Index k = 0; k < count; ++k)

@@ -14,14 +14,11 @@ template <class Strip> auto block_of(Strip &strip, Index j) {
   return strip.template middleCols<tile_rows>(j * tile_rows);
 }
 
-// Block j of the strip ← itself − Σ_{first≤k<j} (its block k) (block k of `other`)ᵀ.
-void subtract_earlier(Tile<double> &strip, const Tile<double> &other, Index first, Index j) {
-  Square<double> sum = Square<double>::Zero();
-  const Index skipped = first * tile_rows * tile_rows;
-  add_inner(sum.data(), strip.data() + skipped, other.data() + skipped, (j - first) * tile_rows,
-            tile_rows);
-  block_of(strip, j) -= sum;
-}
+// Within a tile, so many columns are reduced at once in registers.
+constexpr Index panel = 4;
+
+// Those of `count` rows that lie in strip t.
+Index rows_in(Index count, Index t) { return std::min(tile_rows, count - t * tile_rows); }
 
 } // namespace
 
@@ -44,16 +41,16 @@ Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
     while (firsts_[t] < t && (block_of(strip, firsts_[t]).array() == 0).all()) ++firsts_[t];
   });
 
+  Tile<double> pivots(tile_rows, count * tile_rows);
   for (Index j = 0; j < count; ++j) {
     control.check();
-    if (!factor_diagonal(j)) {
+    if (!factor_diagonal(j, pivots)) {
       failed_ = true;
       return;
     }
-    const Tile<double> pivots = signed_copy(strips_[j]);
     const auto below = [&](Index i) {
       if (const Index t = j + 1 + i; firsts_[t] <= j)
-        solve_block(strips_[t], pivots, std::max(firsts_[t], firsts_[j]), j);
+        solve_block(strips_[t], rows_in(size_, t), pivots, std::max(firsts_[t], firsts_[j]), j);
     };
     if ((count - j - 1) * j >= least_parallel_blocks) {
       control.parallel_for(count - j - 1, below);
@@ -65,41 +62,59 @@ Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
 
 double Cholesky::log_det(Index given) const {
   if (failed_) return -infinity;
-  double sum = 0;
-  for (Index i = given; i < size_; ++i) sum += std::log(strips_[i / tile_rows](i % tile_rows, i));
-  return 2 * sum;
+  double sum = 0, product = 1; // one logarithm serves many pivots
+  for (Index i = given; i < size_; ++i) {
+    product *= strips_[i / tile_rows](i % tile_rows, i);
+    if (product < 1e-100 || product > 1e100) sum += std::log(std::exchange(product, 1.0));
+  }
+  return 2 * (sum + std::log(product));
 }
 
 Tile<double> Cholesky::signed_copy(const Tile<double> &strip) const {
   return strip * Eigen::Map<const Eigen::VectorXd>(signs_.data(), strip.cols()).asDiagonal();
 }
 
-// `pivots` is strip j of L S.
-void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Index first,
+// `pivots` is strip j of −L S. The strip has so many rows, and is 0 before its block `first`.
+void Cholesky::solve_block(Tile<double> &strip, Index rows, const Tile<double> &pivots, Index first,
                            Index j) const {
   [[maybe_unused]] const FlushSubnormals flush;
-  subtract_earlier(strip, pivots, first, j);
+  const Index left = j * tile_rows, skipped = first * tile_rows;
+  add_inner(&strip(0, left), &strip(0, skipped), &pivots(0, skipped), left - skipped, tile_rows,
+            {0, rows});
   auto block = block_of(strip, j);
   const auto diagonal = block_of(pivots, j);
-  for (Index c = 0; c < tile_rows; ++c) {
-    Lanes<double> column = block.col(c);
-    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * diagonal(c, k);
-    block.col(c) = column * (1 / diagonal(c, c));
+  const Lanes<double> scales = -diagonal.diagonal().array().inverse();
+  for (Index start = 0; start < tile_rows; start += panel) {
+    add_inner(&block(0, start), block.data(), diagonal.data() + start, start, panel, {0, rows});
+    for (Index row = 0; row < rows; row += 8) {
+      Eigen::Array<double, 8, panel> part = block.block<8, panel>(row, start);
+      for (Index c = 0; c < panel; ++c) {
+        for (Index k = 0; k < c; ++k) part.col(c) += part.col(k) * diagonal(start + c, start + k);
+        part.col(c) *= scales[start + c];
+      }
+      block.block<8, panel>(row, start) = part;
+    }
   }
 }
 
-bool Cholesky::factor_diagonal(Index j) {
+// Leaves strip j of −L S in `pivots`.
+bool Cholesky::factor_diagonal(Index j, Tile<double> &pivots) {
   [[maybe_unused]] const FlushSubnormals flush;
-  subtract_earlier(strips_[j], signed_copy(strips_[j]), firsts_[j], j);
-  auto block = block_of(strips_[j], j);
-  const double *signs = &signs_[j * tile_rows];
-  for (Index c = 0; c < tile_rows; ++c) {
-    Lanes<double> column = block.col(c);
-    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * (signs[k] * block(c, k));
-    column *= signs[c];
-    if (!(column[c] > 0)) return false;
-    column.head(c).setZero();
-    block.col(c) = column * (1 / std::sqrt(column[c]));
+  Tile<double> &strip = strips_[j];
+  const Index left = j * tile_rows, skipped = firsts_[j] * tile_rows, rows = rows_in(size_, j);
+  for (Index c = skipped; c < left; ++c) pivots.col(c) = -signs_[c] * strip.col(c);
+  for (Index start = 0; start < rows; start += panel) {
+    add_inner(&strip(0, left + start), &strip(0, skipped), &pivots(start, skipped),
+              left + start - skipped, panel, {start, rows});
+    for (Index c = start; c < std::min(start + panel, rows); ++c) {
+      Lanes<double> column = strip.col(left + c);
+      for (Index k = left + start; k < left + c; ++k) column += strip.col(k).array() * pivots(c, k);
+      const double sign = signs_[left + c], pivot = sign * column[c];
+      if (!(pivot > 0)) return false;
+      strip.col(left + c) = column * (sign / std::sqrt(pivot));
+      std::fill_n(&strip(0, left + c), c, 0.0);
+      pivots.col(left + c) = -sign * strip.col(left + c);
+    }
   }
   return true;
 }
@@ -115,7 +130,7 @@ Reals Cholesky::quadratic_form(Index count, const Fill &fill, Control &control) 
       fill(top, std::min(top + tile_rows, count), column, &strip(0, column));
     for (Index j = 0; j < blocks; ++j) {
       control.check();
-      solve_block(strip, signed_copy(strips_[j]), firsts_[j], j);
+      solve_block(strip, rows_in(count, t), -signed_copy(strips_[j]), firsts_[j], j);
     }
   });
 
@@ -125,8 +140,7 @@ Reals Cholesky::quadratic_form(Index count, const Fill &fill, Control &control) 
     [[maybe_unused]] const FlushSubnormals flush;
     const Tile<double> left = signed_copy(solved[a]);
     for (Index b = 0; b <= a; ++b) {
-      const Index rows = std::min(tile_rows, count - a * tile_rows);
-      const Index columns = std::min(tile_rows, count - b * tile_rows);
+      const Index rows = rows_in(count, a), columns = rows_in(count, b);
       Square<double> sum = Square<double>::Zero();
       add_inner(sum.data(), left.data(), solved[b].data(), blocks * tile_rows, columns);
       out.block(a * tile_rows, b * tile_rows, rows, columns) = sum.topLeftCorner(rows, columns);

@@ -1,14 +1,15 @@
 #include "likelihood/determinants.hpp"
 
 #include "likelihood/cholesky.hpp"
+#include "support/selection.hpp"
 
 namespace dppstat {
 namespace {
 
-// Columns of a kernel that is a function of distance on a torus. Most pairs are out of its reach.
-class ShortRangeColumns {
+// Columns of a kernel on a torus. Most pairs are out of the reach of its function of distance.
+class TorusColumns {
 public:
-  ShortRangeColumns(const PairKernel &kernel, const Points &points)
+  TorusColumns(const PairKernel &kernel, const Points &points)
       : kernel_(kernel), points_(points), axes_(points.size() + tile_rows, length(kernel.sides)) {
     axes_.bottomRows(tile_rows).setZero();
     for (Index i = 0; i < points.size(); ++i)
@@ -17,31 +18,52 @@ public:
   }
 
   static bool suits(const PairKernel &kernel) {
-    return !kernel.sides.empty() && !(kernel.typed() ? *kernel.pairs[0] : kernel).lattice;
+    const auto &lattice = (kernel.typed() ? *kernel.pairs[0] : kernel).lattice;
+    return !kernel.sides.empty() && (!lattice || (lattice->series && !kernel.typed()));
   }
 
   void operator()(Index first, Index last, Index column, double *out) const {
+    write_radial(first, last, column, out);
+    if (kernel_.lattice) add_series(first, last, column, out);
+  }
+
+private:
+  void write_radial(Index first, Index last, Index column, double *out) const {
     Lanes<double> squares = Lanes<double>::Zero();
     for (Index axis = 0; axis < axes_.cols(); ++axis) {
       const Lanes<double> lags =
           (axes_.col(axis).segment<tile_rows>(first) - axes_(column, axis)).abs();
       squares += lags.min(kernel_.sides[axis] - lags).square();
     }
-    std::fill(out, out + (last - first), 0.0);
-    if (squares.minCoeff() >= end_) return;
-    std::array<Index, tile_rows> near{};
-    Index count = 0;
-    for (Index i = 0; i < last - first; ++i) {
-      near[count] = i;
-      count += squares[i] < end_ ? 1 : 0;
-    }
-    for (Index k = 0; k < count; ++k) {
-      const Index i = near[k];
-      out[i] = kernel_.between(points_[first + i], points_[column]).radial(squares[i]);
+    if (squares.minCoeff() >= end_) {
+      std::fill(out, out + (last - first), 0.0);
+    } else if (kernel_.typed()) {
+      for (Index i = 0; i < last - first; ++i)
+        out[i] = kernel_.between(points_[first + i], points_[column]).radial(squares[i]);
+    } else {
+      std::array<int, tile_rows> rows; // NOLINT(*-member-init): filled up to count below
+      Lanes<double> near = Lanes<double>::Zero();
+      const Index count = select_between(squares.data(), last - first, -1, end_, near.data(), rows.data());
+      kernel_.radial.evaluate(near.data(), (count + 3) / 4 * 4);
+      std::fill(out, out + (last - first), 0.0);
+      for (Index k = 0; k < count; ++k) out[rows[k]] = near[k];
     }
   }
 
-private:
+  void add_series(Index first, Index last, Index column, double *out) const {
+    constexpr Index lanes = CosineSeries::lanes;
+    thread_local Reals scratch;
+    Eigen::Array<double, lanes, LatticeTable::max_dim> lags;
+    for (Index row = first; row < last; row += lanes) {
+      for (Index axis = 0; axis < axes_.cols(); ++axis)
+        lags.col(axis) =
+            (axes_.col(axis).segment<lanes>(row) - axes_(column, axis)) / kernel_.sides[axis];
+      std::array<double, lanes> sums{};
+      kernel_.lattice->series->add(lags.data(), sums.data(), scratch);
+      for (Index i = 0; i < std::min(lanes, last - row); ++i) out[row - first + i] += sums[i];
+    }
+  }
+
   const PairKernel &kernel_;
   const Points &points_;
   Eigen::ArrayXXd axes_; // (points and a tile of padding, dim)
@@ -53,8 +75,8 @@ private:
 Factorisation factor_kernel(const PairKernel &kernel, const Points &points, const Points &rows,
                             Control &control) {
   const Cholesky::Fill pairs =
-      ShortRangeColumns::suits(kernel)
-          ? ShortRangeColumns(kernel, points)
+      TorusColumns::suits(kernel)
+          ? TorusColumns(kernel, points)
           : Cholesky::from_entries([&](Index i, Index j) { return kernel(points[i], points[j]); });
   const Cholesky factor(Reals(points.size(), 1.0), pairs, control);
   if (factor.log_det() == -infinity) return {-infinity, {}};

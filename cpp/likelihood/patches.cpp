@@ -9,8 +9,10 @@ namespace {
 class Patch {
 public:
   Patch(const BorderedMatrix &matrix, const Index *members, Index size)
-      : matrix_(matrix), members_(members), sites_(size, matrix.sites.dim), scales_(size),
+      : matrix_(matrix), members_(members), sites_(size + tile_rows, matrix.sites.dim), scales_(size + tile_rows),
         signs_(size) {
+    sites_.bottomRows(tile_rows).setZero();
+    scales_.tail(tile_rows).setZero();
     for (Index i = 0; i < size; ++i) {
       const bool point = members[i] < matrix.point_count;
       sites_.row(i) = Eigen::Map<const Eigen::ArrayXd>(matrix.sites[members[i]], sites_.cols());
@@ -57,24 +59,25 @@ private:
   [[nodiscard]] bool is_point(Index i) const { return members_[i] < matrix_.point_count; }
 
   void fill_column(Index first, Index last, Index column, double *out) const {
-    const Index count = last - first;
-    Eigen::Map<Eigen::ArrayXd> values(out, count);
-    values.setZero();
+    Lanes<double> squares = Lanes<double>::Zero();
     for (Index axis = 0; axis < sites_.cols(); ++axis)
-      values += (sites_.col(axis).segment(first, count) - sites_(column, axis)).square();
-    if (const RadialTable &only = matrix_.smooth.front(); matrix_.smooth.size() == 1) {
-      for (Index i = 0; i < count; ++i) out[i] = only(out[i]);
+      squares += (sites_.col(axis).segment<tile_rows>(first) - sites_(column, axis)).square();
+    Lanes<double> values = squares;
+    if (matrix_.smooth.size() == 1) {
+      matrix_.smooth.front().evaluate(values.data(), (last - first + 3) / 4 * 4);
     } else {
-      for (Index i = 0; i < count; ++i)
-        out[i] = matrix_.smooth[matrix_.pair(members_[first + i], members_[column])](out[i]);
+      for (Index i = 0; i < last - first; ++i)
+        values[i] = matrix_.smooth[matrix_.pair(members_[first + i], members_[column])](squares[i]);
     }
-    values *= scales_.segment(first, count) * scales_[column];
+    values *= scales_.segment<tile_rows>(first) * scales_[column];
+    std::copy_n(values.data(), last - first, out);
     if (!is_point(column)) {
       if (first == column) out[0] += signs_[column];
       return;
     }
-    for (Index row = first; row < last; ++row)
-      if (is_point(row)) out[row - first] = matrix_(members_[row], members_[column]);
+    auto row = std::lower_bound(points_.begin(), points_.end(), first);
+    for (; row != points_.end() && *row < last; ++row)
+      out[*row - first] = matrix_.between_points(members_[*row], members_[column], squares[*row - first]);
   }
 
   // 2 dM(a, b) / d log scale_a², over the patch's points.
@@ -99,7 +102,7 @@ private:
 
   const BorderedMatrix &matrix_;
   const Index *members_;
-  Eigen::ArrayXXd sites_; // (size, dim)
+  Eigen::ArrayXXd sites_; // (size and a tile of padding, dim)
   Eigen::ArrayXd scales_; // 1 at the points
   Reals signs_;
   std::vector<Index> points_; // the rows that are points
@@ -113,11 +116,7 @@ double BorderedMatrix::operator()(Index i, Index j) const {
     const double scale = (i < point_count ? 1 : scales[i]) * (j < point_count ? 1 : scales[j]);
     return scale * smooth[pair(i, j)](squared) - (i == j ? std::copysign(1.0, scales[i]) : 0);
   }
-  const auto &tables = series[pair(i, j)];
-  double sum = 0;
-  for (Index m = length(tables) - 1; m >= 0; --m)
-    sum = sum * scales[i] * scales[j] + tables[m](squared);
-  return sum;
+  return between_points(i, j, squared);
 }
 
 Conditionals patch_log_dets(const BorderedMatrix &matrix, const Patches &patches, bool with_slopes,

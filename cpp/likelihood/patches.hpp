@@ -24,6 +24,13 @@ struct BorderedMatrix {
     const auto [low, high] = std::minmax(kinds[i], kinds[j]);
     return high * (high + 1) / 2 + low;
   }
+  [[nodiscard]] double between_points(Index i, Index j, double squared) const {
+    const auto &tables = series[pair(i, j)];
+    double sum = 0;
+    for (Index m = length(tables) - 1; m >= 0; --m)
+      sum = sum * scales[i] * scales[j] + tables[m](squared);
+    return sum;
+  }
   [[nodiscard]] double operator()(Index i, Index j) const;
 };
 

@@ -58,6 +58,12 @@ private:
   Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver_;
 };
 
+// −log(1 − x) − x.
+double excess_hazard(double x) {
+  if (x > 1e-3) return -std::log1p(-x) - x;
+  return x * x * (1.0 / 2 + x * (1.0 / 3 + x * (1.0 / 4 + x * (1.0 / 5 + x / 6))));
+}
+
 Reals inverse_roots(Reals values) {
   for (double &value : values) value = 1 / std::sqrt(value);
   return values;
@@ -116,7 +122,7 @@ ShortRangePart Ewald::short_range(const Reals &frequencies, const Reals &spectra
     for (Index i = 0; i < types; ++i) {
       const double safe = std::min(modes.values[i], 0.99); // larger ones have no share
       higher[i] = safe * safe / (1 - safe);
-      hazard += share * (safe < 1e-5 ? safe * safe * (0.5 + safe / 3) : -std::log1p(-safe) - safe);
+      hazard += share * (excess_hazard(safe));
       hazard += (share - (closed[i] ? 1 : 0)) * modes.matrix(i, i);
     }
     for (int axis = 0; axis < dim; ++axis) hazard *= frequencies[place];
@@ -135,7 +141,7 @@ ShortRangePart Ewald::short_range(const Reals &frequencies, const Reals &spectra
 
 LatticePart Ewald::lattice(const Reals &frequencies, const Reals &spectra,
                            const std::vector<Index> &counts, double volume, double cap,
-                           double error, Control &control) const {
+                           double error, bool summed, Control &control) const {
   Modes modes(*this, spectra);
   const Index types = modes.types, count = length(frequencies), pairs = types * (types + 1) / 2;
   const Reals scales = inverse_roots(intensities);
@@ -159,19 +165,25 @@ LatticePart Ewald::lattice(const Reals &frequencies, const Reals &spectra,
         for (Index j = 0; j < types; ++j) part.strong.push_back(modes.vectors(j, i));
       } else {
         odds[i] = share * value / (1 - value);
-        if (share > 0) part.hazard -= copies * share * std::log1p(-value);
+        if (share > 0) part.hazard += copies * share * (value + excess_hazard(value));
       }
     }
     for (Index i = 0, pair = 0; i < types; ++i) {
       for (Index j = 0; j <= i; ++j, ++pair) {
         const double value = modes.entry(odds, i, j) * scales[i] * scales[j] / volume;
         coefficients[pair][place] = value;
-        for (int axis = 0; axis < dim; ++axis)
+        for (int axis = 0; axis < dim && !summed; ++axis)
           sizes[pair * dim + axis][index[axis]] += copies * std::abs(value);
       }
     }
   }
   for (Index pair = 0; pair < pairs; ++pair) {
+    if (summed) {
+      const double negligible = error / (30 * std::ldexp(static_cast<double>(count), dim));
+      part.tables.push_back(std::make_shared<LatticeTable>(
+          CosineSeries(std::move(coefficients[pair]), counts, negligible), dim));
+      continue;
+    }
     std::vector<Index> halves(dim);
     for (int axis = 0; axis < dim; ++axis)
       halves[axis] = grid_half(sizes[pair * dim + axis], error);

@@ -33,9 +33,10 @@ struct Ewald {
                                            const std::vector<bool> &closed) const;
 
   // For a lattice of shape `counts` on a torus of this volume. Odds beyond `cap` are strong.
+  // If `summed`, the series is kept in the place of a table.
   [[nodiscard]] LatticePart lattice(const Reals &frequencies, const Reals &spectra,
                                     const std::vector<Index> &counts, double volume, double cap,
-                                    double error, Control &control) const;
+                                    double error, bool summed, Control &control) const;
 };
 
 // The sizes of the frequencies with no negative part, in row-major order.

@@ -1,5 +1,7 @@
 #include "spectral/hankel.hpp"
 
+#include <Eigen/Core>
+
 #include <algorithm>
 #include <utility>
 
@@ -57,20 +59,20 @@ Hankel::Hankel(const HankelRange &range, double step, Index count, const Reals &
   first_ = -std::log(2 * pi) - range.low - static_cast<double>(count_ - 1) * step_;
 
   const double half_dim = range.dim / 2.0, area = unit_sphere_area(range.dim);
-  Reals shells(given), mass(count), bump(count), line(count_);
-  for (Index j = 0; j < given; ++j)
-    shells[j] = area * std::exp(range.dim * (range.low + static_cast<double>(j) * step));
+  const auto logs = [&](Index size) {
+    return range.low + step * Eigen::ArrayXd::LinSpaced(size, 0, static_cast<double>(size - 1));
+  };
+  const Eigen::ArrayXd shells = area * (range.dim * logs(given)).exp();
+  Eigen::ArrayXd bump;
+  Reals mass(count), line(count_);
   std::vector<std::complex<double>> spectrum;
   for (Index row = 0; row < rows; ++row) {
     const double mode = range.modes[row];
     widths[row] = std::sqrt(half_dim) / (pi * std::exp(mode));
     if (row == 0 || mode != range.modes[row - 1]) { // the Gaussian's mass density
-      const double shift = 2 * (range.low - mode) + std::log(half_dim);
-      const double scale = 2 / std::tgamma(half_dim);
-      for (Index j = 0; j < count; ++j) {
-        const double log_z = shift + 2 * static_cast<double>(j) * step; // z = (π width k)²
-        bump[j] = log_z > 7 ? 0 : scale * std::exp(half_dim * log_z - std::exp(log_z));
-      }
+      // z = (π width k)², and past e⁶ nothing is left.
+      const Eigen::ArrayXd log_z = (2 * (logs(count) - mode) + std::log(half_dim)).min(6.0);
+      bump = 2 / std::tgamma(half_dim) * (half_dim * log_z - log_z.exp()).exp();
     }
     std::fill(mass.begin() + given, mass.end(), 0.0);
     for (Index j = 0; j < given; ++j) at_zero[row] += mass[j] = shells[j] * values[row * given + j];
@@ -104,12 +106,15 @@ double Hankel::gaussian(Index row, double r) const {
 Reals Hankel::operator()(const Reals &distances) const {
   const Index rows = length(errors), count = length(distances);
   Reals positions(count), values(rows * count);
-  for (Index j = 0; j < count; ++j)
-    positions[j] = (std::log(std::max(distances[j], 1e-300)) - first_) / step_;
+  const auto r = Eigen::ArrayXd::Map(distances.data(), count);
+  Eigen::ArrayXd::Map(positions.data(), count) = (r.max(1e-300).log() - first_) / step_;
   const Reals rest = interpolate_rows(samples_.data(), count_, rows, positions);
-  for (Index row = 0; row < rows; ++row)
+  for (Index row = 0; row < rows; ++row) {
+    auto out = Eigen::ArrayXd::Map(values.data() + row * count, count);
+    out = (-(r * (1 / widths[row])).min(20.0).square()).exp();
     for (Index j = 0; j < count; ++j)
-      values[row * count + j] = gaussian(row, distances[j]) + rest[j * rows + row];
+      out[j] = (r[j] < 20 * widths[row] ? at_zero[row] * out[j] : 0) + rest[j * rows + row];
+  }
   return values;
 }
 

@@ -93,6 +93,12 @@ LatticeTable::LatticeTable(Reals coefficients, std::vector<Index> counts, std::v
 
 double LatticeTable::operator()(const double *lag) const {
   const Index dim = length(halves_);
+  if (series) {
+    Reals lags(dim * CosineSeries::lanes), values(CosineSeries::lanes), scratch;
+    for (Index axis = 0; axis < dim; ++axis) lags[axis * CosineSeries::lanes] = lag[axis];
+    series->add(lags.data(), values.data(), scratch);
+    return values[0];
+  }
   std::array<Weights, max_dim> weights; // NOLINT(*-member-init): filled up to dim below
   const double *corner = grid_.data();
   for (Index axis = 0; axis < dim; ++axis) {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include "spectral/cosine_series.hpp"
 #include "support/control.hpp"
 
 namespace dppstat {
@@ -17,8 +20,13 @@ public:
   LatticeTable(Reals coefficients, std::vector<Index> counts, std::vector<Index> halves,
                Control &control);
 
+  // With no table: the series is summed at each place.
+  LatticeTable(CosineSeries series, Index dim) : series(std::move(series)), halves_(dim) {}
+
   // `lag` has each coordinate in [0, 1/2].
   double operator()(const double *lag) const;
+
+  std::optional<CosineSeries> series;
 
 private:
   std::vector<Index> halves_, strides_;

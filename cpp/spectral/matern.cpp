@@ -1,55 +1,71 @@
 #include "spectral/matern.hpp"
 
+#include <Eigen/Core>
+
 #include <algorithm>
 
 #include "support/numbers.hpp"
 
 namespace dppstat {
 
-MaternCorrelation::MaternCorrelation(double nu) : nu_(nu) {
-  // Γ(ν) e^ν / ν^ν. For large ν the quadrature itself avoids the cancellation in that formula.
-  normaliser_ = nu > 4 ? integral(0) : std::exp(log_gamma(nu) + nu - nu * std::log(nu));
-}
+namespace {
+
+constexpr Index lanes = 8;
+using Batch = Eigen::Array<double, lanes, 1>;
 
 // ∫ exp(ν(u − e^u + 1) − x² e^(−u) / (4ν)) du by the trapezoidal rule, outward from the mode.
 // The integrand is analytic and log-concave, so the rule converges geometrically.
-double MaternCorrelation::integral(double x) const {
-  const double pull = x * x / (4 * nu_);
-  const double curvature = std::hypot(nu_, x);
-  const double mode = std::log((nu_ + curvature) / (2 * nu_));
-  const double step = std::min(0.22, 0.62 / std::sqrt(curvature));
-  const double growth = std::expm1(step);
-  const double start = std::expm1(mode);
-  const double peak = nu_ * (mode - start) - pull / (1 + start);
-  if (peak < -740) return 0;
-  double sum = 1;
+Batch integrals(double nu, const Batch &x) {
+  const Batch pull = x * x / (4 * nu), curvature = (nu * nu + x * x).sqrt();
+  const Batch start = x * x / (2 * nu * (nu + curvature)), mode = start.log1p();
+  const Batch step = (0.62 * curvature.sqrt().inverse()).min(0.22), growth = step.expm1();
+  const Batch peak = nu * (mode - start) - pull / (1 + start);
+  Batch sum = Batch::Ones();
   for (const double sign : {1.0, -1.0}) {
-    const double change = sign > 0 ? growth : -growth / (1 + growth);
-    double excess = start;    // e^u − 1
-    double power = 1 + start; // e^u
+    const Batch shrinkage = -growth / (1 + growth), change = sign > 0 ? growth : shrinkage;
+    const Batch back = sign > 0 ? shrinkage : growth;
+    Batch excess = start, power = 1 + start, pulled = pull / power; // e^u − 1, e^u, pull e^(−u)
     for (int i = 1;; ++i) {
       excess += power * change;
       power += power * change;
-      const double exponent = nu_ * (mode + sign * i * step - excess) - pull / power - peak;
-      if (!(exponent > -36)) break;
-      sum += std::exp(exponent);
+      pulled += pulled * back;
+      // A term of e^(−40) is lost to the sum, so a lane does not depend on the others.
+      const Batch exponent = (nu * (mode + sign * i * step - excess) - pulled - peak).max(-40.0);
+      if (!(exponent.maxCoeff() > -40)) break;
+      sum += exponent.exp();
     }
   }
-  return sum * step * std::exp(peak);
+  return (peak < -700).select(0.0, sum * step * peak.exp());
 }
 
-double MaternCorrelation::operator()(double x) const {
-  if (std::isnan(x)) return x;
-  if (x > 1e150) return 0;
-  // Two terms of each branch of the series at 0; the next are below 1e-16.
-  if (nu_ < 0.9 && x < 1e-4) {
-    const double y = x * x / 4;
-    const double rough =
-        std::exp(log_gamma(1 - nu_) - log_gamma(1 + nu_)) * std::pow(x / 2, 2 * nu_);
-    return 1 + y / (1 - nu_) - rough * (1 + y / (1 + nu_));
+} // namespace
+
+void matern_correlation(double nu, const double *x, Index count, double *out) {
+  // Γ(ν) e^ν / ν^ν. For large ν the quadrature itself avoids the cancellation in that formula.
+  const double normaliser =
+      nu > 4 ? integrals(nu, Batch::Zero())[0] : std::exp(log_gamma(nu) + nu - nu * std::log(nu));
+  const double least = nu < 0.9 ? 1e-4 : 1e-10, most = 1e3 + 60 * std::sqrt(nu);
+  const double rough = nu < 0.9 ? std::exp(log_gamma(1 - nu) - log_gamma(1 + nu)) : 0;
+  Batch waiting = Batch::Ones();
+  std::array<Index, lanes> places{};
+  for (Index i = 0, used = 0; i < count; ++i) {
+    if (x[i] >= least && x[i] < most) {
+      waiting[used] = x[i];
+      places[used++] = i;
+    } else if (x[i] < least && nu < 0.9) { // two terms of each branch of the series at 0
+      const double y = x[i] * x[i] / 4;
+      out[i] = 1 + y / (1 - nu) - rough * std::pow(x[i] / 2, 2 * nu) * (1 + y / (1 + nu));
+    } else {
+      out[i] = std::isnan(x[i]) ? x[i] : static_cast<double>(x[i] < least);
+    }
+    if (used == lanes || (i == count - 1 && used > 0)) {
+      const Batch values = (integrals(nu, waiting) / normaliser).min(1.0);
+      while (used > 0) {
+        --used;
+        out[places[used]] = values[used];
+      }
+    }
   }
-  if (x < 1e-10) return 1;
-  return std::min(integral(x) / normaliser_, 1.0);
 }
 
 } // namespace dppstat

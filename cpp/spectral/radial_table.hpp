@@ -17,21 +17,18 @@ public:
   RadialTable() = default;
   // The first piece starts at r² = 2^first_octave. `coefficients` holds, piece by piece, those of
   // 1, t, …, t⁷ with t in [−1, 1].
-  RadialTable(int first_octave, int bits, Reals coefficients, double at_zero);
+  RadialTable(int first_octave, int bits, const Reals &coefficients, double at_zero);
 
   double operator()(double squared) const {
-    std::uint64_t word = 0;
-    std::memcpy(&word, &squared, sizeof word);
-    const Index piece = static_cast<Index>(word >> shift_) - first_key_;
-    if (piece < 0) return at_zero_;
-    if (piece >= pieces_) return 0;
-    const auto fraction = static_cast<Index>(word & ((std::uint64_t{1} << shift_) - 1));
-    const double t = static_cast<double>(fraction) * scale_ - 1;
+    double t = 0;
+    const double *c = &coefficients_[locate(squared, t)];
     const double t2 = t * t;
-    const double *c = &coefficients_[piece * terms];
     return (c[0] + c[1] * t) + (c[2] + c[3] * t) * t2 +
            ((c[4] + c[5] * t) + (c[6] + c[7] * t) * t2) * (t2 * t2);
   }
+
+  // Replaces each of `count` squares by its value. `count` is a multiple of 4, up to 32.
+  void evaluate(double *squares, Index count) const;
 
   // An r² from which on it is 0.
   [[nodiscard]] double end() const {
@@ -42,13 +39,29 @@ public:
   }
 
 private:
+  // Where the piece's coefficients start, and in `t` the place within it. Free of branches.
+  Index locate(double squared, double &t) const {
+    std::uint64_t word = 0;
+    std::memcpy(&word, &squared, sizeof word);
+    const Index piece = static_cast<Index>(word >> shift_) - first_key_ + 1;
+    word = (word << (64 - shift_) >> 12U) | 0x4000000000000000U; // the fraction's bits in [2, 4)
+    std::memcpy(&t, &word, sizeof word);
+    t -= 3;
+    return terms * (piece < 0 ? 0 : piece > pieces_ ? pieces_ + 1 : piece);
+  }
+
   unsigned shift_ = 52;
   Index first_key_ = 0;
   Index pieces_ = 0;
-  double scale_ = 0;
-  double at_zero_ = 0;
-  Reals coefficients_;
+  Reals coefficients_ = Reals(2 * terms); // with a constant piece before the first and after the last
 };
+
+// The distance 0, and then the Chebyshev nodes of each piece in the octaves first..last − 1.
+Reals radial_nodes(int first, int last, int bits);
+// A table for each of `rows` functions, from their values at the first of those nodes. There are
+// none if a term of degree 8 might exceed `error`. `values` is (rows, nodes).
+std::vector<RadialTable> radial_tables(int first, int bits, const Reals &values, Index rows,
+                                       double error);
 
 // Lagrange interpolation of order 10 in equally spaced samples, at a fractional index.
 // The end samples continue outward.

@@ -19,12 +19,17 @@ public:
       while (passed < length(values_) && bucket_of(values_[passed]) < bucket) ++passed;
       starts_[bucket] = static_cast<int>(passed);
     }
-    for (Index i = 1; i < length(values_); ++i)
-      spread_ = spread_ && bucket_of(values_[i]) > bucket_of(values_[i - 1]);
-    values_.push_back(infinity); // ends every search
+    const double step = top / static_cast<double>(length(values_) - 1);
+    per_step_ = 1 / step;
+    even_ = step > 0 && step < infinity && per_step_ < infinity;
+    for (Index i = 0; i < length(values_); ++i) {
+      even_ = even_ && std::abs(values_[i] - static_cast<double>(i) * step) <= 4e-16 * values_[i];
+      spread_ = spread_ && (i < 2 || bucket_of(values_[i]) > bucket_of(values_[i - 2]));
+    }
+    values_.insert(values_.end(), 2, infinity); // ends every search
   }
 
-  [[nodiscard]] Index size() const { return length(values_) - 1; }
+  [[nodiscard]] Index size() const { return length(values_) - 2; }
   double operator[](Index i) const { return values_[i]; }
 
   [[nodiscard]] Index count_below(double x) const {
@@ -34,11 +39,21 @@ public:
     return count;
   }
 
-  // The same for each x[i] − shift, up to `most`. Loops vectorise.
+  // The same for each x[i] − shift, up to `most`. A positive shift must be beyond the rounding of
+  // x, so that no tie depends on it. Loops vectorise.
   void count_below(const double *x, Index count, double shift, int most, int *out) const {
     const double *values = values_.data(), scale = scale_,
                  last = static_cast<double>(length(starts_) - 1);
     const int *starts = starts_.data();
+    if (even_ && shift > 0) {
+      const double per_step = per_step_, top = std::min<Index>(most, size());
+#pragma omp simd
+      for (Index i = 0; i < count; ++i) {
+        const double position = (x[i] - shift) * per_step + 1;
+        out[i] = static_cast<int>(position > 0 ? (position < top ? position : top) : 0);
+      }
+      return;
+    }
     if (!spread_) {
       for (Index i = 0; i < count; ++i)
         out[i] = std::min(static_cast<int>(count_below(x[i] - shift)), most);
@@ -48,7 +63,7 @@ public:
     for (Index i = 0; i < count; ++i) {
       const double value = x[i] - shift, position = value > 0 ? value * scale : 0;
       const int start = starts[static_cast<int>(position < last ? position : last)];
-      const int below = start + (values[start] < value ? 1 : 0);
+      const int below = start + (values[start] < value ? 1 : 0) + (values[start + 1] < value ? 1 : 0);
       out[i] = below < most ? below : most;
     }
   }
@@ -62,8 +77,9 @@ private:
 
   Reals values_;
   std::vector<int> starts_; // values in earlier buckets
-  double scale_ = 0;
-  bool spread_ = true; // no bucket holds two values
+  double scale_ = 0, per_step_ = 0;
+  bool even_ = false;  // the values are the first multiples of a step
+  bool spread_ = true; // no bucket holds three values
 };
 
 } // namespace dppstat

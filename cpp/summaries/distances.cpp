@@ -100,40 +100,38 @@ private:
   // The exact product-limit estimate. A run of events between two censorings telescopes to one
   // ratio, so events need only be counted between the sorted censorings and radii.
   void kaplan_meier(const Reals &distances, const Reals &depths, double *out) const {
-    const double last_radius = radii_[count_ - 1];
-    std::vector<std::pair<double, Index>> stops; // time; then the radius, or −1 for a censoring
-    for (Index i = 0; i < length(distances); ++i)
-      if (distances[i] > depths[i] && depths[i] < last_radius) stops.emplace_back(depths[i], -1);
-    const Index censorings = length(stops);
-    if (!std::is_sorted(stops.begin(), stops.end())) std::sort(stops.begin(), stops.end());
-    for (Index k = 0; k < count_; ++k) stops.emplace_back(radii_[k], k);
-    std::inplace_merge(stops.begin(), stops.begin() + censorings, stops.end());
-
-    Reals times;
-    std::vector<Index> slot(stops.size()); // equal times share a slot
-    for (Index s = 0; s < length(stops); ++s) {
-      if (times.empty() || stops[s].first > times.back()) times.push_back(stops[s].first);
-      slot[s] = length(times) - 1;
+    Reals censorings(distances.size());
+    Index censored = 0;
+    for (Index i = 0; i < length(distances); ++i) {
+      censorings[censored] = depths[i];
+      censored += distances[i] > depths[i] ? 1 : 0;
     }
-    const Breaks breaks(times);
-    std::vector<Index> events(times.size() + 1);
+    censorings.resize(censored);
+    if (!std::is_sorted(censorings.begin(), censorings.end()))
+      std::sort(censorings.begin(), censorings.end());
+
+    Reals times; // of the radii and the censorings up to the last, each once
+    std::vector<Index> leaving;
+    for (Index k = 0, c = 0; k < count_;) {
+      times.push_back(c < censored ? std::min(censorings[c], radii_[k]) : radii_[k]);
+      const Index before = c;
+      while (c < censored && censorings[c] == times.back()) ++c;
+      while (k < count_ && radii_[k] == times.back()) ++k;
+      leaving.push_back(c - before);
+    }
+    std::vector<int> events(times.size() + 1);
     std::vector<int> bins(distances.size()); // all first, so that no store waits for its address
-    breaks.count_below(distances.data(), length(bins), 0, static_cast<int>(times.size()),
-                       bins.data());
+    Breaks(times).count_below(distances.data(), length(bins), 0, static_cast<int>(times.size()),
+                              bins.data());
     for (Index i = 0; i < length(bins); ++i) events[bins[i]] += distances[i] <= depths[i] ? 1 : 0;
 
     double survival = 1;
     Index at_risk = length(distances);
-    for (Index s = 0; s < length(stops); ++s) {
-      if (const Index count = std::exchange(events[slot[s]], 0); count > 0) {
-        survival *= static_cast<double>(at_risk - count) / static_cast<double>(at_risk);
-        at_risk -= count;
-      }
-      if (stops[s].second < 0) {
-        --at_risk;
-      } else {
-        out[stops[s].second] = 1 - survival;
-      }
+    for (Index t = 0, k = 0; t < length(times); ++t) {
+      if (events[t] > 0)
+        survival *= static_cast<double>(at_risk - events[t]) / static_cast<double>(at_risk);
+      at_risk -= events[t] + leaving[t];
+      while (k < count_ && radii_[k] == times[t]) out[k++] = 1 - survival;
     }
   }
 

@@ -5,9 +5,8 @@
 
 namespace dppstat {
 
-// The test locations of the empty-space function, grouped into small patches. A patch's nearest
-// points all lie within the nearest distance from its centre plus its diameter, so one search
-// serves the whole patch.
+// The test locations of the empty-space function, in nested boxes. Each box passes on to its halves
+// only the points that may be nearest to some place in it (Kanungo et al. 2002).
 class Locations {
 public:
   Locations(const Window &window, const Points &locations, Control &control);
@@ -20,12 +19,21 @@ public:
 private:
   static constexpr Index patch_size = 64;
 
-  void search_patch(const KdTree &tree, Index p, Reals &nearest) const;
+  // Box b holds the patches first..last − 1, and its halves are the boxes 2b + 1 and 2b + 2.
+  struct Box {
+    Index place, first, last;
 
+    [[nodiscard]] Box lower() const { return {2 * place + 1, first, (first + last) / 2}; }
+    [[nodiscard]] Box upper() const { return {2 * place + 2, (first + last) / 2, last}; }
+  };
+  struct Search;
+
+  void enclose(Box box);
+
+  int dim_;
   std::vector<KdTree::Leaf> patches_;
-  Points centres_;
-  Reals diameters_;
-  Reals by_axis_; // (dim, locations), padded so that a patch can be read whole
+  Points middles_, half_sides_; // of the boxes
+  Reals by_axis_;               // (dim, locations), padded so that a patch can be read whole
   Reals depths_;
   std::vector<Index> places_; // of the locations, in order of depth
 };

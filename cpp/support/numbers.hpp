@@ -57,25 +57,19 @@ template <class T> inline T cos_turns(double turns) {
   return sum * z;
 }
 
-// Taylor coefficients of arcsin(s)/s in s².
-template <int Terms> constexpr std::array<double, Terms> arcsine_coefficients() {
-  std::array<double, Terms> coefficients{};
-  double central = 1; // (2i choose i)/4^i
-  for (int i = 0; i < Terms; ++i) {
-    coefficients[i] = central / (2 * i + 1);
-    central *= (2.0 * i + 1) / (2 * i + 2);
-  }
-  return coefficients;
-}
-
-// arccos x for x in [0, 1], within 1e-15, from the sine of a quarter of it. Loops vectorise.
+// arccos x for x in [0, 1], within 1e-15. Loops vectorise.
 inline double arccos(double x) {
-  constexpr auto coefficients = arcsine_coefficients<16>();
-  const double squared_sine = (1 - x) / (4 + std::sqrt(8 + 8 * x));
-  double sum = coefficients.back();
-#pragma GCC unroll 16
-  for (int i = 14; i >= 0; --i) sum = sum * squared_sine + coefficients[i];
-  return 4 * std::sqrt(squared_sine) * sum;
+  // In powers of 2x − 1: the polynomial through arccos(x)/√(1 − x) at 18 Chebyshev nodes.
+  constexpr std::array<double, 18> c{
+      1.4809609793861223, -0.07601609123466503, 0.011029313317956408, -0.0021491358590073313, 0.00048205410117005957, -0.00011741250434087712, 3.0187163874329807e-05, -8.063537696592396e-06, 2.2160513114729183e-06, -6.225422851337414e-07, 1.7788201023888956e-07, -5.1580648955755017e-08, 1.5287181890736672e-08, -4.532423510579993e-09, 1.2046857338848187e-09, -3.6179104156985886e-10, 1.8968333077080185e-10, -5.804226235442103e-11};
+  const double t = 2 * x - 1;
+  double even = c[16], odd = c[17];
+#pragma GCC unroll 8
+  for (int i = 14; i >= 0; i -= 2) {
+    even = even * (t * t) + c[i];
+    odd = odd * (t * t) + c[i + 1];
+  }
+  return std::sqrt(1 - x) * (even + t * odd);
 }
 
 } // namespace dppstat

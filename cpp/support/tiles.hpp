@@ -16,6 +16,11 @@ template <class T> using Tile = Eigen::Matrix<T, tile_rows, Eigen::Dynamic>;
 template <class T> using Square = Eigen::Matrix<T, tile_rows, tile_rows>;
 template <class T> using Lanes = Eigen::Array<T, tile_rows, 1>;
 
+// The rows of a tile that are wanted. Their neighbours in a block of registers are computed too.
+struct TileRows {
+  Index first = 0, last = tile_rows;
+};
+
 constexpr Index tiles_for(Index rows) { return (rows + tile_rows - 1) / tile_rows; }
 
 namespace detail {
@@ -39,14 +44,15 @@ template <class T> struct Blocking {
 
 // c(:, j) += Σ_k a(:, k) b[k·KStep + j·JStep] for j < Width. With KStep > 1, b is conjugated.
 template <Index KStep, Index JStep, int Width, class T>
-EIGEN_ALWAYS_INLINE void register_block(T *c_tile, const T *a_tile, const T *b_tile, Index depth) {
+EIGEN_ALWAYS_INLINE void register_block(T *c_tile, const T *a_tile, const T *b_tile, Index depth, TileRows rows) {
   using namespace Eigen::internal;
   using B = Blocking<T>;
   using Packet = typename B::Packet;
   auto *c = reinterpret_cast<typename B::Real *>(c_tile);
   const auto *a = reinterpret_cast<const typename B::Real *>(a_tile);
   const auto *b = reinterpret_cast<const typename B::Real *>(b_tile);
-  for (Index row = 0; row < B::rows; row += B::height * B::lanes) {
+  constexpr Index step = B::height * B::lanes;
+  for (Index row = B::parts * rows.first / step * step; row < B::parts * rows.last; row += step) {
     Packet sum[Width * B::parts][B::height];
     for (auto &packets : sum)
       for (Packet &packet : packets) packet = pset1<Packet>(0);
@@ -79,31 +85,31 @@ EIGEN_ALWAYS_INLINE void register_block(T *c_tile, const T *a_tile, const T *b_t
 }
 
 template <Index KStep, Index JStep, int Width, class T>
-void multiply_add(T *c, const T *a, const T *b, Index depth, Index width) {
+void multiply_add(T *c, const T *a, const T *b, Index depth, Index width, TileRows rows) {
   Index j = 0;
   for (; j + Width <= width; j += Width)
-    register_block<KStep, JStep, Width>(c + j * tile_rows, a, b + j * JStep, depth);
+    register_block<KStep, JStep, Width>(c + j * tile_rows, a, b + j * JStep, depth, rows);
   if constexpr (Width > 1) {
     if (j < width)
       multiply_add<KStep, JStep, (Width > 4 ? 4 : Width / 2)>(c + j * tile_rows, a, b + j * JStep,
-                                                              depth, width - j);
+                                                              depth, width - j, rows);
   }
 }
 
 } // namespace detail
 
 // Inner products of rows: c (32 × count) += a (32 × depth) · b(0:count, 0:depth)ᴴ.
-template <class T> void add_inner(T *c, const T *a, const T *b, Index depth, Index count) {
+template <class T> void add_inner(T *c, const T *a, const T *b, Index depth, Index count, TileRows rows = {}) {
   constexpr Index in_cache =
       std::max<Index>(384 / sizeof(T), 32); // columns that share the L1 cache
   for (Index k = 0; k < depth; k += in_cache)
     detail::multiply_add<tile_rows, 1, detail::Blocking<T>::width>(
-        c, a + k * tile_rows, b + k * tile_rows, std::min(in_cache, depth - k), count);
+        c, a + k * tile_rows, b + k * tile_rows, std::min(in_cache, depth - k), count, rows);
 }
 
 // Combinations of rows: c (32 × width) += w (32 × count) · b(0:count, 0:width).
 template <class T> void add_combination(T *c, const T *w, const T *b, Index count, Index width) {
-  detail::multiply_add<1, tile_rows, detail::Blocking<T>::width>(c, w, b, count, width);
+  detail::multiply_add<1, tile_rows, detail::Blocking<T>::width>(c, w, b, count, width, {});
 }
 
 } // namespace dppstat

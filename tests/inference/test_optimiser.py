@@ -75,4 +75,4 @@ def test_a_crossing_is_within_its_tolerance(root, bend, walled):
     def function(x):
         return 4.0 if walled and x > root + 0.02 else 2 * (x - root) * math.exp(bend * x / 4)
 
-    assert crossing(function, 0, 1, 3e-4) == pytest.approx(root, abs=3e-4)
+    assert crossing(function, [0, 1], 3e-4) == pytest.approx(root, abs=3e-4)

@@ -105,12 +105,17 @@ class TorusLikelihood:
         return least
 
     def _tables(
-        self, model: KernelMatrix, closest: float, error: float, cap: float = STRONG_ODDS
+        self,
+        model: KernelMatrix,
+        closest: float,
+        error: float,
+        pairs: float,
+        cap: float = STRONG_ODDS,
     ) -> TorusDensity:
         first, tolerance = model.kernels[0], math.inf if self._searching else self._tolerance
         if len(model.kernels) == 1 and is_near_poisson(first, self._sides, tolerance):
             return near_poisson_density(first, self._sides, closest, self._count)
-        density = torus_density(model, self._sides, closest, error, True, cap)
+        density = torus_density(model, self._sides, closest, error, pairs, cap)
         if (size := density.error * self._count) > 3 * tolerance:
             doubt(f"the spectrum is so rough that the log-likelihood may err by {size:.1g}")
         return density
@@ -128,7 +133,7 @@ class TorusLikelihood:
             cap = _NEIGHBOUR_ODDS
             if apart:
                 cap = 1.001 * float(capped_odds(np.array(following), cap))
-            density = tables(cap)
+            density = tables(math.inf, cap)
             if (sums := self._from_neighbours(density, model)) is not None:
                 (log_det, form), copies = sums, density.strong.copies
                 if apart and len(copies):
@@ -137,7 +142,7 @@ class TorusLikelihood:
                 log_det -= copies[int(apart) :].sum() * math.log1p(cap)
                 return float(constant + log_det - density.normaliser)
         if density is None or len(density.strong.eigenvalues) or is_strong(np.array(model.peak)):
-            density = tables()
+            density = tables(self._count**2 / 2)
         modes = density.strong.at(self._points, self._sides)
         return constant - density.normaliser + dense_log_det(density.kernel, self._points, *modes)
 
@@ -146,7 +151,7 @@ class TorusLikelihood:
         given, count = self._points, self._count
         require_memory(24.0 * count**2, f"conditioning on {count} points", "use a smaller pattern")
         closest = 1e-6 * min(self._closest, *(kernel.alpha for kernel in model.kernels))
-        density = self._tables(model, closest, 1e-11)
+        density = self._tables(model, closest, 1e-11, math.inf)
         given_modes, strong = density.strong.at(given, self._sides)
         excess = strong / np.maximum(1 - strong, 1e-9) - STRONG_ODDS
         matrix = _core.kernel_matrix(density.kernel, given, given)

@@ -80,7 +80,7 @@ class KernelTerm(Term):
 
     def _part(self, types: tuple[int, ...]) -> tuple[PointPattern, np.ndarray]:
         """The points of these types, and each one's place among them."""
-        rows = np.isin(self._types, types)
+        rows = (self._types[:, None] == types).any(axis=1)
         part = PointPattern._trusted(self._pattern.points[rows], self._pattern.window)
         return part, np.searchsorted(types, self._types[rows])
 

@@ -26,6 +26,7 @@ from dppstat.support._machine import TooLargeError
 
 _MOST_GRID_POINTS = 6e7
 _QUICK_LATTICE = 4e4  # frequencies, none negative
+_QUICK_SUM = 5e6  # frequencies times pairs: about the time of a Hankel transform and its table
 
 
 @dataclass(frozen=True)
@@ -85,17 +86,18 @@ def torus_density(
     sides: Array,
     closest: float,
     error: float,
-    used_once: bool = False,
+    pairs: float | None = None,
     cap: float = STRONG_ODDS,
 ) -> TorusDensity:
     """Tables within about `error`, for distances from `closest` up.
 
-    If they are `used_once`, a steep spectrum goes to the lattice whole, which is quicker to build.
+    If they are to serve one matrix of so many `pairs`, the time to build them counts too: a narrow
+    spectrum goes to the lattice whole, and a small lattice is summed without a table.
     Modes whose odds pass `cap` are strong.
     """
     dim, types, unit = model.dim, len(model.kernels), max(x.alpha for x in model.kernels)
     scaled, lengths = model.in_units(unit), [side / unit for side in sides.tolist()]
-    near, ewald, cutoff = _split(scaled, lengths, error, used_once, unit)
+    near, ewald, cutoff = _split(scaled, lengths, error, pairs, unit)
     radials, normaliser, volume = [_core.RadialTable()] * len(model.pairs), 0.0, math.prod(lengths)
     if near is not None:
         normaliser, reach = near.normaliser * volume, unit * (near.reach or min(lengths) / 2)
@@ -105,29 +107,32 @@ def torus_density(
     if cutoff:
         counts = [math.floor(length * cutoff) + 1 for length in lengths]
         k = _core.lattice_frequencies(lengths, counts)
-        lattices, hazard, modes = ewald.lattice(k, scaled.spectra(k), counts, volume, cap, error)
+        summed = _is_summed(len(k), scaled, pairs)
+        lattices, hazard, modes = ewald.lattice(
+            k, scaled.spectra(k), counts, volume, cap, error, summed
+        )
         normaliser += hazard
         if len(modes := modes.reshape(-1, 2 + types)):
             frequencies = np.column_stack(np.unravel_index(modes[:, 0].astype(int), counts))
             vectors = modes[:, 2:] / np.sqrt(model.intensities)
             strong = StrongModes(frequencies.astype(float), modes[:, 1], vectors)
-    pairs = [
+    parts = [
         _core.PairKernel(dim, radial, sides.tolist(), lattice)
         for radial, lattice in zip(radials, lattices, strict=True)
     ]
-    kernel, places = pairs[0], pair_places(types)
+    kernel, places = parts[0], pair_places(types)
     if types > 1:
         levels = model.eigen(np.zeros(1))[1][0, :, -1] * np.sqrt(
             model.intensity / model.intensities
         )
-        kernel = _core.PairKernel.between_types([pairs[i] for i in places.flat], levels.tolist())
-    decays = tuple(Decay(pairs[i], sides, model.intensity) for i in places.diagonal())
+        kernel = _core.PairKernel.between_types([parts[i] for i in places.flat], levels.tolist())
+    decays = tuple(Decay(parts[i], sides, model.intensity) for i in places.diagonal())
     missed = near.error if near is not None and near.error > error else 0.0
     return TorusDensity(kernel, normaliser, decays, strong, bool(cutoff), missed)
 
 
 def _split(
-    model: KernelMatrix, lengths: list[float], error: float, used_once: bool, unit: float
+    model: KernelMatrix, lengths: list[float], error: float, pairs: float | None, unit: float
 ) -> tuple[_ShortRange | None, _core.Ewald, float]:
     """The short-range part, the shares of each frequency, and where the lattice's part ends."""
     half, depth, kernels = min(lengths) / 2, math.sqrt(-math.log(error)), model.kernels
@@ -135,9 +140,16 @@ def _split(
         _core.Ewald, model.dim, [x.intensity for x in kernels], sum(model.coherence, ())
     )
     support = model.support
-    whole = used_once and math.prod(length * support + 1 for length in lengths) < _QUICK_LATTICE
-    if whole and all(x.shape.is_steep for x in kernels):
-        return None, ewald(0, 0), support
+
+    def frequencies(cutoff: float) -> float:
+        return math.prod(length * cutoff + 1 for length in lengths)
+
+    if pairs is not None and frequencies(support / 2) < _QUICK_LATTICE:
+        end = support if error < 1e-8 else min(support, kernels[0].shape.faint_from)
+        if _is_summed(frequencies(end), model, pairs) and pairs * frequencies(end) < _QUICK_SUM:
+            return None, ewald(0, 0), end
+        if frequencies(support) < _QUICK_LATTICE and all(x.shape.is_steep for x in kernels):
+            return None, ewald(0, 0), support
     jumps = [x.shape.support / x.alpha for x in kernels if x.shape.ends_abruptly]
     far = max(abs(model.correlation(i, i, np.array([half]))[0]) for i in range(len(kernels)))
     # The window's edge is an error function of this width, whose transform is gone within `half`.
@@ -152,6 +164,12 @@ def _split(
         if (near := _ShortRange(model, shares, error, half)).reach <= half:
             return near, shares, cutoff
         width = 2 * width or depth / (math.pi * half)
+
+
+def _is_summed(frequencies: float, model: KernelMatrix, pairs: float | None) -> bool:
+    """Whether that costs a pair less than the table's spline."""
+    dense = pairs is not None and pairs < math.inf and len(model.kernels) == 1
+    return dense and model.dim <= 3 and frequencies <= 50 * 6**model.dim
 
 
 class _ShortRange:

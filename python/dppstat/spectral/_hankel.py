@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 
 import numpy as np
@@ -77,7 +76,7 @@ def hankel_rows(
     step = _FIRST_STEP * (2 if min(floors) > 1e-11 else 1)
     if span.low == span.high:
         return _core.Hankel(span, step, np.empty(0), np.zeros(2, complex))
-    count = _fast_count(math.ceil((span.high - span.low) / step / 128))
+    count = _fast_count((span.high - span.low) / step)
     while True:
         k = np.exp(span.low + step * np.arange(math.ceil((span.end - span.low) / step)))
         transforms = _core.Hankel(span, step, function(k), _mellin(dim, count, step))
@@ -86,9 +85,10 @@ def hankel_rows(
         step, count = step / 2, count * 2
 
 
-def _fast_count(blocks: int) -> int:
-    """128 times the next number with no prime factor above 5."""
-    return 128 * next(n for n in itertools.count(blocks) if 30**30 % n == 0)
+def _fast_count(least: float) -> int:
+    """The next 2^k or 3 · 2^k from 256 on. Each new length costs a plan of some milliseconds."""
+    power = 2 ** math.ceil(math.log2(max(least, 256)))
+    return 3 * power // 4 if 3 * power // 4 >= max(least, 256) else power
 
 
 @functools.lru_cache(maxsize=48)

@@ -104,10 +104,9 @@ class KernelMatrix:
                 float
             )
 
-        origin = np.zeros(1)
-        # It grows with each φ_i, so it is largest at 0 if they all are.
-        if all(x.shape.spectrum(origin)[0] >= x.shape.peak for x in self.kernels):
-            return float(largest(origin)[0])
+        if all(x.shape.peaks_at_zero for x in self.kernels):  # it grows with each φ_i
+            roots = np.array([math.sqrt(x.gain * x.shape.peak) for x in self.kernels])
+            return float(np.linalg.eigvalsh(roots[:, None] * self.coherence * roots)[-1])
         ends = [x.shape.frequency_above(x.shape.peak / 20) / x.alpha for x in self.kernels]
         k = np.unique(np.outer(ends, np.linspace(0, 1, 1000)))
         for _ in range(4):

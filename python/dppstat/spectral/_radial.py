@@ -86,6 +86,10 @@ class RadialShape:
             logs = np.linspace(logs[max(best - 1, 0)], logs[min(best + 1, len(logs) - 1)], 50)
         return max(at_zero, float(values[best]))
 
+    @cached_property
+    def peaks_at_zero(self) -> bool:
+        return self._trusted or bool(self.spectrum(np.zeros(1))[0] >= self.peak)
+
     def frequency_above(self, level: float, roughly: bool = False) -> float:
         """The highest frequency at which φ₁ exceeds the level; 0 if it never does. Found `roughly`,
         it is up to 0.3% too high.
@@ -112,6 +116,11 @@ class RadialShape:
         """A frequency beyond which φ₁ has no mass to speak of."""
         edge = float(np.exp(self._band[1]))
         return self.frequency_above(0.0) if self.spectrum(np.array([edge]))[0] == 0 else edge
+
+    @cached_property
+    def faint_from(self) -> float:
+        """A frequency beyond which φ₁ is below 1e-11 of its peak."""
+        return self.frequency_above(1e-11 * self.peak, roughly=True)
 
     @cached_property
     def ends_abruptly(self) -> bool:
@@ -228,4 +237,4 @@ class RadialKernel:
         values, (stretch, share) = self.gain * self.shape.spectrum(k), self.rim
         if share < 1:
             values = share * values + (1 - share) * self.gain * self.shape.spectrum(stretch * k)
-        return np.where(values > 1 - 1e-14, 1.0, values)
+        return np.where(values > 1 - 1e-14, 1.0, values) if self.peak > 0.999 else values

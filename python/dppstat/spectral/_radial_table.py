@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from dppstat import _core
-from dppstat.support._checks import Array, Function
+from dppstat.support._checks import Array, Function, frozen
 
+_MOST_BITS = 12
 NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
 TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True)).T
 LAST_CHEBYSHEV = np.cos(7 * np.arccos(NODES)) / 4
@@ -21,11 +22,9 @@ def piece_nodes(octaves: np.ndarray, bits: int) -> Array:
     return np.ldexp(mantissas, octaves[:, None, None]).reshape(-1, 8)
 
 
-def _distances(first: int, last: int, bits: int) -> Array:
-    return np.sqrt(piece_nodes(np.arange(first, last), bits)).ravel()
-
-
-_kept_distances = functools.lru_cache(maxsize=32)(_distances)  # 1 kB an octave, at most
+@functools.lru_cache(maxsize=32)  # 1 kB an octave, at most
+def _kept_nodes(first: int, last: int, bits: int) -> Array:
+    return frozen(_core.radial_nodes(first, last, bits))
 
 
 def radial_table(
@@ -41,17 +40,11 @@ def radial_tables(
     """The same for each row of a function with (rows, distances) values."""
     first = math.floor(2 * math.log2(min(closest, reach / 2)) - 1e-6)
     last = math.ceil(2 * math.log2(reach) + 1e-6)
-    for bits in range(3 if error < 1e-7 else 2, 13):
-        nodes = (_kept_distances if bits < 5 else _distances)(first, last, bits)
-        count = int(nodes[7::8].searchsorted(1.005 * reach, "right"))  # of pieces
-        values = function(np.append(nodes[: 8 * count], 0.0))
-        pieces = values[:, :-1].reshape(len(values), -1, 8)
-        # The first coefficient left out is well below the last one kept.
-        if np.abs(pieces @ LAST_CHEBYSHEV).max() <= 10 * error + 1e-14 * np.abs(values).max():
+    for bits in range(3 if error < 1e-7 else 2, _MOST_BITS + 1):
+        nodes = (_kept_nodes if bits < 5 else _core.radial_nodes)(first, last, bits)
+        count = int(nodes[8::8].searchsorted(1.005 * reach, "right"))  # of pieces
+        values = function(nodes[: 1 + 8 * count])
+        allowed = error if bits < _MOST_BITS else math.inf
+        if tables := _core.radial_tables(first, bits, values, allowed):
             break
-    # Each piece's level is taken out first, so that small differences near 0 keep their digits.
-    coefficients = (pieces - pieces[..., :1]) @ TO_POWERS
-    coefficients[..., 0] += pieces[..., 0]
-    return [
-        _core.RadialTable(first, bits, *x) for x in zip(coefficients, values[:, -1], strict=True)
-    ]
+    return tables

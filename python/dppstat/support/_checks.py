@@ -39,13 +39,13 @@ def real(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) ->
 
 
 def positive(name: str, value: Any) -> float:
-    if isinstance(value, float | numbers.Real) and value <= 0:
+    if isinstance(value, (float, numbers.Real)) and value <= 0:
         raise ValueError(f"{name}={value} must be positive")
     return real(name, value, SMALLEST)
 
 
 def integer(name: str, value: Any, low: int = 0, high: int = 10**9) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name}={reprlib.repr(value)} must be an integer")
     if not low <= int(value) <= high:
         raise ValueError(f"{name}={value} must be from {low} to {high:,}")

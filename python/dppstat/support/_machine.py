@@ -77,7 +77,7 @@ def processors() -> set[int]:
 
 
 def fits_in_memory(size: float) -> bool:
-    return size <= _MEMORY_SHARE * _limits.memory().size
+    return size < 1e6 or size <= _MEMORY_SHARE * _limits.memory().size
 
 
 class TooLargeError(MemoryError, ValueError):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,31 +50,40 @@ def profile_interval(
             return _FAR
         return min(math.sqrt(2 * max(fall, 0)) - quantile, _FAR)
 
+    def at(distance: float) -> float:
+        """Towards 0 the steps are in the logarithm, on which a scale's profile is regular."""
+        towards_zero = distance < 0 and least == 0 and endless and estimate > 0
+        return estimate * math.exp(distance / estimate) if towards_zero else estimate + distance
+
     def end(direction: int) -> float:
-        inner, floor = estimate, least or 1e-4 * estimate
-        for doubling in range(40):
-            outer = min(max(estimate + direction * 1.05 * step * 2**doubling, floor), most)
+        inner, floor, distance = estimate, least or 1e-4 * estimate, 1.05 * step
+        before = None
+        for _ in range(40):
+            outer = min(max(at(direction * distance), floor), most)
             if excess(outer) > 0:
-                return crossing(excess, inner, outer, 3e-4 * step)
+                return crossing(excess, [estimate, inner, outer], 3e-4 * step)
             if direction < 0 and outer == floor:
                 return float(least)
             if direction > 0 and outer == most:
                 return math.inf if endless else float(most)
-            inner = outer
+            # The root of the deviance is taken as a power of the distance, and aimed at from
+            # beyond.
+            now = math.log(distance), math.log(max(excess(outer) / quantile + 1, 1e-9))
+            power = max((now[1] - before[1]) / (now[0] - before[0]), 0.3) if before else 1
+            inner, before = outer, now
+            distance *= math.exp(min(-1.1 * now[1] / power + 0.01, math.log(4)))
         return direction * math.inf
 
     return end(-1), end(1)
 
 
-def crossing(
-    function: Callable[[float], float], inner: float, outer: float, tolerance: float
-) -> float:
-    """The root of a dear function that is nearly linear, and is negative at `inner`.
+def crossing(function: Callable[[float], float], tried: Sequence[float], tolerance: float) -> float:
+    """The root of a dear function that is nearly linear, between the last two places `tried`.
 
     Brent's method spends its last steps on closing the bracket. Here a value near 0 ends the search
     once a line and a parabola through the best points agree on the root.
     """
-    seen, found = dict[float, float](), list[float]()
+    (*_, inner, outer), seen, found = tried, {x: function(x) for x in tried}, list[float]()
 
     def watched(x: float) -> float:
         seen[x] = function(x)

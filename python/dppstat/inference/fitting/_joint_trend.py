@@ -76,6 +76,7 @@ class JointObjective(Objective):
         self._trend, self._surfaces, free = trend, surfaces, trend.design.free
         # The step in z that lowers each free coefficient by 1.
         self._down = dict(zip(free, -np.linalg.inv(trend.root[free]).T, strict=True))
+        self._fitted: dict[bytes, tuple[Array, Array]] = {}  # by z
 
     def _each(self, x: Array) -> Iterator[tuple[int, Summand, Model, Surface]]:
         for group, summands in enumerate(self.summands):
@@ -91,8 +92,11 @@ class JointObjective(Objective):
         def places(place: int, cell: Cell) -> Array:
             return self._surfaces[place].places if place in self._surfaces else cell.quadrature()[0]
 
-        coefficients = self._trend.coefficients + self._trend.root @ x[len(self.axes) :]
-        return coefficients, self._trend.design.peaks(coefficients, places)
+        if (key := x[len(self.axes) :].tobytes()) not in self._fitted:
+            found = self._trend.coefficients + self._trend.root @ x[len(self.axes) :]
+            self._fitted[key] = found, self._trend.design.peaks(found, places)
+        coefficients, peaks = self._fitted[key]
+        return coefficients.copy(), peaks
 
     def _excess(self, x: Array, peaks: Array) -> Array:
         """(summands, types): the log of the largest eigenvalue at these peaks."""

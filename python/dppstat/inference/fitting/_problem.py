@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -53,6 +54,15 @@ class Problem:
             self.by_likelihood and boxed and self.traits.has_edges and spec.edge == "periodic"
         )
         self.contrasts: list[Contrast] = []
+        self._terms, self._surfaces = dict[int, Term](), dict[int, Surface]()  # by pattern
+
+    def fixing(self, **held: float) -> Problem:
+        """With more parameters fixed. Unless they are the trend's, the terms are shared."""
+        if self.trend is not None and set(held) & set(self.trend.design.names):
+            return Problem(self.spec.fixing(**held), self.data)
+        other = copy.copy(self)
+        other.spec, other.contrasts = self.spec.fixing(**held), []
+        return other
 
     def weights(self, place: int, kind: int = 0) -> Array | None:
         """Of a pattern's points of one type, for a summary given the trend."""
@@ -100,8 +110,11 @@ class Problem:
         spec, patterns = self.spec, self.data.patterns
         places = [place for place in places if len(patterns[place])]
         if self.by_likelihood:
+            self._terms |= {x: self._term(x) for x in places if x not in self._terms}
             return [
-                Summand(self._term(place), place, functools.partial(self.member, place, self.peaks))
+                Summand(
+                    self._terms[place], place, functools.partial(self.member, place, self.peaks)
+                )
                 for place in places
             ]
         weights = {place: self.weights(place) for place in places}
@@ -169,10 +182,9 @@ class Problem:
         summands = [self._summands(places) for places in self.members.values()]
         objective_of = Objective
         if self.joint and (trend := self.trend):
-            surfaces = {
-                x.place: Surface(trend, x.place, x.term.places) for own in summands for x in own
-            }
-            objective_of = functools.partial(JointObjective, trend=trend, surfaces=surfaces)  # type: ignore[assignment]
+            for place in self._terms.keys() - self._surfaces.keys():
+                self._surfaces[place] = Surface(trend, place, self._terms[place].places)
+            objective_of = functools.partial(JointObjective, trend=trend, surfaces=self._surfaces)  # type: ignore[assignment]
         alone = []
         for space, own, places in zip(spaces, summands, self.members.values(), strict=True):
             alone.append(

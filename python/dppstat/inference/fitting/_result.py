@@ -19,6 +19,7 @@ from dppstat.inference.checking._fitted_intensity import FittedIntensity
 from dppstat.inference.checking._residuals import smoothed_residuals
 from dppstat.inference.fitting import _intervals, _table
 from dppstat.inference.fitting._plot import plot_fit
+from dppstat.inference.fitting._problem import Problem
 from dppstat.inference.fitting._solve import diagnosis_of, solve
 from dppstat.inference.fitting._spec import FitSpec
 from dppstat.inference.fitting._wald import Covariance, Difference, Wald, WaldTest
@@ -199,8 +200,9 @@ class Fit(Printable, Exportable):
         # With the intensity held at n/|W|, an interval could not pass that intensity's bound.
         levels = [k for k, x in parameters.items() if x.role == "intensity" and x.on_request]
         spec = dataclasses.replace(spec, free=tuple({*spec.free, *levels} - set(spec.fixed)))
+        problem = Problem(spec, data)
         return _intervals.profile_interval(
-            lambda held: solve(spec.fixing(**held), data).cost,
+            lambda held: problem.fixing(**held).solve().cost,
             parameters[name],
             name,
             self.params[name],

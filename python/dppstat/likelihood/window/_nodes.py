@@ -88,11 +88,15 @@ def _planar_rule(window: Window, steps: Array, counts: np.ndarray) -> tuple[Arra
     nodes, weights = clipped_cells(window, edges)
     kept = weights > 1e-3 * weights.max()
     nodes, weights = nodes[kept], weights[kept]
-    moving = _window_ops.native(window).depth(nodes) < _LAYER * steps.max()
+    depths = _window_ops.native(window).depth(nodes) / steps.max()
+    moving, felt = depths < _LAYER, depths < _LAYER + _REACH + 0.5
     attraction = _Outline(_window_ops.as_shapely(window), window.low, steps)
     nodes, weights = (nodes - window.low) / steps, weights / steps.prod()
     if _band_cost(nodes[moving]) < _MOST_BAND_COST + 1e6 * moving.sum():
-        return _settle(nodes, weights, moving, attraction, _STEPS)
+        nodes[felt], weights[felt] = _settle(
+            nodes[felt], weights[felt], moving[felt], attraction, _STEPS
+        )
+        return nodes, weights
     # The boundary fills the plane, as in a comb. Each step is taken tile by tile, in new tiles.
     tree = scipy.spatial.KDTree(nodes.copy())
     for sweep in range(_STEPS):
@@ -154,72 +158,33 @@ def _settle(
     damping: float = _DAMPING,
 ) -> tuple[Array, Array]:
     """Levenberg-Marquardt steps in the positions and log weights of the moving nodes."""
-    still, still_weights = nodes[~moving], weights[~moving]
-    q, w = nodes[moving], weights[moving]
-    count, dim = q.shape
-    tree = scipy.spatial.KDTree(q)
-    found = tree.sparse_distance_matrix(
-        scipy.spatial.KDTree(still), _REACH + 0.5, output_type="ndarray"
-    )
-    near, other = np.ascontiguousarray(found["i"]), found["j"]
-    others, other_weights = still[other].T.copy(), still_weights[other]
-    row, column, order = _links(q)
-    solve = _NormalEquations(dim, row, column, order)
+    order = np.flatnonzero(moving)[_links(nodes[moving])[2]]
+    rows, count = np.append(order, np.flatnonzero(~moving)), len(order)
+    q, w = nodes[rows], weights[rows]
+    pairs = _core.NodePairs(q, count, _BLUR, _REACH + 0.5)
 
-    def assess(q: Array, w: Array) -> tuple[float, Array, Array, Array]:
-        """The energy, half of its gradient, and the lags and g between the moving nodes."""
-        mass, pull = attraction(q)
-        lags = q.T[:, near] - others
-        parts = other_weights * np.exp(-(lags**2).sum(axis=0) / (2 * _BLUR**2))
-        field = np.bincount(near, parts, count) - mass
-        force = np.array([np.bincount(near, -parts * lag, count) for lag in lags], dtype=float)
-        lags = q.T[:, row] - q.T[:, column]
-        g = np.exp(-(lags**2).sum(axis=0) / (2 * _BLUR**2))
-        down, up = g * w[column], g * w[row]
-        own = w + np.bincount(row, down, count) + np.bincount(column, up, count)
-        force += [
-            np.bincount(column, up * lag, count) - np.bincount(row, down * lag, count)
-            for lag in lags
-        ]
-        gradient = np.column_stack([field + own, force.T / _BLUR**2 - pull])
-        return float(w @ (2 * field + own)), gradient, lags, g
+    def assess(q: Array, w: Array) -> tuple[float, Array]:
+        """The energy, and half of its gradient."""
+        (mass, pull), sums = attraction(q[:count]), pairs.fields(q, w)
+        field, own = sums[:, 0] - mass, sums[:, 1]
+        gradient = np.column_stack([field + own, sums[:, 2:] - pull])
+        return float(w[:count] @ (2 * field + own)), gradient
 
-    state = assess(q, w)
+    energy, gradient = assess(q, w)
     for _ in range(steps):
-        step = solve(*state[1:], damping / w) / w[:, None]
+        band = pairs.gram_band(q, 1 + 1e-7 + damping / w[:count])
+        step = scipy.linalg.solveh_banded(
+            band.T, gradient.ravel(), overwrite_ab=True, lower=True, check_finite=False
+        )
+        step = step.reshape(count, -1) / w[:count, None]
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 0.4, 1)
-        moved = q - step[:, 1:], w * (1 - step[:, 0])
-        if (trial := assess(*moved))[0] < state[0]:
-            (q, w), state, damping = moved, trial, max(damping / 6, 1e-7)
+        moved, grown = q.copy(), w.copy()
+        moved[:count] -= step[:, 1:]
+        grown[:count] *= 1 - step[:, 0]
+        if (trial := assess(moved, grown))[0] < energy:
+            q, w, (energy, gradient), damping = moved, grown, trial, max(damping / 6, 1e-7)
         else:
             damping *= 12
     nodes, weights = nodes.copy(), weights.copy()
-    nodes[moving], weights[moving] = q, w
+    nodes[order], weights[order] = q[:count], w[:count]
     return nodes, weights
-
-
-class _NormalEquations:
-    """The Gram matrix of g and its first derivatives at the nodes, in a narrow band."""
-
-    def __init__(self, dim: int, row: np.ndarray, column: np.ndarray, order: np.ndarray) -> None:
-        self._order, self._rank = order, np.argsort(order)
-        self._width = width = dim + 1
-        first, second = self._rank[row], self._rank[column]
-        self._turn = np.where(first > second, 1.0, -1.0)
-        self._gap, self._left = width * np.abs(first - second), width * np.minimum(first, second)
-        self._height = int(self._gap.max(initial=0)) + width
-
-    def __call__(self, gradient: Array, lags: Array, g: Array, damping: Array) -> Array:
-        width, bend = self._width, _BLUR**-2
-        band = np.zeros((gradient.size, self._height))
-        diagonal = np.append(1, np.full(width - 1, bend))
-        band[:, 0] = np.outer(1 + 1e-7 + damping[self._order], diagonal).ravel()
-        factors = [1.0, *(lags * (self._turn * bend))]
-        places = self._left * self._height + self._gap
-        for a, b in np.ndindex(width, width):
-            entry = factors[a] * factors[b] * (-1 if a else 1) + (bend if a == b > 0 else 0)
-            band.ravel()[places + (b * self._height + a - b)] = g * entry
-        solution = scipy.linalg.solveh_banded(
-            band.T, gradient[self._order].ravel(), overwrite_ab=True, lower=True, check_finite=False
-        )
-        return solution.reshape(-1, width)[self._rank]

@@ -33,6 +33,7 @@ COARSE, FINE = 0, 1  # levels of resolution; higher ones serve to check a value
 _LAST_LEVEL = 4
 _COARSE_POINTS = 4000  # a coarse value of more is made from a sample of its blocks
 _LARGE = 8000  # points, beyond which the tolerance allows a coarser lattice
+_MILD = 0.7  # below this peak, the part that the lattice resolves is short-ranged too
 _SMALL_COST = 1.5e8  # needs no coarser value
 _MOST_COST = 4e11  # of one value, as `Cover.cost` counts it: some seconds
 _MOST_COST_A_POINT = 2e7  # but a large pattern may take this
@@ -231,6 +232,8 @@ class WindowLikelihood:
         cell = _rounded(cell, unit, 4 if level == COARSE else 6)
 
         least = (1.9 if level == COARSE else 2.2 if large else 2.3) * (3 if dim == 1 else 1)
+        if self._count > _LARGE and dim == 2 and kernel.peak < _MILD and not kernel.shape.is_steep:
+            least = 1.6  # it then errs by under 4e-6 a point
         wanted = _screening(kernel, 3e-3 if level == COARSE else 2e-4) / spacing
         rungs = math.ceil(math.log(max(wanted / least, 1)) / math.log(1.4))
         halo = min(least * 1.4**rungs, _MOST_HALO)

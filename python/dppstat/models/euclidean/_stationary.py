@@ -49,7 +49,13 @@ from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_points
 from dppstat.support._quadrature import integrate_from_zero, sphere_area
-from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
+from dppstat.support._search_axes import (
+    bounded_count_axis,
+    count_axis,
+    count_within,
+    scale_axis,
+    shape_axis,
+)
 
 _FORMULAS = ("kernel", "spectral_density")
 _RIPPLE_SHARES = (0, 0.15, 0.35, 0.96, 1)  # of a shape's axis
@@ -195,7 +201,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
 
     @functools.cached_property
     def _radial_shape(self) -> RadialShape:
-        shape = tuple((name, getattr(self, name)) for name in self._shape_names())
+        shape = tuple([(name, getattr(self, name)) for name in self._shape_names()])
         family: type = type(self)
         return unit_shape(family, shape, self.dim)
 
@@ -257,8 +263,11 @@ class StationaryDPP(PerfectlySampled, Conditioned):
             axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
         for name in cls._shape_names():
             if name not in known:
-                axes.append(shape_axis(name, *cls.shape_bounds[name], cls._limit))
-        if "intensity" in request.free:
+                axes.append(shape_axis(name, *cls.shape_bounds[name], cls._limit, "alpha" in known))
+        bounded = "intensity" in request.free and "alpha" in known
+        if bounded:
+            axes.append(bounded_count_axis("intensity"))
+        elif "intensity" in request.free:
             axes.append(count_axis("intensity", request.intensity))
 
         @functools.lru_cache(maxsize=8)
@@ -267,7 +276,14 @@ class StationaryDPP(PerfectlySampled, Conditioned):
 
         def build(values: dict[str, float]) -> StationaryDPP:
             parameters = {**known, **values}
-            if "alpha" in values or request.moving_peak:
+            if bounded:
+                shape = {name: x for name, x in parameters.items() if name != "alpha"}
+                most = (
+                    bound_at(**shape | {"intensity": 1.0})
+                    / _checks.positive("alpha", known["alpha"])
+                ) ** dim
+                parameters["intensity"] = count_within(values["intensity"], request.intensity, most)
+            elif "alpha" in values or request.moving_peak:
                 bound = bound_at(**{name: x for name, x in parameters.items() if name != "alpha"})
                 if "alpha" in values:
                     parameters["alpha"] *= bound
