@@ -28,7 +28,7 @@ void bind_tables(py::module_ &module) {
         interpolate_rows(samples.data(), samples.shape(0), samples.shape(1), to_reals(positions)),
         {positions.size(), samples.shape(1)});
   });
-  py::class_<RadialTable>(module, "RadialTable").def(py::init<>());
+  py::class_<RadialTable>(module, "RadialTable").def(py::init<>()).def("stretched", &RadialTable::stretched).def_property_readonly("pieces", &RadialTable::pieces);
   module.def("radial_nodes",
              [](int first, int last, int bits) { return to_array(radial_nodes(first, last, bits)); });
   module.def("radial_tables", [](int first, int bits, const Array &values, double error) {

@@ -65,27 +65,24 @@ Ranking rank_curves(const Points &curves, Control &control) {
 
   // Curves are in the order of their sorted ranks. The extreme rank, and how many times it is
   // reached, settle most comparisons. The rest need only the next few ranks, as a rule.
-  continuous = Points(1); // its memory serves the heaps
-  std::vector<Reals> heaps(n), sorted(n);
+  // Those are kept as heaps, in the memory of the continuous ranks.
+  std::vector<Index> popped(n);
   const auto nth_least = [&](Index i, Index place) {
-    Reals &heap = heaps[i];
-    if (sorted[i].empty()) {
+    double *heap = continuous[0] + i * width;
+    if (popped[i] == 0) {
       control.check();
-      heap.resize(width);
       for (Index k = 0; k < width; ++k) heap[k] = ranks[k][i];
-      std::make_heap(heap.begin(), heap.end(), std::greater());
+      std::make_heap(heap, heap + width, std::greater());
     }
-    for (; length(sorted[i]) <= place; heap.pop_back()) {
-      std::pop_heap(heap.begin(), heap.end(), std::greater());
-      sorted[i].push_back(heap.back());
-    }
-    return sorted[i][place];
+    for (; popped[i] <= place; ++popped[i])
+      std::pop_heap(heap, heap + width - popped[i], std::greater());
+    return heap[width - 1 - place];
   };
   const auto before = [&](Index a, Index b) {
     if (extreme[a] != extreme[b]) return extreme[a] < extreme[b];
     if (times[a] != times[b]) return times[a] > times[b];
     for (auto place = static_cast<Index>(times[a]); place < width; ++place)
-      if (nth_least(a, place) != nth_least(b, place)) return sorted[a][place] < sorted[b][place];
+      if (const double gap = nth_least(a, place) - nth_least(b, place); gap != 0) return gap < 0;
     return false;
   };
   std::vector<Index> order(n);

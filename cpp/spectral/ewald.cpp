@@ -135,7 +135,8 @@ ShortRangePart Ewald::short_range(const Reals &frequencies, const Reals &spectra
       }
     }
   }
-  part.hazard *= unit_sphere_area(dim);
+  if (count > 1)
+    part.hazard *= unit_sphere_area(dim) * std::log(frequencies.back() / frequencies[0]) / static_cast<double>(count - 1);
   return part;
 }
 

@@ -10,7 +10,7 @@ namespace dppstat {
 
 struct ShortRangePart {
   Reals odds;        // (pairs, frequencies), over √(ρ_i ρ_j)
-  double hazard = 0; // Σ S k^d (−tr log(I − Φ)), which a step in log k makes an integral
+  double hazard = 0; // ∫ −tr log(I − Φ), if the frequencies are evenly spaced in log k
 };
 
 struct LatticePart {

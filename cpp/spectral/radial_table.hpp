@@ -35,13 +35,23 @@ public:
     const auto word = static_cast<std::uint64_t>(first_key_ + pieces_) << shift_;
     double squared = 0;
     std::memcpy(&squared, &word, sizeof word);
-    return squared;
+    return squared / per_square_ * (1 + 1e-15);
+  }
+
+  [[nodiscard]] Index pieces() const { return pieces_; }
+
+  // The same function of r/factor.
+  [[nodiscard]] RadialTable stretched(double factor) const {
+    RadialTable other = *this;
+    other.per_square_ /= square(factor);
+    return other;
   }
 
 private:
   // Where the piece's coefficients start, and in `t` the place within it. Free of branches.
   Index locate(double squared, double &t) const {
     std::uint64_t word = 0;
+    squared *= per_square_;
     std::memcpy(&word, &squared, sizeof word);
     const Index piece = static_cast<Index>(word >> shift_) - first_key_ + 1;
     word = (word << (64 - shift_) >> 12U) | 0x4000000000000000U; // the fraction's bits in [2, 4)
@@ -53,6 +63,7 @@ private:
   unsigned shift_ = 52;
   Index first_key_ = 0;
   Index pieces_ = 0;
+  double per_square_ = 1;
   Reals coefficients_ = Reals(2 * terms); // with a constant piece before the first and after the last
 };
 

@@ -6,6 +6,7 @@
 #include "geometry/kd_tree.hpp"
 #include "summaries/breaks.hpp"
 #include "summaries/summary.hpp"
+#include "support/selection.hpp"
 
 namespace dppstat {
 namespace {
@@ -72,7 +73,6 @@ private:
     if (depths[0] == infinity) // a sphere
       for (double &distance : distances)
         if (distance < infinity) distance = window_->chord_to_distance(distance);
-    for (double &distance : distances) distance -= window_->slack;
     if (correction_ == Correction::border) {
       reduced_sample(distances, depths, out);
     } else {
@@ -85,7 +85,7 @@ private:
     std::vector<Index> hits(count_ + 1), leaving(count_ + 1);
     for (Index i = 0; i < length(distances); ++i) {
       const Index end = radii_.count_below(depths[i] + window_->slack);
-      ++hits[std::min(radii_.count_below(distances[i]), end)];
+      ++hits[std::min(radii_.count_below(distances[i] - window_->slack), end)];
       --hits[end];
       ++leaving[end];
     }
@@ -99,14 +99,15 @@ private:
 
   // The exact product-limit estimate. A run of events between two censorings telescopes to one
   // ratio, so events need only be counted between the sorted censorings and radii.
-  void kaplan_meier(const Reals &distances, const Reals &depths, double *out) const {
-    Reals censorings(distances.size());
-    Index censored = 0;
-    for (Index i = 0; i < length(distances); ++i) {
-      censorings[censored] = depths[i];
-      censored += distances[i] > depths[i] ? 1 : 0;
-    }
-    censorings.resize(censored);
+  void kaplan_meier(Reals &distances, const Reals &depths, double *out) const {
+    Reals censorings; // a censored distance becomes infinite, and so no event
+    for_each_where(
+        length(distances), [x = distances.data(), y = depths.data(), slack = window_->slack](Index i) { return x[i] - slack > y[i]; },
+        [&](Index i) {
+          censorings.push_back(depths[i]);
+          distances[i] = infinity;
+        });
+    const Index censored = length(censorings);
     if (!std::is_sorted(censorings.begin(), censorings.end()))
       std::sort(censorings.begin(), censorings.end());
 
@@ -119,11 +120,20 @@ private:
       while (k < count_ && radii_[k] == times.back()) ++k;
       leaving.push_back(c - before);
     }
-    std::vector<int> events(times.size() + 1);
-    std::vector<int> bins(distances.size()); // all first, so that no store waits for its address
-    Breaks(times).count_below(distances.data(), length(bins), 0, static_cast<int>(times.size()),
-                              bins.data());
-    for (Index i = 0; i < length(bins); ++i) events[bins[i]] += distances[i] <= depths[i] ? 1 : 0;
+    // Most distances lie in a step of the radii that holds no censoring, and so have its place.
+    std::vector<int> steps(distances.size()), events(times.size() + 1), places(count_ + 1);
+    radii_.count_below(distances.data(), length(steps), window_->slack, static_cast<int>(count_),
+                       steps.data());
+    const Breaks breaks(times);
+    for (Index k = 0, before = -1; k < count_; ++k) {
+      const Index place = breaks.count_below(radii_[k]);
+      places[k] = static_cast<int>(std::exchange(before, place) + 1 < place ? -1 : place);
+    }
+    places[count_] = static_cast<int>(times.size());
+    for (Index i = 0; i < length(steps); ++i) {
+      const int place = places[steps[i]];
+      ++events[place >= 0 ? place : breaks.count_below(distances[i] - window_->slack)];
+    }
 
     double survival = 1;
     Index at_risk = length(distances);

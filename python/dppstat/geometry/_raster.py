@@ -59,9 +59,10 @@ class Raster:
         array = self._box._as_rows(_checks.finite("points", points))
         if len(outside := array[~self._box.contains(array)]):
             raise ValueError(f"the raster on {self._box} does not cover {outside[0].tolist()}")
-        counts = np.array(self._values.shape[::-1])
-        cells = ((array - self._box.low) / self._box.sides * counts).astype(int)
-        column, row = np.clip(cells, 0, counts - 1).T
+        axes = zip(array.T, self._box.low, self._box.sides, self._values.shape[::-1], strict=True)
+        column, row = (
+            ((x - low) / side * n).astype(int).clip(0, n - 1) for x, low, side, n in axes
+        )
         return self._values[row, column]
 
     def __eq__(self, other: object) -> bool:

@@ -20,7 +20,7 @@ def dense_log_det(kernel: _core.PairKernel, points: Array, modes: Array, strong:
     if len(points) == 0:
         with np.errstate(divide="ignore"):
             return float(np.log1p(-strong).sum())
-    if np.count_nonzero(strong >= 1) > len(points):
+    if len(strong) > len(points) and np.count_nonzero(strong >= 1) > len(points):
         return -math.inf
     size = 4.0 * len(points) ** 2 + 40.0 * len(strong) * (len(points) + len(strong))
     require_memory(size, f"the likelihood of {len(points)} points", 'use fit(method="contrast")')

@@ -79,7 +79,7 @@ class TorusLikelihood:
         else:  # neighbours in space become neighbours in memory
             spacing = (window.volume / self._count) ** (1 / self._dim)
             order = np.lexsort((points[:, -1], np.floor(points[:, 0] / (4 * spacing))))
-        self._types = np.zeros(self._count, int) if types is None else types
+        self._counts = [self._count] if types is None else np.bincount(types).tolist()
         self._points = (points if types is None else np.column_stack([points, types]))[order]
         self._rows, self._low = np.arange(self._count), window.low
         self._found: dict[int, _core.EarlierNeighbours] = {}
@@ -123,7 +123,15 @@ class TorusLikelihood:
     def __call__(self, model: KernelMatrix) -> float:
         error = min(max(self._tolerance / (30 * max(self._count, 30)), 1e-13), 1e-7)
         tables = functools.partial(self._tables, model, self._closest, error)
-        constant, density = float(np.log(model.intensities)[self._types].sum()), None
+        constant, density = (
+            sum(
+                [
+                    n * math.log(x.intensity)
+                    for n, x in zip(self._counts, model.kernels, strict=False)
+                ]
+            ),
+            None,
+        )
         if self._count > DENSE_LIMIT:
             # A constant far above the other modes would spoil the neighbours' predictions. So it
             # is capped at their level, and the rest of it is added as a term of rank one.

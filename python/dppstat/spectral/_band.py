@@ -8,6 +8,7 @@ adaptive panels give at a small cost even across a jump.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -37,16 +38,22 @@ class Band:
         self.k, weights = (x.ravel() for x in gauss_nodes(edges[:-1], edges[1:], 8))
         self.weights = weights * sphere_area(dim - 1) * self.k ** (dim - 1)
         panel, place = np.divmod(self.k * (panels / TOP), 1)
-        self._starts = np.flatnonzero(np.diff(panel, prepend=-1))
-        self._legendre = np.polynomial.legendre.legvander(2 * place - 1, _TERMS - 1)
+        starts = panel.searchsorted(np.arange(panel[-1] + 2)).tolist()
+        self._panels = [slice(*ends) for ends in itertools.pairwise(starts)]
+        self._legendre = _legendre((2 * place - 1).tobytes())
 
     def transform(self, values: Array) -> Function:
         """Of the functions with these (rows, frequencies) values. It gives (rows, distances)."""
-        weighted = np.split((values * self.weights).T, self._starts[1:])
-        parts = zip(np.split(self._legendre, self._starts[1:]), weighted, strict=True)
-        moments = np.vstack([legendre.T @ part for legendre, part in parts])
+        weighted, legendre = (values * self.weights).T, self._legendre
+        moments = np.concatenate([legendre[:, own] @ weighted[own] for own in self._panels])
         samples = self._waves[: len(moments)].T @ moments
         return lambda r: _core.interpolate_rows(samples, r / _STEP + _MIRRORED).T
+
+
+@functools.lru_cache(maxsize=4)
+def _legendre(places: bytes) -> Array:
+    """(terms, places). Smooth spectra need no panel halved, and so share their places."""
+    return np.polynomial.legendre.legvander(np.frombuffer(places), _TERMS - 1).T
 
 
 def sharp_transform(function: Function, dim: int, support: float, reach: float) -> Function:

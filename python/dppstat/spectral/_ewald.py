@@ -17,9 +17,8 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.spectral._decay import Decay
-from dppstat.spectral._hankel import hankel_rows
 from dppstat.spectral._matrix import KernelMatrix, pair_places
-from dppstat.spectral._radial_table import radial_tables
+from dppstat.spectral._short_range import ShortRange, ewald_for, rounded_up, short_range
 from dppstat.spectral._strong_modes import STRONG_ODDS
 from dppstat.support._checks import Array
 from dppstat.support._machine import TooLargeError
@@ -39,7 +38,7 @@ class StrongModes:
 
     @property
     def copies(self) -> np.ndarray:
-        return 2 ** np.count_nonzero(self.frequencies, axis=1)
+        return 2 ** (self.frequencies > 0).sum(axis=1)
 
     def at(self, points: Array, sides: Array) -> tuple[Array, Array]:
         """The eigenfunctions over √ρ at the points, one to a row, and their eigenvalues."""
@@ -50,13 +49,13 @@ class StrongModes:
         )
         rows = []
         for k, vector in zip(self.frequencies, self.vectors, strict=True):
-            products = [vector[types] / math.sqrt(np.prod(sides))]
-            for axis in np.flatnonzero(k):
+            products = [vector[types] / math.sqrt(math.prod(sides))]
+            for axis in k.nonzero()[0]:
                 angles = 2 * np.pi * k[axis] * points[:, axis] / sides[axis]
                 waves = math.sqrt(2) * np.cos(angles), math.sqrt(2) * np.sin(angles)
                 products = [product * wave for product in products for wave in waves]
             rows += products
-        return np.reshape(rows, (len(rows), len(points))), np.repeat(self.eigenvalues, self.copies)
+        return np.array(rows), self.eigenvalues.repeat(self.copies)
 
 
 @dataclass(frozen=True)
@@ -95,75 +94,88 @@ def torus_density(
     spectrum goes to the lattice whole, and a small lattice is summed without a table.
     Modes whose odds pass `cap` are strong.
     """
-    dim, types, unit = model.dim, len(model.kernels), max(x.alpha for x in model.kernels)
+    dim, types, unit = model.dim, len(model.kernels), max([x.alpha for x in model.kernels])
     scaled, lengths = model.in_units(unit), [side / unit for side in sides.tolist()]
-    near, ewald, cutoff = _split(scaled, lengths, error, pairs, unit)
-    radials, normaliser, volume = [_core.RadialTable()] * len(model.pairs), 0.0, math.prod(lengths)
+    near, shares, cutoff = _split(scaled, lengths, closest / unit, error, pairs, unit)
+    count, normaliser, volume = types * (types + 1) // 2, 0.0, math.prod(lengths)
+    radials = [_core.RadialTable()] * count
     if near is not None:
-        normaliser, reach = near.normaliser * volume, unit * (near.reach or min(lengths) / 2)
-        radials = radial_tables(lambda r: near(r / unit), closest, reach, error)
-    lattices: Sequence[_core.LatticeTable | None] = [None] * len(radials)
+        radials, normaliser = [x.stretched(unit) for x in near.tables], near.normaliser * volume
+    lattices: Sequence[_core.LatticeTable | None] = [None] * count
     strong = no_strong_modes(dim, types)
     if cutoff:
         counts = [math.floor(length * cutoff) + 1 for length in lengths]
         k = _core.lattice_frequencies(lengths, counts)
-        summed = _is_summed(len(k), scaled, pairs)
-        lattices, hazard, modes = ewald.lattice(
-            k, scaled.spectra(k), counts, volume, cap, error, summed
+        lattices, hazard, modes = ewald_for(scaled, *shares).lattice(
+            k, scaled.spectra(k), counts, volume, cap, error, _is_summed(len(k), scaled, pairs)
         )
         normaliser += hazard
-        if len(modes := modes.reshape(-1, 2 + types)):
-            frequencies = np.column_stack(np.unravel_index(modes[:, 0].astype(int), counts))
-            vectors = modes[:, 2:] / np.sqrt(model.intensities)
-            strong = StrongModes(frequencies.astype(float), modes[:, 1], vectors)
+        if len(modes):
+            modes = modes.reshape(-1, 2 + types)
+            frequencies = np.array(np.unravel_index(modes[:, 0].astype(int), counts), float).T
+            strong = StrongModes(
+                frequencies, modes[:, 1], modes[:, 2:] / np.sqrt(model.intensities)
+            )
     parts = [
         _core.PairKernel(dim, radial, sides.tolist(), lattice)
         for radial, lattice in zip(radials, lattices, strict=True)
     ]
-    kernel, places = parts[0], pair_places(types)
+    kernel, within = parts[0], parts
     if types > 1:
+        places = pair_places(types)
         levels = model.eigen(np.zeros(1))[1][0, :, -1] * np.sqrt(
             model.intensity / model.intensities
         )
         kernel = _core.PairKernel.between_types([parts[i] for i in places.flat], levels.tolist())
-    decays = tuple(Decay(parts[i], sides, model.intensity) for i in places.diagonal())
+        within = [parts[i] for i in places.diagonal()]
+    decays = tuple([Decay(part, sides, model.intensity) for part in within])
     missed = near.error if near is not None and near.error > error else 0.0
     return TorusDensity(kernel, normaliser, decays, strong, bool(cutoff), missed)
 
 
 def _split(
-    model: KernelMatrix, lengths: list[float], error: float, pairs: float | None, unit: float
-) -> tuple[_ShortRange | None, _core.Ewald, float]:
-    """The short-range part, the shares of each frequency, and where the lattice's part ends."""
-    half, depth, kernels = min(lengths) / 2, math.sqrt(-math.log(error)), model.kernels
-    ewald = functools.partial(
-        _core.Ewald, model.dim, [x.intensity for x in kernels], sum(model.coherence, ())
+    model: KernelMatrix,
+    lengths: list[float],
+    closest: float,
+    error: float,
+    pairs: float | None,
+    unit: float,
+) -> tuple[ShortRange | None, tuple[float, float], float]:
+    """The short-range part, the middle and width of its edge, and where the lattice's part ends."""
+    half, depth, kernels = (
+        min(lengths) / 2,
+        math.sqrt(math.log(rounded_up(1 / error, 1))),
+        model.kernels,
     )
     support = model.support
 
     def frequencies(cutoff: float) -> float:
-        return math.prod(length * cutoff + 1 for length in lengths)
+        return math.prod([length * cutoff + 1 for length in lengths])
 
     if pairs is not None and frequencies(support / 2) < _QUICK_LATTICE:
         end = support if error < 1e-8 else min(support, kernels[0].shape.faint_from)
-        if _is_summed(frequencies(end), model, pairs) and pairs * frequencies(end) < _QUICK_SUM:
-            return None, ewald(0, 0), end
-        if frequencies(support) < _QUICK_LATTICE and all(x.shape.is_steep for x in kernels):
-            return None, ewald(0, 0), support
+        if pairs * frequencies(end) < _QUICK_SUM and _is_summed(frequencies(end), model, pairs):
+            return None, (0, 0), end
+        if all(x.shape.is_steep for x in kernels) and frequencies(support) < _QUICK_LATTICE:
+            return None, (0, 0), support
     jumps = [x.shape.support / x.alpha for x in kernels if x.shape.ends_abruptly]
-    far = max(abs(model.correlation(i, i, np.array([half]))[0]) for i in range(len(kernels)))
-    # The window's edge is an error function of this width, whose transform is gone within `half`.
-    width = depth / (math.pi * half) if jumps or model.peak > 0.98 or far > error else 0.0
+    # The edge is an error function of this width, whose transform is gone within `half`.
+    least = rounded_up(depth / (math.pi * half), 8)
+    is_far = (
+        jumps or model.peak > 0.98 or any(x.shape.exceeds(half / x.alpha, error) for x in kernels)
+    )
+    width = least if is_far else 0.0
     while True:
         start = max([model.frequency_above(0.9) if width and model.peak > 0.9 else 0.0, *jumps])
         cutoff = start + (2 * depth + 0.5) * width
-        _check_grid([length * min(cutoff, support) for length in lengths], unit, len(model.pairs))
+        if width:
+            _check_grid([x * min(cutoff, support) for x in lengths], unit, len(model.pairs))
         if width and support <= cutoff:
-            return None, ewald(0, 0), support
-        shares = ewald(cutoff - depth * width, width)
-        if (near := _ShortRange(model, shares, error, half)).reach <= half:
+            return None, (0, 0), support
+        shares = float(f"{cutoff - depth * width:.9e}"), width
+        if (near := short_range(model, *shares, closest, half, error)).reach <= half:
             return near, shares, cutoff
-        width = 2 * width or depth / (math.pi * half)
+        width = 2 * width or least
 
 
 def _is_summed(frequencies: float, model: KernelMatrix, pairs: float | None) -> bool:
@@ -172,48 +184,9 @@ def _is_summed(frequencies: float, model: KernelMatrix, pairs: float | None) -> 
     return dense and model.dim <= 3 and frequencies <= 50 * 6**model.dim
 
 
-class _ShortRange:
-    """The transform of that share of ψ over √(ρ_i ρ_j), and the share's D per unit volume.
-
-    Its `reach` is not followed far beyond `half`.
-    """
-
-    def __init__(self, model: KernelMatrix, ewald: _core.Ewald, error: float, half: float) -> None:
-        self._model, shapes = model, [kernel.shape for kernel in model.kernels]
-        # Where a kernel C has a closed form it is taken out, and the rest decays twice as fast.
-        closed = [x.has_closed_correlation and not x.ends_abruptly for x in shapes]
-        self._closed = [kind for kind, known in enumerate(closed) if known]
-        taken = sum(model.kernels[kind].intensity for kind in self._closed)
-
-        def odds(k: Array) -> Array:
-            rows, hazard = ewald.short_range(k, model.spectra(k), closed)
-            self.normaliser = taken + hazard * math.log(k[-1] / k[0]) / (len(k) - 1)
-            return rows
-
-        most_samples = 2**19 if len(shapes) == 1 else 2**14
-        self._rests = hankel_rows(odds, model.dim, 1e-14, error / 30, most_samples, model.support)
-        self.error = max(self._rests.errors)
-        self.reach = self._find_reach([error + own for own in self._rests.errors], half)
-
-    def __call__(self, r: Array) -> Array:
-        """(pairs, distances)."""
-        rows = self._rests(r)
-        for kind in self._closed:
-            rows[kind * (kind + 3) // 2] += self._model.correlation(kind, kind, r)
-        return rows
-
-    def _find_reach(self, noise: list[float], half: float) -> float:
-        if not self._closed:
-            return self._rests.reach(noise)
-        first = math.log(min(*self._rests.widths, half)) - 1
-        radii = np.exp(np.arange(first, math.log(8 * half), 0.07))
-        above = np.flatnonzero((np.abs(self(radii).T) > noise).any(axis=1))
-        return float(radii[min(above[-1] + 1 if len(above) else 1, len(radii) - 1)])
-
-
 def _check_grid(counts: list[float], alpha: float, tables: int) -> None:
     points = tables * math.prod(1.5 * count + 2 * _core.LatticeTable.order for count in counts)
-    if any(counts) and not points <= _MOST_GRID_POINTS:
+    if not points <= _MOST_GRID_POINTS:
         raise TooLargeError(
             f"the density of this model (alpha={alpha:g}) needs an FFT grid of {points:.3g} "
             f"points ({points * 16 / 1e9:.3g} GB of memory): its kernel is long-ranged and its "

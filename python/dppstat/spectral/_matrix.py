@@ -33,13 +33,13 @@ class KernelMatrix:
     def dim(self) -> int:
         return self.kernels[0].shape.dim
 
-    @functools.cached_property
+    @property
     def intensities(self) -> Array:
         return np.array([kernel.intensity for kernel in self.kernels])
 
     @property
     def intensity(self) -> float:
-        return float(self.intensities.sum())
+        return sum([kernel.intensity for kernel in self.kernels])
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -52,7 +52,7 @@ class KernelMatrix:
 
     @property
     def support(self) -> float:
-        return max(kernel.shape.support / kernel.alpha for kernel in self.kernels)
+        return max([kernel.shape.support / kernel.alpha for kernel in self.kernels])
 
     def in_units(self, length: float) -> KernelMatrix:
         volume = length**self.dim
@@ -92,12 +92,14 @@ class KernelMatrix:
         values[live], vectors[live] = np.linalg.eigh(spectra[live])
         return np.where(values > 1 - 1e-14, 1.0, np.maximum(values, 0)), vectors
 
-    @functools.cached_property
+    @property
     def peak(self) -> float:
         """The largest eigenvalue at any frequency. Past 1, there is no such process."""
-        if len(self.kernels) == 1:
-            return self.kernels[0].gain * self.kernels[0].shape.peak
+        first = self.kernels[0]
+        return first.gain * first.shape.peak if len(self.kernels) == 1 else self._joint_peak
 
+    @functools.cached_property
+    def _joint_peak(self) -> float:
         def largest(k: Array) -> Array:
             spectra = [x.gain * x.shape.spectrum(k * x.alpha) for x in self.kernels]
             return np.linalg.eigvalsh(self.combined(np.stack(spectra, axis=-1)))[:, -1].astype(

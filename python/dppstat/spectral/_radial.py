@@ -155,6 +155,10 @@ class RadialShape:
         radii = np.exp(np.arange(-120, 40, 0.04))
         return radii, np.abs(self.correlation(radii))
 
+    def exceeds(self, distance: float, level: float) -> bool:
+        """Whether the correlation there is above the level in size."""
+        return bool(abs(self.correlation(np.array([distance]))[0]) > level)
+
     def size_beyond(self, distance: float) -> float:
         """The most that the correlation is in size, from a distance on."""
         radii, sizes = self._decay

@@ -42,9 +42,13 @@ class Surface:
         tiles = boxes @ across ** np.arange(window.dim)
         order = np.argsort(tiles, kind="stable")
         self._tiles = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1)
+        self._last = np.array([np.nan]), np.empty(0)
 
     def logs(self, z: Array) -> Array:
-        return (self._start + self._moves * (self._root[self.columns] @ z)) @ self._terms.T
+        if not np.array_equal(z, self._last[0]):  # a value, its slopes and the bound ask in turn
+            own = self._start + self._moves * (self._root[self.columns] @ z)
+            self._last = z.copy(), own @ self._terms.T
+        return self._last[1]
 
     def in_z(self, slopes: Array) -> Array:
         """A gradient, from that in the logs."""
@@ -53,7 +57,7 @@ class Surface:
     def highest(self, z: Array) -> tuple[Array, Array]:
         """(types, tiles): the highest log in each tile; and (types, tiles, z), its gradient."""
         logs = self.logs(z)
-        rows = np.array([tile[logs[:, tile].argmax(axis=1)] for tile in self._tiles]).T
+        rows = np.array([tile[logs.take(tile, axis=1).argmax(axis=1)] for tile in self._tiles]).T
         slopes = self._terms[rows] @ self._root[self.columns] * self._moves[:, :, None]
         return np.take_along_axis(logs, rows, axis=1), slopes
 
@@ -146,6 +150,14 @@ class JointObjective(Objective):
             x = self._descend(self.near(x, coarse=True), np.zeros(len(x)), x).x
         return super().refined(Minimum(x, start.cost, True))
 
+    def _before_gradient(self, cost: LocalCost, x: Array) -> float:
+        return float(sum(cost.parts(x, group, True).sum() for group in range(len(self.spaces))))
+
+    def _all_slopes(self, cost: LocalCost, x: Array) -> Array:
+        """In z."""
+        self._before_gradient(cost, x)
+        return np.sum([self._surfaces[i].in_z(own) for i, own in cost.slopes.items()], axis=0)
+
     def _slopes(
         self, cost: LocalCost, x: Array, group: int, summand: Summand, model: Model
     ) -> Array:
@@ -153,9 +165,6 @@ class JointObjective(Objective):
         own = summand.member(model)
         slopes = cost.smooth(group, summand, own)(own, self.intensities(x, summand), True)[1]
         return -self._surfaces[summand.place].in_z(slopes)
-
-    def _all_slopes(self, cost: LocalCost, x: Array) -> Array:
-        return np.sum([self._slopes(cost, x, *each[:3]) for each in self._each(x)], axis=0)
 
     def gradient(self, cost: LocalCost, x: Array) -> Array:
         return np.append(super().gradient(cost, x), self._all_slopes(cost, x))
@@ -210,7 +219,7 @@ class JointObjective(Objective):
         self, cost: LocalCost, gradient_correction: Array, x: Array, hessian: Array | None = None
     ) -> Minimum:
         """Sequential quadratic programming, in units in which the curvature is about 1."""
-        count, level = len(self.axes), cost(x)
+        count, level = len(self.axes), self._before_gradient(cost, x)
         if level == math.inf:
             return Minimum(x, level, False)
         bends = [curvature(cost, x, self.axes, [place])[0, 0] for place in range(count)]
@@ -230,6 +239,10 @@ class JointObjective(Objective):
         def corrected(y: Array) -> float:
             return cost(y) + float(gradient_correction @ (y - x))
 
+        def value(v: Array) -> float:
+            self._before_gradient(cost, at(v))  # hardly a step is turned down
+            return min(corrected(at(v)) - level, _WALL)
+
         def gradient(v: Array) -> Array:
             if cost(at(v)) == math.inf:
                 return v
@@ -242,7 +255,7 @@ class JointObjective(Objective):
                 return self._room(x, margins, with_slopes)
 
         result = scipy.optimize.minimize(  # type: ignore[call-overload]
-            lambda v: min(corrected(at(v)) - level, _WALL),
+            value,
             np.zeros(len(x)),
             jac=gradient,
             method="SLSQP",

@@ -97,6 +97,10 @@ class Objective:
                     break
         return slopes
 
+    def _before_gradient(self, cost: LocalCost, x: Array) -> float:
+        """The cost, and any part of its gradient that comes with it."""
+        return cost(x)
+
     def gradient(self, cost: LocalCost, x: Array) -> Array:
         return np.array(self.differences(cost, x))
 
@@ -120,9 +124,9 @@ class Objective:
         for _ in range(_ROUNDS):
             fine = self.near(x, coarse=False)
             coarse = fine if misled else self.near(x, coarse=True)
-            if (value := fine(x)) == math.inf or x.size == 0:
+            if (value := self._before_gradient(fine, x)) == math.inf or x.size == 0:
                 return Minimum(x, value, True)
-            if (level := coarse(x)) == math.inf:
+            if (level := self._before_gradient(coarse, x)) == math.inf:
                 coarse, level = fine, value
             correction = self.gradient(fine, x) - self.gradient(coarse, x)
             found = self._descend(coarse, correction, x, hessian)
@@ -150,6 +154,8 @@ class LocalCost:
         self._objective, self._x, self._coarse = objective, x, coarse
         self._smooth: dict[int, Smooth] = {}
         self._seen: dict[tuple[int, bytes], Array] = {}
+        self.slopes: dict[int, Array] = {}  # by pattern
+        self._sloped: dict[int, tuple[int, bytes]] = {}  # where, by group
 
     def smooth(self, group: int, summand: Summand, model: Model) -> Smooth:
         if summand.place not in self._smooth:
@@ -159,22 +165,27 @@ class LocalCost:
             self._smooth[summand.place] = summand.term.near(model, intensities, self._coarse)
         return self._smooth[summand.place]
 
-    def parts(self, x: Array, group: int) -> Array:
-        """Of each of the group's summands; infinite where there is no model."""
+    def parts(self, x: Array, group: int, with_slopes: bool = False) -> Array:
+        """Of each of the group's summands; infinite where there is no model.
+
+        `with_slopes`, their derivatives in the log of each intensity are left in `slopes`.
+        """
         objective = self._objective
         key = group, x[objective.slices[group]].tobytes() + x[len(objective.axes) :].tobytes()
-        if key not in self._seen:
-            self._seen[key] = costs = np.full(len(objective.summands[group]), math.inf)
+        if key not in self._seen or (with_slopes and self._sloped.get(group) != key):
+            self._seen[key] = costs = np.array([math.inf] * len(objective.summands[group]))
             try:
                 shared = objective.model(x, group)
                 for place, summand in enumerate(objective.summands[group]):
                     model, values = summand.member(shared), objective.intensities(x, summand)
-                    costs[place] = -self.smooth(group, summand, model)(model, values, False)[0]
+                    value, slopes = self.smooth(group, summand, model)(model, values, with_slopes)
+                    costs[place] = -value
+                    if with_slopes:
+                        self.slopes[summand.place], self._sloped[group] = -slopes, key
             except ValueError as error:
                 objective.refusal = objective.refusal or error
         return self._seen[key]
 
     def __call__(self, x: Array) -> float:
-        return float(
-            sum(self.parts(x, group).sum() for group in range(len(self._objective.spaces)))
-        )
+        groups = range(len(self._objective.spaces))
+        return sum([sum(self.parts(x, group).tolist()) for group in groups])

@@ -66,6 +66,9 @@ def _located(objective: Objective, baseline: float | None) -> Minimum:
 def _holding(cost: Cost, x: Array, places: Sequence[int]) -> Cost:
     """As a function of the coordinates at `places`."""
 
+    if len(places) == len(x):
+        return cost
+
     def held(own: Array) -> float:
         whole = x.copy()
         whole[places] = own

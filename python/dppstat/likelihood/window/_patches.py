@@ -67,19 +67,24 @@ def _blocks(
     shape = cells.max(axis=0) + 3  # with a margin, so that a step never leaves the grid
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
     keys, within = cells @ strides, sites / halo - cells
-    blocks, counts = np.unique(keys, return_counts=True)
+    blocks, ranks, counts = np.unique(keys, return_inverse=True, return_counts=True)
     # Multiples of the golden ratio spread the chosen blocks evenly, and follow no row.
     taken = np.arange(len(blocks)) * (5**0.5 - 1) / 2 % 1 < share
-    blocks, codes = blocks[taken], []
+    chosen, codes = blocks[taken], []
     for step in map(np.array, itertools.product((-1, 0, 1), repeat=len(shape))):
         if (shift := step @ strides) >= 0:  # each site, for the block that is a step later
-            squares = np.square(within - (step > 0)) @ np.abs(step)
-            rows = np.flatnonzero((squares <= 1) & np.isin(keys + shift, blocks))
-            part = 2 * np.searchsorted(blocks, keys[rows] + shift) + (shift == 0)
-            codes.append(part * len(sites) + rows)
-    parts, members = np.divmod(np.sort(np.concatenate(codes)), len(sites))
-    given, own = np.bincount(parts).reshape(-1, 2).T
-    return members, given, given + own, float(counts.sum() / counts[taken].sum())
+            later = np.searchsorted(chosen, blocks + shift).clip(max=len(chosen) - 1)
+            rows = np.flatnonzero((chosen[later] == blocks + shift)[ranks])
+            if np.count_nonzero(step) > 1:
+                rows = rows[np.square(within[rows] - (step > 0)) @ np.abs(step) <= 1]
+            codes.append((2 * later[ranks[rows]] + (shift == 0)) * len(sites) + rows)
+    ordered = np.concatenate(codes)
+    del codes
+    ordered.sort()
+    bounds = ordered.searchsorted(np.arange(2 * len(chosen) + 1) * len(sites))
+    given, own = np.diff(bounds).reshape(-1, 2).T
+    ordered %= len(sites)
+    return ordered, given, given + own, float(counts.sum() / counts[taken].sum())
 
 
 def shared(r: Array, halo: float, dim: int) -> Array:

@@ -117,7 +117,8 @@ def _along_axes(matrices: list[Any], grid: Array) -> Array:
 def _low_pass(edges: Array) -> scipy.sparse.csr_matrix:
     """(lattice points, cells): the filter's integral over each cell. The end cells are endless."""
     t = np.linspace(-_LOBES, _LOBES, 2001)
-    integral = scipy.integrate.cumulative_trapezoid(np.sinc(t) * np.sinc(t / _LOBES), initial=0)
+    lobes = np.sinc(t) * np.sinc(t / _LOBES)
+    integral = np.cumsum(lobes) - lobes / 2  # the trapezoidal rule, from a zero
     lattice = np.arange(-_MARGIN, round(edges[-1]) + _MARGIN + 1)
     edges = np.concatenate([[-np.inf], edges[1:-1], [np.inf]])
     first = np.searchsorted(edges, lattice - _LOBES) - 1
