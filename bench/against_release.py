@@ -100,9 +100,10 @@ def run_here(name: str) -> None:
     started = 0.0
     dpp.fit(dpp.datasets.towns(), dpp.Gaussian)
     if name != "first fit":
-        dpp.fit(
-            dpp.datasets.towns().crop(dpp.Disc((20, 20), 15)), dpp.Wendland, trend=dpp.Polynomial(1)
-        )
+        small = dpp.datasets.towns().crop(dpp.Disc((20, 20), 15))
+        dpp.fit(small, dpp.Wendland, trend=dpp.Polynomial(1))
+        if name in ("anisotropic fit", "border fit"):  # for the imports
+            dpp.fit(small, dpp.Wendland, anisotropic=True)
         work, started = tasks(dpp)[name](), time.process_time()
         work()
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3

@@ -17,32 +17,38 @@ double share_of_pair(const Gaps &gap, double r) {
 
 // Each side cuts off an arc; neighbouring arcs overlap when the corner is inside the circle.
 void shares_of_circles(const Gaps &gap, double *radii, Index count) {
-  constexpr Index block = 8;
-  double largest = 0;
-#pragma omp simd reduction(max : largest)
-  for (Index i = 0; i < count; ++i) largest = radii[i] > largest ? radii[i] : largest;
+  constexpr Index block = 64;
   using Block = std::array<double, block>;
+  static constexpr Block none{};
   for (Index first = 0; first < count; first += block) {
-    const Index used = std::min(block, count - first);
-    Block r{}, outside{};
-    for (Index i = 0; i < block; ++i) r[i] = radii[first + std::min(i, used - 1)];
-    const auto half_arcs = [&](double distance) {
-      Block arcs{};
-      if (distance >= largest) return arcs;
-#pragma omp simd
-      for (Index i = 0; i < block; ++i) arcs[i] = arccos(distance < r[i] ? distance / r[i] : 1);
-      return arcs;
-    };
-    const std::array<Block, 2> across{half_arcs(gap[0][0]), half_arcs(gap[0][1])};
-    for (const double distance : gap[1]) {
-      const Block along = half_arcs(distance);
-#pragma omp simd
-      for (Index i = 0; i < block; ++i) {
-        const double left = along[i] + across[0][i], right = along[i] + across[1][i];
-        outside[i] += (left < pi / 2 ? left : pi / 2) + (right < pi / 2 ? right : pi / 2);
-      }
+    const Index used = std::min(block, count - first), padded = (used + 3) / 4 * 4;
+    // NOLINTBEGIN(*-member-init): each is filled as far as it is read
+    Block r;
+    std::array<Block, 4> found;
+    // NOLINTEND(*-member-init)
+    double largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (Index i = 0; i < used; ++i) {
+      r[i] = radii[first + i];
+      largest = r[i] > largest ? r[i] : largest;
     }
-    for (Index i = 0; i < used; ++i) radii[first + i] = 1 - outside[i] * (0.5 / pi);
+    for (Index i = used; i < padded; ++i) r[i] = largest;
+    std::array<const double *, 4> half_arcs{};
+    for (int side = 0; side < 4; ++side) {
+      const double distance = gap[side % 2][side / 2];
+      half_arcs[side] = distance < largest ? found[side].data() : none.data();
+      if (distance >= largest) continue;
+#pragma omp simd
+      for (Index i = 0; i < padded; ++i)
+        found[side][i] = arccos(distance < r[i] ? distance / r[i] : 1);
+    }
+    const auto [left, bottom, right, top] = half_arcs;
+    const auto corner = [](double arc) { return arc < pi / 2 ? arc : pi / 2; };
+    for (Index i = 0; i < used; ++i) {
+      const double outside = corner(left[i] + bottom[i]) + corner(bottom[i] + right[i]) +
+                             corner(right[i] + top[i]) + corner(top[i] + left[i]);
+      radii[first + i] = 1 - outside * (0.5 / pi);
+    }
   }
 }
 

@@ -36,7 +36,8 @@ public:
 
 private:
   [[nodiscard]] Tile<double> signed_copy(const Tile<double> &strip) const;
-  void solve_block(Tile<double> &strip, Index rows, const Tile<double> &pivots, Index first, Index j) const;
+  void solve_block(Tile<double> &strip, Index rows, const Tile<double> &pivots, Index first,
+                   Index j) const;
   bool factor_diagonal(Index j, Tile<double> &pivots);
 
   Index size_;

@@ -67,7 +67,8 @@ Points NodePairs::gram_band(const Points &nodes, const Reals &diagonal) const {
     const Index count = std::lower_bound(first, later_.begin() + starts_[i + 1], moving()) - first;
     measure(nodes, i, count, g, lags);
     for (Index k = 0; k < count; ++k) {
-      for (int axis = 0; axis < nodes.dim; ++axis) factors[1 + axis] = bend_ * lags[axis * count + k];
+      for (int axis = 0; axis < nodes.dim; ++axis)
+        factors[1 + axis] = bend_ * lags[axis * count + k];
       for (Index b = 0; b < width; ++b)
         for (Index a = 0; a < width; ++a)
           band[width * i + b][width * (first[k] - i) + a - b] =

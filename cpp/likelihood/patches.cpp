@@ -9,8 +9,8 @@ namespace {
 class Patch {
 public:
   Patch(const BorderedMatrix &matrix, const Index *members, Index size)
-      : matrix_(matrix), members_(members), sites_(size + tile_rows, matrix.sites.dim), scales_(size + tile_rows),
-        signs_(size) {
+      : matrix_(matrix), members_(members), sites_(size + tile_rows, matrix.sites.dim),
+        scales_(size + tile_rows), signs_(size) {
     sites_.bottomRows(tile_rows).setZero();
     scales_.tail(tile_rows).setZero();
     for (Index i = 0; i < size; ++i) {
@@ -77,7 +77,8 @@ private:
     }
     auto row = std::lower_bound(points_.begin(), points_.end(), first);
     for (; row != points_.end() && *row < last; ++row)
-      out[*row - first] = matrix_.between_points(members_[*row], members_[column], squares[*row - first]);
+      out[*row - first] =
+          matrix_.between_points(members_[*row], members_[column], squares[*row - first]);
   }
 
   // 2 dM(a, b) / d log scale_a², over the patch's points.

@@ -46,7 +46,8 @@ void CosineSeries::add(const double *lags, double *out, Reals &scratch) const {
     Eigen::Array<double, lanes, group> parts = Eigen::Array<double, lanes, group>::Zero();
     const double *c = &coefficients_[line * last];
     for (Index k = 0, used = lengths_[line / group]; k < used; ++k)
-      for (Index j = 0; j < group; ++j) parts.col(j) += c[j * last + k] * Batch::Map(waves + k * lanes);
+      for (Index j = 0; j < group; ++j)
+        parts.col(j) += c[j * last + k] * Batch::Map(waves + k * lanes);
     Eigen::Array<double, lanes, group>::Map(sums + line * lanes) = parts;
   }
   for (Index axis = dim - 2; axis >= 0; --axis) { // each earlier axis is summed out in turn

@@ -136,7 +136,8 @@ ShortRangePart Ewald::short_range(const Reals &frequencies, const Reals &spectra
     }
   }
   if (count > 1)
-    part.hazard *= unit_sphere_area(dim) * std::log(frequencies.back() / frequencies[0]) / static_cast<double>(count - 1);
+    part.hazard *= unit_sphere_area(dim) * std::log(frequencies.back() / frequencies[0]) /
+                   static_cast<double>(count - 1);
   return part;
 }
 

@@ -154,8 +154,9 @@ Reals interpolate_rows(const double *samples, Index count, Index width, const Re
     for (Index k = 0; k < lanes; ++k) cells[k] = locate(fractions[k] = positions[first + k], count);
     const auto weights = lagrange(fractions);
     for (Index k = 0; k < lanes; ++k)
-      combine(samples, count, width, cells[k], [&](Index i) { return weights[i][k]; },
-              &values[(first + k) * width]);
+      combine(
+          samples, count, width, cells[k], [&](Index i) { return weights[i][k]; },
+          &values[(first + k) * width]);
   }
   return values;
 }

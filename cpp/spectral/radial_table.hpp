@@ -64,7 +64,8 @@ private:
   Index first_key_ = 0;
   Index pieces_ = 0;
   double per_square_ = 1;
-  Reals coefficients_ = Reals(2 * terms); // with a constant piece before the first and after the last
+  Reals coefficients_ =
+      Reals(2 * terms); // with a constant piece before the first and after the last
 };
 
 // The distance 0, and then the Chebyshev nodes of each piece in the octaves first..last − 1.

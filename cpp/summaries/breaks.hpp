@@ -24,12 +24,12 @@ public:
     even_ = step > 0 && step < infinity && per_step_ < infinity;
     for (Index i = 0; i < length(values_); ++i) {
       even_ = even_ && std::abs(values_[i] - static_cast<double>(i) * step) <= 4e-16 * values_[i];
-      spread_ = spread_ && (i < 2 || bucket_of(values_[i]) > bucket_of(values_[i - 2]));
+      spread_ = spread_ && (i == 0 || bucket_of(values_[i]) > bucket_of(values_[i - 1]));
     }
-    values_.insert(values_.end(), 2, infinity); // ends every search
+    values_.push_back(infinity); // ends every search
   }
 
-  [[nodiscard]] Index size() const { return length(values_) - 2; }
+  [[nodiscard]] Index size() const { return length(values_) - 1; }
   double operator[](Index i) const { return values_[i]; }
 
   [[nodiscard]] Index count_below(double x) const {
@@ -63,7 +63,7 @@ public:
     for (Index i = 0; i < count; ++i) {
       const double value = x[i] - shift, position = value > 0 ? value * scale : 0;
       const int start = starts[static_cast<int>(position < last ? position : last)];
-      const int below = start + (values[start] < value ? 1 : 0) + (values[start + 1] < value ? 1 : 0);
+      const int below = start + (values[start] < value ? 1 : 0);
       out[i] = below < most ? below : most;
     }
   }
@@ -79,7 +79,7 @@ private:
   std::vector<int> starts_; // values in earlier buckets
   double scale_ = 0, per_step_ = 0;
   bool even_ = false;  // the values are the first multiples of a step
-  bool spread_ = true; // no bucket holds three values
+  bool spread_ = true; // no bucket holds two values
 };
 
 } // namespace dppstat

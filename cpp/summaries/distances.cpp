@@ -1,4 +1,5 @@
 // Summaries of nearest distances, which the boundary censors (Baddeley and Gill 1997).
+#include <array>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -102,7 +103,10 @@ private:
   void kaplan_meier(Reals &distances, const Reals &depths, double *out) const {
     Reals censorings; // a censored distance becomes infinite, and so no event
     for_each_where(
-        length(distances), [x = distances.data(), y = depths.data(), slack = window_->slack](Index i) { return x[i] - slack > y[i]; },
+        length(distances),
+        [x = distances.data(), y = depths.data(), slack = window_->slack](Index i) {
+          return x[i] - slack > y[i];
+        },
         [&](Index i) {
           censorings.push_back(depths[i]);
           distances[i] = infinity;
@@ -112,27 +116,31 @@ private:
       std::sort(censorings.begin(), censorings.end());
 
     Reals times; // of the radii and the censorings up to the last, each once
-    std::vector<Index> leaving;
+    std::vector<int> leaving, ends(count_ + 2); // step k of the radii has the times from ends[k] on
+    times.reserve(count_ + censored);
+    leaving.reserve(count_ + censored);
     for (Index k = 0, c = 0; k < count_;) {
       times.push_back(c < censored ? std::min(censorings[c], radii_[k]) : radii_[k]);
       const Index before = c;
       while (c < censored && censorings[c] == times.back()) ++c;
-      while (k < count_ && radii_[k] == times.back()) ++k;
-      leaving.push_back(c - before);
+      while (k < count_ && radii_[k] == times.back()) ends[++k] = static_cast<int>(times.size());
+      leaving.push_back(static_cast<int>(c - before));
     }
-    // Most distances lie in a step of the radii that holds no censoring, and so have its place.
-    std::vector<int> steps(distances.size()), events(times.size() + 1), places(count_ + 1);
-    radii_.count_below(distances.data(), length(steps), window_->slack, static_cast<int>(count_),
-                       steps.data());
-    const Breaks breaks(times);
-    for (Index k = 0, before = -1; k < count_; ++k) {
-      const Index place = breaks.count_below(radii_[k]);
-      places[k] = static_cast<int>(std::exchange(before, place) + 1 < place ? -1 : place);
-    }
-    places[count_] = static_cast<int>(times.size());
-    for (Index i = 0; i < length(steps); ++i) {
-      const int place = places[steps[i]];
-      ++events[place >= 0 ? place : breaks.count_below(distances[i] - window_->slack)];
+    ends.back() = ends[count_] + 1;
+    std::vector<int> events(times.size() + 1);
+    for (Index start = 0; start < length(distances); start += chunk) {
+      const Index size = std::min(chunk, length(distances) - start);
+      std::array<int, chunk> steps; // NOLINT(*-member-init): set on the next line
+      radii_.count_below(&distances[start], size, window_->slack, static_cast<int>(count_),
+                         steps.data());
+      for (Index i = 0; i < size; ++i) {
+        const double *first = times.data() + ends[steps[i]],
+                     *last = times.data() + ends[steps[i] + 1] - 1;
+        // Most steps hold no censoring, and so one time.
+        if (first < last)
+          first = std::lower_bound(first, last, distances[start + i] - window_->slack);
+        ++events[first - times.data()];
+      }
     }
 
     double survival = 1;

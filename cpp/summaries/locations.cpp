@@ -55,8 +55,14 @@ struct Locations::Search {
     if (length(stack) < 2 * last - first) stack.resize(2 * (2 * last - first));
     const Index end = keep_possible<Dim>(box, first, last);
     if (box.last - box.first > 1) {
-      descend<Dim>(box.lower(), last, end);
-      descend<Dim>(box.upper(), last, end);
+      for (const Box half : {box.lower(), box.upper()}) { // quarters drop enough to be worth it
+        if (half.last - half.first == 1) {
+          descend<Dim>(half, last, end);
+        } else {
+          descend<Dim>(half.lower(), last, end);
+          descend<Dim>(half.upper(), last, end);
+        }
+      }
     } else {
       measure<Dim>(grid.patches_[box.first], last, end);
     }

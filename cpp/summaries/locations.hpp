@@ -5,7 +5,7 @@
 
 namespace dppstat {
 
-// The test locations of the empty-space function, in nested boxes. Each box passes on to its halves
+// The test locations of the empty-space function, in nested boxes. Each box passes on to its parts
 // only the points that may be nearest to some place in it (Kanungo et al. 2002).
 class Locations {
 public:

@@ -25,7 +25,7 @@ def as_marks(values: Any) -> NDArray[Any]:
     if isinstance(values, list | tuple) and any(isinstance(value, str) for value in values):
         values = [str(x) if isinstance(x, numbers.Real) and x == x else x for x in values]
         array = np.array(values, dtype=object)
-    elif np.ma.is_masked(values):
+    elif hasattr(values, "mask") and np.ma.is_masked(values):
         array = np.array(values.tolist(), dtype=object)
     else:
         array = np.array(values)

@@ -6,7 +6,6 @@ import functools
 import math
 
 import numpy as np
-import scipy
 
 from dppstat import _core
 from dppstat.support._checks import Array, Function
@@ -95,5 +94,15 @@ def _fast_count(least: float) -> int:
 def _mellin(dim: int, count: int, step: float) -> np.ndarray:
     """∫ z^(iω − 1) Λ(z) dz, with Λ the mean of a plane wave over the unit sphere; 0 at ω = 0."""
     half = 1j * np.pi * np.arange(1, count // 2 + 1) / (count * step)
-    logs = scipy.special.loggamma(half) - scipy.special.loggamma(dim / 2 - half)
+    logs = _log_gamma(half) - _log_gamma(dim / 2 - half)
     return np.append(0, np.exp(logs + (2 * half - 1) * math.log(2) + math.lgamma(dim / 2)))
+
+
+def _log_gamma(z: np.ndarray) -> np.ndarray:
+    """Up to a multiple of 2πi, for Re z ≥ 0, by Stirling's series. To import SciPy's takes longer
+    than a fit.
+    """
+    far = z + 16
+    series = np.polyval([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], far**-2) / far
+    steps = np.log((z[:, None] + np.arange(16)).prod(axis=1))
+    return (far - 0.5) * np.log(far) - far + math.log(2 * math.pi) / 2 + series - steps

@@ -83,7 +83,7 @@ def instance(name: str, value: Any, kind: type[T], example: str) -> T:
 
 def floats(name: str, value: Any) -> Array:
     """An array of real numbers, finite or not."""
-    if np.ma.is_masked(value):
+    if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
     try:
         array = np.asarray(value)

@@ -113,7 +113,10 @@ def _covariance(estimate: Estimate, groups: Sequence[GroupDiagnosis], pulled: bo
         if not set(names) <= {name for own, _ in blocks for name in own}:
             blocks.append((names, trend_covariance(trend, estimate.stationary)[np.ix_(free, free)]))
     names = [name for own, _ in blocks for name in own]
-    matrix = scipy.linalg.block_diag(np.empty((0, 0)), *(own for _, own in blocks))
+    matrix, first = np.zeros((len(names),) * 2), 0
+    for _, block in blocks:
+        within = slice(first, first := first + len(block))
+        matrix[within, within] = block
     # An unknown shape adds to the errors of the others, and has none of its own.
     unknown = {qualified(name, *group.group) for group in groups for name in group.unknown}
     rows = [names.index(name) for name in estimate.params if name in names and name not in unknown]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -140,8 +141,8 @@ class Wald:
             sum(x * self.estimates[k] for k, x in weights.items()),
             math.sqrt(max(variance, 1e-300)),
         )
-        half = float(scipy.special.stdtrit(min(df, 1e15), (1 + level) / 2)) * error
-        p_value = 2 * float(scipy.special.stdtr(min(df, 1e15), -abs(estimate) / error))
+        quantile, p_value = _two_sided(float(df), level, estimate / error)
+        half = quantile * error
         notes = [
             f"It allows for variation between a group's patterns, on {df:.3g} degrees of freedom."
         ]
@@ -202,3 +203,11 @@ def variance_of_sum(scores: Array, counts: np.ndarray) -> Array:
     # On a bound, or before a last step, the scores do not add up to 0.
     centred = scores - np.outer(shares, scores.sum(axis=0))
     return centred.T / (1 - shares) @ centred
+
+
+def _two_sided(df: float, level: float, statistic: float) -> tuple[float, float]:
+    """Student's quantile and p-value. The normal limit spares a printout the import of SciPy."""
+    if df > 1e15:
+        return statistics.NormalDist().inv_cdf((1 + level) / 2), math.erfc(abs(statistic) / 2**0.5)
+    quantile = float(scipy.special.stdtrit(df, (1 + level) / 2))
+    return quantile, 2 * float(scipy.special.stdtr(df, -abs(statistic)))

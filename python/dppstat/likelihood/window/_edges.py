@@ -20,7 +20,7 @@ import scipy
 from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._windows import Window
+from dppstat.geometry._windows import Box, Window
 from dppstat.likelihood.window._nodes import Rule
 from dppstat.likelihood.window._patches import shared
 from dppstat.likelihood.window._split import Split
@@ -157,12 +157,16 @@ def _outside_by_direction(window: Window) -> tuple[Array, Array]:
     radii, directions = _graded(width / 3, diameter), _directions(window.dim)
     if isinstance(window, Polygon) and sum(map(len, window.outline())) > _MANY_VERTICES:
         radii, directions = radii[::3], _directions(2, 2)
+    finer = _graded(width / 30, radii[-1], 600)
+    if isinstance(window, Box) and window.dim == 2:  # its overlaps cost nothing
+        radii = finer
     lags = radii[1:, None, None] * directions
     overlaps = _core.overlaps(_window_ops.native(window), lags.reshape(-1, window.dim))
     outside = np.pad(1 - overlaps.reshape(-1, len(directions)), ((1, 0), (0, 0)))
     outside = outside if window.dim == 2 else outside.mean(axis=1, keepdims=True)
-    finer = _graded(width / 30, radii[-1], 600)
-    return finer, scipy.interpolate.PchipInterpolator(radii, outside)(finer).T
+    if radii is not finer:
+        outside = scipy.interpolate.PchipInterpolator(radii, outside)(finer)
+    return finer, outside.T
 
 
 def _directions(dim: int, step: int = 1) -> Array:
