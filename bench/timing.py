@@ -108,6 +108,12 @@ class Spatstat:
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
             )
             self.timer("suppressMessages(library(spatstat)); options(warn = -1); set.seed(1)")()
+            version = ["Rscript", "-e", 'cat(format(packageVersion("spatstat.model")))']
+            print(
+                "The peer is spatstat.model",
+                subprocess.check_output(version, text=True),
+                file=sys.stderr,
+            )
 
     def timer(self, expression: str, repeats: int = 1) -> Timer:
         def measure() -> float:

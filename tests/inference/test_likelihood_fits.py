@@ -1,5 +1,9 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+import scipy.optimize
 from scipy import stats
 
 import dppstat as dpp
@@ -166,3 +170,25 @@ def test_bad_patterns_and_families(towns):
         dpp.fit(towns, dpp.Poisson(1))
     with pytest.raises(ValueError, match="does not live on"):
         dpp.fit(towns, dpp.sphere.Matern)
+
+
+@pytest.mark.parametrize("alpha", [0.1, 0.69, 1.9])
+def test_a_fixed_scale_and_a_free_intensity_reach_the_bound_between_them(towns, alpha):
+    fit = dpp.fit(towns, dpp.Matern, fixed={"alpha": alpha}, free=["intensity"])
+
+    def on_bound(log_nu):
+        weak = dpp.Matern(1e-9, alpha, np.exp(log_nu))
+        return -weak.replace(intensity=weak.intensity_max).log_likelihood(towns)
+
+    start = np.log(fit.params["nu"])
+    best = scipy.optimize.minimize_scalar(on_bound, (start - 0.1, start + 0.1)).fun
+    assert fit.objective < best + 1e-4
+    assert fit.at_bound == (alpha > 0.5)
+
+
+def test_a_first_fit_and_its_printout_need_none_of_scipy():
+    code = (
+        "import sys, dppstat as dpp; str(dpp.fit(dpp.datasets.towns(), dpp.Matern)); "
+        "print([x for x in ('special', 'linalg', 'optimize') if f'scipy.{x}' in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -50,6 +50,27 @@ def test_both_sides_of_the_switches_to_coarser_lattices(large, monkeypatch):
     assert [fine, coarse] == pytest.approx([expected] * 2, abs=promised(pattern))
 
 
+@pytest.mark.parametrize("peak", [0.1, 0.69, 0.71])
+def test_both_sides_of_the_switch_to_a_narrower_halo(peak, monkeypatch):
+    model = exact.at_share(dpp.Gaussian, peak**0.5)
+    pattern = model.sample(cube(2, 60), edge="border", rng=0)
+    monkeypatch.setattr(_restricted, "_LARGE", 100)
+    found = model.log_likelihood(pattern, edge="border")
+    monkeypatch.setattr(_restricted, "_MILD", 0)
+    wider = model.log_likelihood(pattern, edge="border")
+    assert (found == wider) == (peak > 0.7)
+    assert found == pytest.approx(wider, abs=promised(pattern) / 10)
+
+
+def test_the_likelihood_does_not_ripple_along_a_stretch(hamster):
+    kernel = KernelMatrix((dpp.Gaussian(hamster.intensity, 0.018)._radial,))
+    stretched = [dataclasses.replace(kernel, stretch=(u, 0.28)) for u in np.arange(8, 24) / 200]
+    likelihood = _restricted.WindowLikelihood(hamster, np.zeros(len(hamster), int), None)
+    smooth = likelihood.near(stretched[0], None, coarse=True)
+    bends = np.diff([smooth(x, None, False)[0] for x in stretched], 2) * 200**2
+    assert np.ptp(bends) < 0.3 * abs(bends.mean())
+
+
 @pytest.mark.parametrize(("sides", "share"), [((150,), 1), ((40,), 0.4), ((4, 3, 2.5), 0.95)])
 def test_other_dimensions(sides, share):
     model = exact.at_share(dpp.Gaussian, share, dim=len(sides))
@@ -210,10 +231,12 @@ def test_the_conditional_intensity_is_a_ratio_of_densities(retention):
     "resolution", [Resolution(0.6, 50), Resolution(0.6, 2), Resolution(0.6, 2, 0.4)]
 )
 @pytest.mark.parametrize("channels", [None, (0,), (0, 1)])
-def test_the_derivatives_in_the_retention(resolution, channels):
-    window, model = dpp.Disc((2, 2), 7), exact.at_share(dpp.Matern, 0.9, nu=1)
+@pytest.mark.parametrize("on_bound", [False, True])
+def test_the_derivatives_in_the_retention(resolution, channels, on_bound):
+    window, model = dpp.Disc((2, 2), 7), exact.at_share(dpp.Matern, 1 if on_bound else 0.9, nu=1)
     if channels:
-        model = dpp.Multitype({0: model.replace(intensity=0.7), 1: dpp.Gaussian(0.4, 0.3)}, 0.8)
+        model = dpp.Multitype({0: model.replace(intensity=0.7), 1: dpp.Gaussian(0.4, 0.3)})
+        model = model.replace(coherence=model.coherence_max if on_bound else 0.8)
         resolution = dataclasses.replace(resolution, channels=Channels(len(channels), channels))
     pattern, samples = model.sample(window, rng=0), Samples(window, 3000, ())
     types, kernel = model._marking.types(pattern), model._components(window)[0].kernel
