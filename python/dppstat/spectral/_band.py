@@ -51,7 +51,7 @@ class Band:
 
 
 @functools.lru_cache(maxsize=4)
-def _legendre(places: bytes) -> Array:
+def _legendre(places: bytes) -> np.ndarray:
     """(terms, places). Smooth spectra need no panel halved, and so share their places."""
     return np.polynomial.legendre.legvander(np.frombuffer(places), _TERMS - 1).T
 
