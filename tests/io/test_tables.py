@@ -72,7 +72,6 @@ TOOLS = {
     "a photo of each": ("image,x,y", "{i}.jpg,{x},{y}"),
     "units and dashes": ("id,x,y,kind\n-,m,m,-", "{i},{x},{y},a"),
     "no units": ("id,x,y\n[-],[-],--", "{i},{x},{y}"),
-    "units below other names": ("tag,a,b\n-,m,m", "t{i},{x},{y}"),
     "a long field": ("note,x,y", "n" * 250_000 + ",{x},{y}"),
     "a backslash at the end": ("path,x,y", '"C:\\data\\",{x},{y}'),
     "padded words": ("name,x,y", "oak\0\0,{x},{y}"),

@@ -20,8 +20,9 @@ from dppstat.cli.report._figures import new_figure
 from dppstat.cli.report._groups import grouped
 from dppstat.cli.report._page import page
 from dppstat.cli.report._settings import SimulationSettings, largest_window, listed
-from dppstat.geometry._projection import projected_window, projection_of
-from dppstat.geometry._systems import DEGREES
+from dppstat.geometry._projection import projected_window
+from dppstat.geometry._systems import DEGREES, projection_of
+from dppstat.io._reading import what_was_read
 from dppstat.plotting._axes import panel_grid
 from dppstat.support._files import atomic_write, check_writable
 from dppstat.support._tables import write_csv
@@ -117,13 +118,13 @@ def fit(arguments: argparse.Namespace) -> None:
         fits.best.to_csv(arguments.table)
     differences = _differences(fits.best, labels)
     if not arguments.json:
-        print(fits if len(fits) > 1 else fits.best, *differences, sep="\n\n")
+        print(fits if len(fits) > 1 else fits.best, *differences, _read(data), sep="\n\n")
         return
     more: dict[str, Any] = {"ranking": list(map(_fit_record, fits))} if len(fits) > 1 else {}
     if labels:
         fields = "estimate", "std_error", "interval", "p_value"
         more["differences"] = {x.name: {k: getattr(x, k) for k in fields} for x in differences}
-    print(json.dumps(_fit_record(fits.best) | more, indent=2))
+    _print_json(_fit_record(fits.best) | more, data)
 
 
 def _differences(result: dpp.Fit, labels: dict[str, str] | None) -> list[dpp.Difference]:
@@ -186,14 +187,14 @@ def envelope(arguments: argparse.Namespace) -> None:
         figure.savefig(arguments.plot, dpi=150)
     if not arguments.json:
         printed = f"{test}" if model is None else f"{model}\n\n{test}"
-        print(printed.replace("refit=True", "--refit"))
+        print(printed.replace("refit=True", "--refit"), _read(data), sep="\n\n")
         return
     record = {
         name: getattr(test, name)
         for name in ("p_value", "p_interval", "kind", "level", "n_sim", "notes")
     }
     fitted = _fit_record(model) if isinstance(model, dpp.Fit) else None
-    print(json.dumps({"statistic": arguments.statistic, **record, "fit": fitted}, indent=2))
+    _print_json({"statistic": arguments.statistic, **record, "fit": fitted}, data)
 
 
 def groups(arguments: argparse.Namespace) -> None:
@@ -210,10 +211,10 @@ def groups(arguments: argparse.Namespace) -> None:
         rng=arguments.seed,
     )
     if not arguments.json:
-        print(test)
+        print(test, _read(patterns), sep="\n\n")
         return
     record = {"statistic": arguments.statistic, "p_value": test.p_value, "n_sim": arguments.n_sim}
-    print(json.dumps(record | {"groups": {x: list(members[x]) for x in members}}, indent=2))
+    _print_json(record | {"groups": {x: list(members[x]) for x in members}}, patterns)
 
 
 def report(arguments: argparse.Namespace) -> None:
@@ -233,7 +234,15 @@ def report(arguments: argparse.Namespace) -> None:
     text = page(analysis, title, arguments.seed)
     with atomic_write(output) as file:
         file.write(text)
-    print(f"Wrote {output.encode(errors='replace').decode()}")
+    print(f"Wrote {output.encode(errors='replace').decode()}", _read(data), sep="\n\n")
+
+
+def _read(data: Any) -> str:
+    return "\n\n".join("\n".join(lines) for lines in what_was_read(listed(data)))
+
+
+def _print_json(record: dict[str, Any], data: Any) -> None:
+    print(json.dumps(record | {"read": what_was_read(listed(data))}, indent=2))
 
 
 def _check_outputs(inputs: Iterable[str | None], *outputs: str | None) -> None:

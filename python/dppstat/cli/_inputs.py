@@ -10,7 +10,7 @@ from typing import Any
 import dppstat as dpp
 from dppstat.cli._values import window_from
 from dppstat.cli.report._settings import listed
-from dppstat.geometry._projection import projection_of
+from dppstat.geometry._systems import reference_of
 
 _AS_GIVEN = (
     *("missing", "outside", "centroids", "project", "planar"),
@@ -112,7 +112,7 @@ def _raster(text: str, arguments: argparse.Namespace, window: dpp.Window) -> tup
     return name, dpp.read_raster(
         path,
         layer=int(layer) if layer and layer.isdecimal() else layer,
-        project=None if projection_of(window) is None else window,
+        project=window if reference_of(window) and not arguments.planar else None,
         planar=arguments.planar,
     )
 

@@ -46,9 +46,13 @@ def _complain(kind: str, message: object) -> None:
     # The library names its arguments as Python has them.
     text = one_line(message).replace("window=dppstat.Sphere(radius=6371)", "--window sphere:6371")
     text = text.replace("a Box, Polygon, Disc or Sphere", f"as {WINDOW_HELP}")
+    text = text.replace(", or give columns= to read_window", "")
+    text = re.sub(r"columns=\[('.*')\]", lambda x: "columns=" + x[1].replace("', '", ","), text)
+    # A column with no name goes by its place, which the command counts from 1.
+    text = re.sub(r"(marks=|by=|where=\{)(\d+)", lambda x: f"{x[1]}{int(x[2]) + 1}", text)
     text = re.sub(r"read each with read_patterns\(.*by=(.*)\)", r"take each with --by \1", text)
     text = re.sub(r"(read each with|use) read_patterns(\(.*\))?", "give --all-layers", text)
-    text = re.sub(r"where=\{'(.*?)': '?(.*?)'?\}", r"--where '\1=\2'", text)
+    text = re.sub(r"where=\{'?(.*?)'?: '?(.*?)'?\}", r"--where '\1=\2'", text)
     text = text.replace('columns=["x", "y"]', "columns=x,y").replace('="drop"', "=drop")
     text = text.replace("by_type=True", "--by-type").replace('between="all"', "between=all")
     text = re.sub(r'"(labelling|independence)"', r"--null \1", text)

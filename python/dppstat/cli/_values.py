@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import dppstat as dpp
+from dppstat.cli.report._settings import listed
 from dppstat.geometry._enclosing import ESTIMATES
+from dppstat.geometry._systems import reference_of
+from dppstat.io._reading import note_path
 from dppstat.support import _checks
 
 WINDOW_HELP = "a box xmin,xmax,ymin,ymax; disc:x,y,radius; sphere[:radius]; a file"
@@ -115,10 +118,13 @@ def saved_model(path: str) -> tuple[Any, dpp.Window | None]:
     item = dpp.load(path)
     if not isinstance(item, dpp.Model | dpp.Fit):
         raise ValueError(f"{path} holds a {type(item).__name__}, and no model")
-    if isinstance(item, dpp.ReplicatedFit):
-        windows = {pattern.window for pattern in item.pattern.values()}
-        return item, windows.pop() if len(windows) == 1 else None
-    return item, item.pattern.window if isinstance(item, dpp.Fit) else None
+    windows = (
+        [pattern.window for pattern in listed(item.pattern)] if isinstance(item, dpp.Fit) else []
+    )
+    if len({(window, reference_of(window)) for window in windows}) != 1:
+        return item, None
+    note_path(windows[0], path)
+    return item, windows[0]
 
 
 def between_from(text: str | None) -> Any:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+from dppstat.support import _warnings
 
 _WORDS = {
     "x": "x easting eastings east rechtswert xcoord xcoordinate xpos xm utme utmx posx coordx",
     "y": "y northing northings north hochwert ycoord ycoordinate ypos ym utmn utmy posy coordy",
     "z": "z zcoord zcoordinate zpos zm posz coordz",
-    "lon": "lon long lng longitude longitud longitudine longitudinea längengrad laengengrad "
-    "lengtegraad längd lengdegrad pituusaste hosszúság boylam bujur "
+    "lon": "lon long lng xlon xlong longitude longitud longitudine longitudinea längengrad "
+    "laengengrad lengtegraad längd lengdegrad pituusaste hosszúság boylam bujur "
     "долгота довгота 经度 經度 経度 경도",
-    "lat": "lat latitude latitud latitudine latitudinea breitengrad breedtegraad breddegrad "
+    "lat": "lat ylat latitude latitud latitudine latitudinea breitengrad breedtegraad breddegrad "
     "leveysaste szélesség enlem lintang широта 纬度 緯度 위도",
 }
 # Names that are coordinates only as a pair, and if nothing else is in them.
@@ -47,6 +50,19 @@ _FILLERS = (
 )
 _QUALIFIERS = frozenset(_FILLERS.split())
 _BOX_WORDS = _QUALIFIERS | {"area", "shape", "bounding", "box", "bbox"}
+# Words that make of an axis some other quantity along it.
+_MEASURES = (
+    "error err sd std sigma var uncertainty precision velocity vel speed acceleration force size "
+    "width length scale offset shift drift displacement delta min max minimum maximum"
+)
+# napari and scikit-image number the axes of an array, of which x is the last.
+_NUMBERED = ("axis", "centroid", "centroid weighted", "weighted centroid")
+
+
+class Coordinates(NamedTuple):
+    places: list[int]
+    geographic: bool = False
+    guessed: bool = False  # the names leave doubt that these are coordinates
 
 
 def normalised(name: Any) -> str:
@@ -104,17 +120,46 @@ def _role(name: Any) -> tuple[str, int] | None:
         roles -= {"x", "y"}
     if len(roles) != 1:
         return None
-    other = [word for word in words if word not in _ROLES and word not in _QUALIFIERS]
-    return roles.pop(), len(other)
+    return roles.pop(), len(_other_words(name))
 
 
-def find_coordinates(names: Sequence[Any]) -> tuple[list[int], bool] | None:
-    """The columns of x, y and z as far as they go, or of longitude and latitude (then True).
+def _other_words(name: Any) -> list[str]:
+    return [w for w in _words(name) if w not in (*_ROLES, *_QUALIFIERS, "gx", "gy")]
+
+
+def _alike(first: Any, second: Any) -> bool:
+    """Whether two names are those of one thing's place, as x_stem and y_stem are."""
+    words = _other_words(first)
+    return words == _other_words(second) and not set(words) & set(_MEASURES.split())
+
+
+def _by_number(names: Sequence[Any]) -> Coordinates | None:
+    """Axes that have numbers, or are called row and column."""
+    plain = list(map(plain_name, names))
+
+    def series(form: str, first: int) -> list[int]:
+        labels = (form.format(number) for number in itertools.count(first))
+        return list(map(plain.index, itertools.takewhile(plain.__contains__, labels)))
+
+    if len(places := series("x{}", 1)) > 3:  # as `to_csv` writes them
+        return Coordinates(places)
+    for stem in _NUMBERED:
+        if len(places := series(stem + " {}", 0)) in (2, 3):
+            return Coordinates(places[::-1], guessed=len(places) == 3)  # the first may be time
+    for row, name in enumerate(plain):
+        for word in ("col", "column") if "row" in name else ():
+            if (partner := name.replace("row", word)) in plain:
+                return Coordinates([plain.index(partner), row], guessed=True)
+    return None
+
+
+def find_coordinates(names: Sequence[Any]) -> Coordinates | None:
+    """The columns of x, y and z as far as they go, or of longitude and latitude.
 
     None if the names do not say.
     """
     if exported := _exported(names):
-        return exported, False
+        return Coordinates(exported)
     candidates: dict[str, list[tuple[int, int]]] = {}
     box = find_box(names) or []
     for column, name in enumerate(names):
@@ -138,14 +183,40 @@ def find_coordinates(names: Sequence[Any]) -> tuple[list[int], bool] | None:
     def doubt(*roles: str) -> float:
         return sum(min(candidates[r])[0] if r in candidates else float("inf") for r in roles)
 
-    if doubt("lon", "lat") < doubt("x", "y"):
-        return [best("lon"), best("lat")], True
-    if "x" not in candidates:
-        return None
-    roles = ["x", "y"] if "y" in candidates else ["x"]
-    if "y" in candidates and doubt("z") <= max(doubt("x"), doubt("y")):
+    geographic = doubt("lon", "lat") < doubt("x", "y")
+    if not geographic and not {"x", "y"} <= candidates.keys():
+        # R calls a column of row names X, so an x alone says little.
+        if (numbered := _by_number(names)) or "x" not in candidates:
+            return numbered
+        others = len(names) - 1 - (marks_column(names) is not None)
+        return Coordinates([best("x")], guessed=others > 0 or doubt("x") > 0)
+    roles = ["lon", "lat"] if geographic else ["x", "y"]
+    guessed = doubt(*roles) > 0 and not _alike(*(names[best(role)] for role in roles))
+    if not geographic and doubt("z") <= max(doubt("x"), doubt("y")):
         roles.append("z")
-    return [best(role) for role in roles], False
+        guessed |= doubt("z") > 0 and not _alike(names[best("x")], names[best("z")])
+    return Coordinates([best(role) for role in roles], geographic, guessed)
+
+
+def column_label(place: int, names: Sequence[Any] | None) -> str:
+    return f"column {place + 1}" + (f" ({names[place]!r})" if names and names[place] else "")
+
+
+def column_labels(places: Sequence[int], names: Sequence[Any] | None) -> str:
+    return ", ".join(column_label(place, names) for place in places)
+
+
+def doubt_columns(names: Sequence[Any], places: Sequence[int], vertices: bool = False) -> None:
+    """Says that coordinates were guessed. `vertices` if they are those of a window."""
+    chosen, known = [names[place] for place in places], list(map(normalised, names))
+    usable = all(known.count(x) == 1 and x and not x.isdecimal() for x in map(normalised, chosen))
+    remedy = f"confirm or change that with columns={chosen if usable else ''}"
+    if vertices:
+        remedy = "name them x and y in the file, or give columns= to read_window"
+    _warnings.doubt(
+        f"the {'window' if vertices else 'point'} coordinates were guessed to be "
+        f"{column_labels(places, names)}, whose names do not say so; {remedy}"
+    )
 
 
 def named_columns(names: Sequence[Any], wanted: Sequence[str | int]) -> list[int]:
@@ -177,7 +248,7 @@ def marks_column(names: Sequence[Any]) -> Any:
 
 def choose_coordinates(
     names: Sequence[Any], wanted: Sequence[str | int] | None
-) -> tuple[list[int], bool] | None:
+) -> Coordinates | None:
     """As find_coordinates, with the user's choice first."""
     if wanted is None:
         return find_coordinates(names)
@@ -187,9 +258,29 @@ def choose_coordinates(
     if len(places) == 2:
         with contextlib.suppress(ValueError):  # two names for one axis
             found = find_coordinates([names[place] for place in places])
-            if found is not None and found[1]:
-                return [places[i] for i in found[0]], True
-    return places, False
+            if found is not None and found.geographic:
+                return Coordinates([places[i] for i in found.places], True)
+    return Coordinates(places)
+
+
+def frame_coordinates(names: Sequence[Any], wanted: Sequence[str | int] | None) -> Coordinates:
+    """In a frame that was handed over as points: all its columns, unless some are named so."""
+    if wanted is None and not any(isinstance(name, str) for name in names):  # it has no header
+        return Coordinates(list(range(len(names))))
+    found = choose_coordinates(names, wanted) or Coordinates(list(range(len(names))), guessed=True)
+    if found.guessed:
+        doubt_columns(names, found.places)
+    return found
+
+
+def array_axes(names: Sequence[Any], wanted: Sequence[str | int] | None) -> Coordinates:
+    """Among columns that are known to be coordinates, for which x, y and z may also stand."""
+    if wanted is not None and not are_axes(wanted, names):
+        return frame_coordinates(names, wanted)
+    found = find_coordinates(names) or Coordinates(list(range(len(names))))
+    if found.guessed:
+        doubt_columns(names, found.places)
+    return found._replace(places=[found.places[i] for i in choose_axes(len(found.places), wanted)])
 
 
 def are_axes(wanted: Any, names: Sequence[Any]) -> bool:

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_EXACT = 2**53  # the last whole number of those that floats hold without a gap
+_MOST_PADDED = 2**24  # characters
+
 
 def checked_marks(marks: Any, count: int) -> NDArray[Any] | None:
     if marks is None:
@@ -29,16 +32,22 @@ def as_marks(values: Any) -> NDArray[Any]:
         array = np.array(values.tolist(), dtype=object)
     else:
         array = np.array(values)
+        if array.dtype.kind == "f" and (np.abs(array.astype(float)) >= _EXACT).any():
+            # NumPy, pandas and Polars round long ids to floats, to make room for a missing one.
+            listed = values.to_list() if hasattr(values, "to_list") else values
+            array = np.array(listed, dtype=object) if isinstance(listed, list | tuple) else array
     if array.dtype.kind in "OT" and array.ndim == 1:
         return _from_objects(array.tolist())
     return array.astype(str) if array.dtype.kind == "S" else array
 
 
 def text_array(texts: Sequence[str], codes: NDArray[Any] | None = None) -> NDArray[Any]:
-    """`texts[codes]`. NumPy pads all to the longest, so very unequal ones stay Python strings."""
+    """`texts[codes]`. NumPy pads all to the longest, so unequal or many long ones stay strings."""
     lengths = np.fromiter(map(len, texts), int, len(texts))
     used = lengths if codes is None else lengths.take(codes)
-    padded = not len(used) or lengths.max() <= 32 + 4 * used.mean()
+    longest = int(lengths.max(initial=0))
+    small = longest * max(len(used), len(texts)) <= _MOST_PADDED
+    padded = longest <= 32 or (small and (not len(used) or longest <= 32 + 4 * used.mean()))
     array = np.array(texts, dtype=str if padded else object)
     return array if codes is None else array.take(codes)
 
@@ -66,18 +75,18 @@ def _from_objects(values: list[Any]) -> NDArray[Any]:
     known = [value for value in values if value is not None]
     whole = len(known) == len(values)
     if known and all(isinstance(value, datetime.date) for value in known):
-        return np.array([_instant(value) for value in values])
+        return np.array([instant(value) for value in values])
     if known and all(isinstance(value, bool | np.bool_) for value in known):
         return np.array(values, dtype=bool if whole else object)
     if known and all(isinstance(value, int | float | np.integer | np.floating) for value in known):
-        if whole:
-            return np.array(values)
-        if all(isinstance(value, float) or abs(value) <= 2**53 for value in known):
+        if whole and (array := np.array(values)).dtype.kind != "f":
+            return array
+        if all(isinstance(value, float | np.floating) or abs(value) <= _EXACT for value in known):
             return np.array(values, dtype=float)
     return np.fromiter(values, dtype=object, count=len(values))
 
 
-def _instant(value: Any) -> np.datetime64:
+def instant(value: Any) -> np.datetime64:
     """NumPy has no time zones, so a time that has one becomes UTC."""
     if value is None:
         return np.datetime64("NaT", "D")

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from dppstat.geometry._coincidence import first_occurrences, jittered
 from dppstat.geometry._intersection import intersection
 from dppstat.geometry._marks import categories, checked_marks, same_marks
-from dppstat.geometry._projection import placed, to_lonlat, with_projection
+from dppstat.geometry._projection import placed, to_lonlat
 from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks_of
-from dppstat.geometry._systems import check_global
+from dppstat.geometry._systems import check_global, coincide, reference_of, with_reference
 from dppstat.geometry._windows import Sphere, Window, checked_window
 from dppstat.plotting._points import draw_points, draw_sphere
 from dppstat.support import _checks
@@ -87,7 +87,7 @@ class PointPattern(Exportable):
     def to_lonlat(self) -> tuple[Array, Array]:
         """The longitudes and latitudes, in degrees, on the sphere S² or in a projected window."""
         if self.window._projection is not None:
-            return to_lonlat(self.points, self.window._projection)
+            return to_lonlat(self.points, reference_of(self.window))
         if not self._on_globe:
             raise ValueError(
                 "only Sphere(dim=2) and windows made with project=True have longitude and "
@@ -120,13 +120,13 @@ class PointPattern(Exportable):
 
     def crop(self, window: Window) -> Self:
         """The points in `window`, as a pattern in the part of it that was observed."""
-        centre = self.window._projection
-        if checked_window(window)._projection not in (None, centre) and centre is not None:
+        own, other = reference_of(self.window), reference_of(checked_window(window))
+        if not coincide(own, other, self.window):
             raise ValueError(
-                "the window and the pattern were projected about different centres; read the "
-                'points in that window, with outside="drop"'
+                f"the pattern is in {own}, and the window in {other}, so they have different "
+                'centres or systems; read the points in that window, with outside="drop"'
             )
-        common = with_projection(intersection(self.window, window), centre or window._projection)
+        common = with_reference(intersection(self.window, window), own or other)
         part = self[window.contains(self.points) & common.contains(self.points)]
         return self._trusted(part.points, common, part.marks)
 

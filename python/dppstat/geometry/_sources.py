@@ -9,8 +9,9 @@ import numpy as np
 
 from dppstat.geometry._columns import (
     are_axes,
+    array_axes,
     choose_axes,
-    choose_coordinates,
+    frame_coordinates,
     marks_column,
     named_columns,
 )
@@ -25,6 +26,9 @@ def coordinates_of(source: Any, columns: Sequence[str | int] | None) -> tuple[Ar
         if "spatial" not in source.obsm:
             raise ValueError(f'the AnnData has no obsm["spatial"], only {list(source.obsm)}')
         array = _checks.floats('obsm["spatial"]', source.obsm["spatial"])
+        if (names := _names(source.obsm["spatial"])) is not None:
+            found = array_axes(names, columns)
+            return array[:, found.places], System(found.geographic)
         return array[:, choose_axes(array.shape[1], columns)], PLANAR
     if shape := getattr(source, "shape", None):
         require_points(shape[0], "the pattern")
@@ -77,7 +81,7 @@ def _names(source: Any) -> list[Any] | None:
 def _from_table(
     table: Any, names: list[Any], wanted: Sequence[str | int] | None
 ) -> tuple[Array, System]:
-    places, geographic = choose_coordinates(names, wanted) or (list(range(len(names))), False)
+    places, geographic, _ = frame_coordinates(names, wanted)
     if not places:
         raise ValueError("points is a table with no columns")
     values = [_checks.floats(f"column {names[i]!r}", table[names[i]]) for i in places]

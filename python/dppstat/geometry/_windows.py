@@ -28,7 +28,8 @@ class Window:
     high: Array
     sides: Array
     _slack: float
-    _projection: tuple[float, float] | None = None  # see geometry/_projection.py
+    _projection: tuple[float, float] | None = None  # see geometry/_systems.py
+    _crs: str | None = None
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """For each of the (n, d) points, whether it lies in the window."""
@@ -53,7 +54,8 @@ class Window:
         return type(self), self._key, self._state()
 
     def _state(self) -> dict[str, Any] | None:
-        return None if self._projection is None else {"_projection": self._projection}
+        state = {"_projection": self._projection, "_crs": self._crs}
+        return {name: value for name, value in state.items() if value is not None} or None
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable; make a new one")

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import collections
+import functools
 import json
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,8 +14,9 @@ from numpy.typing import NDArray
 from dppstat.geometry._marks import as_marks, labelled
 from dppstat.geometry._systems import named_system
 from dppstat.io._features import Features
-from dppstat.io._outlines import table_window
-from dppstat.io._records import Options, Records
+from dppstat.io._overlay import suspects
+from dppstat.io._records import HEAD, Options, Records
+from dppstat.io._selection import heads
 from dppstat.io._source import Source, damage, library
 from dppstat.io._table import from_columns
 from dppstat.support._machine import require_memory
@@ -27,70 +31,117 @@ def patterns(source: Source, options: Options) -> dict[str, Records]:
 
 def window(source: Source, options: Options) -> Any:
     content = _content(source, options)
-    return (
-        content.window(options) if isinstance(content, Features) else table_window(content, options)
-    )
+    return content.window(options) if isinstance(content, Features) else content
+
+
+class _Table:
+    """Columns are read one at a time, and repeated text stays coded."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.arrow = source, library("pyarrow", f"a {_KIND}")
+        parquet = source.head().startswith(b"PAR1")
+        self.module = library("pyarrow.parquet" if parquet else "pyarrow.feather", f"a {_KIND}")
+        self.metadata, self.sizes = None, collections.Counter[str]()
+        with source.stream() as stream, damage(_KIND):
+            if parquet:
+                file = self.module.ParquetFile(stream)
+                self.metadata, self.schema = file.metadata, file.schema_arrow
+                self.count = file.metadata.num_rows
+                for group in map(file.metadata.row_group, range(file.num_row_groups)):
+                    for chunk in map(group.column, range(group.num_columns)):
+                        self.sizes[chunk.path_in_schema] += chunk.total_uncompressed_size
+            elif source.head().startswith(b"FEA1"):
+                table = self.module.read_table(stream)
+                self.schema, self.count = table.schema, table.num_rows
+            else:
+                self.schema, self.count = self.arrow.ipc.open_file(stream).schema, self._rows()
+            self.names = list(self.schema.names)
+        require_memory(150.0 * self.count, f"reading {source.path}", "split it")
+
+    def _rows(self) -> int:
+        source = self.source
+        fragment = library("pyarrow.dataset", f"a {_KIND}").IpcFileFormat().make_fragment
+        if source.content is not None:
+            return fragment(self.arrow.py_buffer(source.content)).count_rows()
+        local = library("pyarrow.fs", f"a {_KIND}").LocalFileSystem()
+        return fragment(str(source.path), local).count_rows()
+
+    def read(self, place: int, head: bool = False) -> Any:
+        name, kind = self.names[place], self.schema.field(place).type
+        if self.arrow.types.is_nested(kind):
+            raise ValueError(f"a column that is used holds {kind}, and not numbers or text")
+        width = kind.byte_width if self.arrow.types.is_fixed_size_binary(kind) else 0
+        size = 3.0 * (self.sizes[name] + width * self.count)
+        require_memory(size, f"reading the column {name!r} of {self.source.path}", "split it")
+        with self.source.stream() as stream, damage(_KIND):
+            if self.metadata is None:
+                column = self.module.read_table(stream, [name], use_threads=False).column(0)
+                return column[:HEAD] if head else column
+            try:
+                return self._from_parquet(stream, name, head, coded=[name])
+            except (OSError, NotImplementedError):  # some encodings cannot be read as codes
+                return self._from_parquet(stream, name, head, coded=None)
+
+    def _from_parquet(self, stream: Any, name: str, head: bool, coded: list[str] | None) -> Any:
+        file = self.module.ParquetFile(stream, metadata=self.metadata, read_dictionary=coded)
+        if not head or not self.count:
+            return file.read([name], use_threads=False).column(0)
+        batch = next(file.iter_batches(HEAD, columns=[name], use_threads=False))
+        return self.arrow.chunked_array([batch.column(0)])
+
+    def marks(self, place: int, head: bool = False) -> NDArray[Any]:
+        column, types = self.read(place, head), self.arrow.types
+        with damage("column"):
+            if types.is_dictionary(column.type) or _is_text(column.type):
+                levels, codes = self.coded(column)
+                if not _is_text(levels.type):
+                    return labelled(self._plain(levels), codes)
+                return labelled(levels.cast("large_string").to_pylist(), codes)
+            return self._plain(column)
+
+    def coded(self, column: Any) -> tuple[Any, NDArray[Any]]:
+        """The values that occur, and each row's place among them, which is −1 if it is null."""
+        if not self.arrow.types.is_dictionary(column.type):
+            column = column.cast("large_binary").dictionary_encode()
+        whole = column.unify_dictionaries().combine_chunks()
+        codes = np.asarray(whole.indices.cast("int64").fill_null(-1))
+        used = np.flatnonzero(np.bincount(codes + 1)[1:])
+        return whole.dictionary.take(used), np.where(codes < 0, -1, np.searchsorted(used, codes))
+
+    def _plain(self, column: Any) -> NDArray[Any]:
+        if self.arrow.types.is_decimal(column.type):  # Arrow's own cast misses the nearest float
+            number = float if column.type.scale > 0 else int
+            texts = column.cast("string").to_pylist()
+            return as_marks([None if text is None else number(Decimal(text)) for text in texts])
+        if self.arrow.types.is_integer(column.type) and column.null_count:
+            absent = np.asarray(column.is_null())
+            return as_marks(np.ma.array(np.asarray(column.fill_null(0)), mask=absent))
+        return as_marks(column.to_numpy(zero_copy_only=False))
+
+
+def _is_text(kind: Any) -> bool:
+    return "string" in str(kind) or "binary" in str(kind)
 
 
 def _content(source: Source, options: Options) -> Features | Records:
-    """Columns are read one at a time, and only those that are used."""
-    arrow = library("pyarrow", f"a {_KIND}")
-    parquet = source.head().startswith(b"PAR1")
-    module = library("pyarrow.parquet" if parquet else "pyarrow.feather", f"a {_KIND}")
-
-    def read(name: str) -> Any:
-        with source.stream() as stream, damage(_KIND):
-            if parquet:
-                return module.ParquetFile(stream).read([name], use_threads=False).column(0)
-            return module.read_table(stream, [name], use_threads=False).column(0)
-
-    size = 0
-    with source.stream() as stream, damage(_KIND):
-        if parquet:
-            file = module.ParquetFile(stream)
-            schema, count = file.schema_arrow, file.metadata.num_rows
-            groups = list(map(file.metadata.row_group, range(file.num_row_groups)))
-            size = max(
-                sum(group.column(place).total_uncompressed_size for group in groups)
-                for place in range(file.metadata.num_columns)
-            )
-        elif source.head().startswith(b"FEA1"):
-            table = module.read_table(stream)
-            schema, count = table.schema, table.num_rows
-        else:
-            schema = arrow.ipc.open_file(stream).schema
-            fragment = library("pyarrow.dataset", f"a {_KIND}").IpcFileFormat().make_fragment
-            where = str(source.path) if source.content is None else arrow.py_buffer(source.content)
-            local = library("pyarrow.fs", f"a {_KIND}").LocalFileSystem()
-            count = fragment(where, local if source.content is None else None).count_rows()
-        geo = json.loads((schema.metadata or {}).get(b"geo", "null"))
-    require_memory(150.0 * count + 3.0 * size, f"reading {source.path}", "split it")
-    names = list(schema.names)
-
-    def load(place: int) -> NDArray[Any]:
-        return _marks(arrow, read(names[place]))
-
+    table = _Table(source)
+    first = functools.partial(table.marks, head=True)
+    with damage(_KIND):
+        geo = json.loads((table.schema.metadata or {}).get(b"geo", "null"))
     if geo is None:
-        return from_columns(names, load, count, options)
+        return from_columns(table.names, table.marks, table.count, options, first)
     import shapely
 
     with damage("GeoParquet file with WKB geometries"):
-        name = geo["primary_column"]
-        geometries = shapely.from_wkb(read(name).to_numpy())
+        place = table.names.index(name := geo["primary_column"])
+        column = table.read(place)
+        if hasattr(column.type, "storage_type"):  # as GeoArrow's library registers it
+            column = table.arrow.chunked_array([chunk.storage for chunk in column.chunks])
+        levels, codes = table.coded(column)
+        geometries = np.append(
+            shapely.from_wkb(levels.to_numpy(zero_copy_only=False)), np.array(None)
+        )[codes]
         system = named_system(geo["columns"][name].get("crs", "OGC:CRS84"))
-    return Features(geometries, names, load, system)
-
-
-def _marks(arrow: Any, column: Any) -> NDArray[Any]:
-    if arrow.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    kind = str(column.type)
-    if kind.startswith("decimal"):
-        column = column.cast("float64")
-    elif arrow.types.is_nested(column.type):
-        raise ValueError(f"a column that is used holds {kind}, and not numbers or text")
-    elif "string" in kind or "binary" in kind:
-        with damage("column of text"):
-            coded = column.cast("large_string").combine_chunks().dictionary_encode()
-        return labelled(coded.dictionary.to_pylist(), np.asarray(coded.indices.fill_null(-1)))
-    return as_marks(column.to_numpy())
+    head = heads(first)
+    doubtful = suspects(table.names, lambda other: [] if other == place else head(other))
+    return Features(geometries, table.names, table.marks, system, doubtful, first=first)

@@ -42,8 +42,9 @@ class Body(NamedTuple):
         return self.copy().encode(errors="replace")
 
 
-def clean_cells(body: Body, delimiter: str, layout: Layout, options: Options) -> Cells | None:
-    needed = options.needed(layout.names)
+def clean_cells(
+    body: Body, delimiter: str, layout: Layout, needed: list[int], options: Options
+) -> Cells | None:
     if set(needed) & set(layout.places) or len(set(layout.places)) < len(layout.places):
         return None
     if body.holds('"') and (delimiter == " " or body.holds('\\"') or body.holds(f'{delimiter} "')):
@@ -143,7 +144,7 @@ def _fractions(cells: Any) -> NDArray[Any] | None:
 
     if not any("." in text for text in cells[:100].to_pylist()):
         return None
-    plain = r"^-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?([eE][-+]?[0-9][0-9]?)?$"
+    plain = r"^-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9][0-9]?)?$"
     if not compute.all(compute.match_substring_regex(cells, plain)).as_py():
         return None
     return np.array(cells.cast("f8"))

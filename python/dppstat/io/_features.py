@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,13 +17,13 @@ from dppstat.geometry._marks import missing_marks
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._systems import PLANAR, System, system_of_columns
 from dppstat.io._outlines import centroids_of
-from dppstat.io._records import Conditions, Options, Records, Rows
+from dppstat.io._records import OBJECT_TYPES, Conditions, Options, Records, Rows
 from dppstat.io._selection import conditions_of, matches
 from dppstat.io._table import from_columns
+from dppstat.support._machine import require_memory
 from dppstat.support._warnings import doubt
 
 _POINT, _POLYGON, _MULTIPOINT, _MULTIPOLYGON, _COLLECTION = 0, 3, 4, 6, 7  # Shapely's types
-OBJECT_TYPES = frozenset({"objectType", "object_type"})
 
 
 def _none_if_empty(geometries: Any) -> Any:
@@ -36,9 +36,16 @@ class Features:
     names: list[str]
     load: Callable[[int], NDArray[Any]]
     system: System | None
+    suspects: Sequence[int] | None = None  # as in Records
+    labels: NDArray[Any] | None = None  # the number of each, if they do not count from 1
+    unit: str = "feature"
+    first: Callable[[int], NDArray[Any]] | None = None  # as in from_columns
 
     def __post_init__(self) -> None:
+        self.numbers = np.arange(len(self.geometries)) + 1 if self.labels is None else self.labels
         self.load = functools.cache(self.load)
+        vertices = float(shapely.get_num_coordinates(self.geometries).sum(dtype=float))
+        require_memory(50 * vertices, f"a map of {vertices:,.0f} vertices", "split it")
         # Collections and multipoints come apart. `owners` holds each part's feature.
         parts = _none_if_empty(self.geometries)
         owners = np.arange(len(parts))
@@ -68,8 +75,8 @@ class Features:
             lines = lines[np.isin(lines, self._meeting(owners, conditions_of(self.names, options)))]
             for line in lines[:1]:
                 raise ValueError(
-                    f"feature {owners[line] + 1}: it is a {parts[line].geom_type}, and neither "
-                    "points nor a polygon; leave it out with where="
+                    f"{self.unit} {self.numbers[owners[line]]}: it is a {parts[line].geom_type}, "
+                    "and neither points nor a polygon; leave it out with where="
                 )
         points = self.kinds[taken] == _POINT
         solid = bool(shapely.has_z(parts[points]).any()) and not areal.any()
@@ -83,11 +90,13 @@ class Features:
             self.names,
             lambda place, rows: self.load(place)[owners[rows]],
             lambda rows: xy[rows],
-            owners + 1,
-            "feature",
+            self.numbers[owners],
+            self.unit,
             self.system,
             window=functools.partial(self._union, self.areal & ~taken & ~self.cells),
             outlines=True,
+            suspects=self.suspects,
+            described="the centres of its polygons" if options.centroids else "its geometries",
         )
 
     def window(self, options: Options) -> tuple[Polygon, System | None]:
@@ -131,7 +140,9 @@ class Features:
         return self.areal | (self.kinds < 0)
 
     def _from_attributes(self, options: Options) -> Records:
-        records = from_columns(self.names, self.load, len(self.geometries), options)
+        records = from_columns(self.names, self.load, len(self.geometries), options, self.first)
+        if records.geometry:
+            return records
         xy = records.points(np.arange(len(self.geometries)))
         shared = system_of_columns(xy, shapely.total_bounds(self.parts), self.system or PLANAR)
         named = records.system is not None and records.system.geographic and not shared.geographic
@@ -160,5 +171,5 @@ class Features:
             try:
                 shapes += [Polygon.from_shapely(p).to_shapely() for p in shapely.get_parts(part)]
             except ValueError as error:
-                raise ValueError(f"feature {owner + 1}: {error}") from None
+                raise ValueError(f"{self.unit} {self.numbers[owner]}: {error}") from None
         return Polygon.from_shapely(shapely.union_all(shapes)) if shapes else None

@@ -1,7 +1,7 @@
 """Tells a file's format by its first bytes, and hands it to the module that reads it.
 
 Such a module has one or more of `patterns`, `window` and `raster`, each of a `Source` and the
-`Options`. It is imported on first use.
+`Options`. It is imported on first use. For a window, it may answer with a table's `Records`.
 """
 
 from __future__ import annotations
@@ -9,11 +9,19 @@ from __future__ import annotations
 import dataclasses
 import importlib
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from dppstat.geometry._columns import are_axes, column_label
 from dppstat.io._decoding import decode
-from dppstat.io._records import Options
+from dppstat.io._geometry_text import geometries_of
+from dppstat.io._outlines import table_window
+from dppstat.io._records import Options, Records
 from dppstat.io._source import Source
+
+if TYPE_CHECKING:
+    from dppstat.io._features import Features
 
 # The first bytes, the module, and what the format is called.
 _BINARY = [
@@ -39,6 +47,12 @@ _TEXT = [
         "_ppdata",
         "a file of R's package spatial",
     ),
+    (
+        r"\s*(?:[-+.\deE]+[ \t]+){4}\d+[ \t]*\n"
+        r"\s*(?:[-+.\deE]+[ \t]+){3}[-+.\deE]+[ \t]*(\n|$)",
+        "_programita",
+        "a Programita file",
+    ),
 ]
 _AS_CSV = "export the points as CSV"
 _UNREAD = [
@@ -63,6 +77,7 @@ _UNREAD = [
     (rb"\x28\xb5\x2f\xfd", "a Zstandard file", "unpack it first"),
     (rb".{257}ustar[\0 ]", "a tar archive", "unpack it first"),
     (rb"[\x03\x83].[\x01-\x0c][\x01-\x1f].{8}\0\0", "a dBASE table", "read the .shp beside it"),
+    (rb"ITEM: (TIMESTEP|TIME|UNITS)\s", "a LAMMPS dump", "export one frame as CSV"),
     (rb"version https://git-lfs", "a Git LFS pointer", "fetch the data with `git lfs pull`"),
     (rb"(\xef\xbb\xbf)?\s*<.*<kml\b", "a KML file", "convert it to GeoJSON or a GeoPackage"),
     (rb"(\xef\xbb\xbf)?\s*<.*<gpx\b", "a GPX file", "convert it to GeoJSON or a GeoPackage"),
@@ -99,4 +114,41 @@ def read(what: str, source: Source, options: Options) -> Any:
         raise ValueError(f"layer={options.layer!r} is not in it: it is {kind}, and has no layers")
     if options.sheet is not None and module != "_workbook":
         raise ValueError(f"sheet={options.sheet!r} is not in it: it is {kind}, and has no sheets")
-    return reader(source, options)
+    found = reader(source, options)
+    if what == "patterns":
+        return {name: _as_points(records, options) for name, records in found.items()}
+    return _as_window(found, options) if isinstance(found, Records) else found
+
+
+def _as_points(table: Records, options: Options) -> Records:
+    if not table.geometry:
+        return table
+    features, options = _features(table, options)
+    described = f"the geometries in {column_label(table.places[0], table.names)}"
+    return dataclasses.replace(features.records(options), described=described)
+
+
+def _as_window(table: Records, options: Options) -> Any:
+    if not table.geometry:
+        return table_window(table, options)
+    features, options = _features(table, options)
+    return features.window(options)
+
+
+def _features(table: Records, options: Options) -> tuple[Features, Options]:
+    """A table with geometries as text is a map. `columns` is spent if it chose their column."""
+    from dppstat.io._features import Features
+
+    geometries, system = geometries_of(table, options)
+    rows = np.arange(len(geometries))
+    features = Features(
+        geometries,
+        table.names,
+        lambda place: table.column(place, rows),
+        system,
+        table.suspects,
+        table.labels,
+        table.unit,
+    )
+    axes = options.columns is not None and are_axes(options.columns, table.names)
+    return features, options if axes else dataclasses.replace(options, columns=None)

@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from dppstat.geometry._marks import as_marks
-from dppstat.geometry._systems import PLANAR, System, might_be_angles, named_system
+from dppstat.geometry._systems import System, named_system
 from dppstat.io._decoding import decode, parse_json
 from dppstat.io._features import Features
 from dppstat.io._records import Options, Records
@@ -55,7 +55,7 @@ def _features(source: Source, options: Options) -> Features:
         values = [item.get(names[place]) for item in properties]
         return as_marks([str(x) if isinstance(x, list | dict) else x for x in values])
 
-    return Features(geometries, names, load, _system(document.get("crs"), geometries))
+    return Features(geometries, names, load, _system(document.get("crs")))
 
 
 def _flat(properties: dict[str, Any]) -> dict[str, Any]:
@@ -69,13 +69,10 @@ def _flat(properties: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _system(crs: Any, geometries: NDArray[Any]) -> System | None:
+def _system(crs: Any) -> System | None:
     details = crs.get("properties") if isinstance(crs, dict) else None
     name = crs
     if isinstance(details, dict):
         name = details.get("name") or (f"EPSG:{details['code']}" if "code" in details else None)
     system = named_system(name if isinstance(name, str) else None)
-    # Some programs name longitude and latitude whatever they write.
-    if system and system.geographic:
-        return system if might_be_angles(shapely.get_coordinates(geometries), system) else PLANAR
-    return system
+    return system._replace(unreliable=True) if system and system.geographic else system

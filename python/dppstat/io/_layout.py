@@ -6,13 +6,20 @@ import collections
 import contextlib
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dppstat.geometry._columns import choose_coordinates, find_box, named_columns, normalised
+from dppstat.geometry._columns import (
+    choose_coordinates,
+    column_labels,
+    find_box,
+    named_columns,
+    normalised,
+)
+from dppstat.io._geometry_text import geometry_column, is_geometry
 from dppstat.io._numbers import MISSING, is_number
-from dppstat.io._records import Options, column_label
+from dppstat.io._records import Options
 from dppstat.support._warnings import doubt
 
 Row = tuple[int, list[str]]  # the line's number from 1, and its cells
@@ -32,11 +39,43 @@ class Layout:
     places: list[int]
     geographic: bool = False
     boxes: bool = False  # the places are those of the least and greatest x, and then y
-    guessed: bool = False
+    guessed: bool = False  # there is a header, and it does not say that these are coordinates
+    geometry: bool = False  # the one place is that of geometries as text
 
 
 def find_layout(head: list[Row], options: Options) -> Layout:
-    return _named_layout(head, options) or _unnamed_layout(head, options)
+    return (
+        _geometry_layout(head, options)
+        or _named_layout(head, options)
+        or _unnamed_layout(head, options)
+    )
+
+
+def _geometry_layout(head: list[Row], options: Options) -> Layout | None:
+    """The header is the nearest row above the first geometry that has a name in its place."""
+    found = ((i, p) for i, (_, row) in enumerate(head) for p, x in enumerate(row) if is_geometry(x))
+    first, place = next(found, (None, 0))
+    if first is None:
+        return None
+    start, names = 0, [""] * max(len(cells) for _, cells in head[first:])
+    for index in reversed(range(first)):
+        cells = _with_row_names(head[index][1], head[index + 1 :])
+        if place < len(cells) and cells[place].casefold() not in MISSING:
+            start, names = index + 1, cells
+            break
+
+    def column(place: int) -> list[str]:
+        return [cells[place] for _, cells in head[start:] if place < len(cells)]
+
+    return geometry_layout(names, column, options, start)
+
+
+def geometry_layout(
+    names: list[str], head: Callable[[int], Sequence[Any]], options: Options, start: int = 0
+) -> Layout | None:
+    """`head` gives the first cells of a column."""
+    place = geometry_column(names, head, options)
+    return None if place is None else Layout(start, names, [place], geometry=True)
 
 
 def named_places(names: Sequence[str], options: Options) -> Layout | None:
@@ -50,11 +89,14 @@ def named_places(names: Sequence[str], options: Options) -> Layout | None:
         if find_box(names):
             raise ValueError(BOXES)
         return None
-    places, geographic = found
+    places, geographic, guessed = found
     if options.columns is None and len(places) == 3 and options.width != 3:
         with contextlib.suppress(ValueError):  # a row that is not the header
             places = places[:2] if places[2] in named_columns(names, options.named()) else places
-    return Layout(0, names, places, geographic)
+    # A window on the line says that an x alone is all there is.
+    return Layout(
+        0, names, places, geographic, guessed=guessed and not len(places) == options.width == 1
+    )
 
 
 def _is_units(cells: list[str], places: Sequence[int]) -> bool:
@@ -152,12 +194,10 @@ def _unnamed_layout(head: list[Row], options: Options) -> Layout:
     start = next((index for index in range(len(head)) if is_data(index)), 0)
     count = max(len(cells) for _, cells in head[start:])
     number, above = head[start - 1]
-    if start and masks[start - 1] and len(above) == count and not is_comment(above):
+    if titled := start and masks[start - 1] and len(above) == count and not is_comment(above):
         doubt(f"line {number} was taken for a title and skipped, though it holds a number")
     header = start - 1 - (start > 1 and _is_units(head[start - 1][1], numeric))
-    names = _with_row_names(head[header][1], head[start:]) if start else None
-    if names is not None and len(names) != count:
-        names = None
+    names, headed = _header(head[header][1], head[start:], count) if start else (None, False)
     if options.columns is not None:
         chosen = named_places(names or [""] * count, options)
         assert chosen is not None
@@ -177,9 +217,17 @@ def _unnamed_layout(head: list[Row], options: Options) -> Layout:
     ):
         numeric = numeric[1:]
     if len(numeric) > (width or 3):
-        listed = ", ".join(column_label(place, names) for place in numeric[:8])
+        listed = column_labels(numeric[:8], names)
         raise ValueError(
             f"line {head[max(start - 1, 0)][0]} does not name the coordinates, and {listed} all "
             "hold numbers; say which in columns=, or for points name the other in marks="
         )
-    return Layout(start, names or [""] * count, numeric, guessed=True)
+    return Layout(start, names or [""] * count, numeric, guessed=headed and not titled)
+
+
+def _header(cells: list[str], data: list[Row], count: int) -> tuple[list[str] | None, bool]:
+    """The names in the row above the data, if they fit; and whether it may be a header at all."""
+    names = cells[1:] if cells[0] == "#" and len(cells) != count else cells
+    if len(names := _with_row_names(names, data)) == count:
+        return names, True
+    return None, len(cells) > 1 and not is_comment(cells)

@@ -121,7 +121,9 @@ def typed(
         if re.fullmatch(r"(?:\n-?(?:0|[1-9]\d{0,17}+))*+", joined, re.ASCII):
             return np.array(list(map(int, texts)), dtype=np.int64)[codes]
         coded = re.search(r"\n(?:0\d|\d{19})", joined) or re.search(r" (?<=\d )\d", joined)
-        if not coded and (values := _numbers(texts, decimal, usual)) is not None:
+        # Floats would round long ids into each other.
+        long = (abs(int(x)) > 2**53 for x in re.findall(r"\n([-+]?\d{16,99})(?![^\n])", joined))
+        if not coded and not any(long) and (values := _numbers(texts, decimal, usual)) is not None:
             return values[codes]
     # `to_csv` puts an apostrophe before text that a spreadsheet would run.
     if "'" in joined:

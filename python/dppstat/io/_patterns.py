@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.geometry._columns import named_columns
+from dppstat.geometry._columns import column_label, column_labels, named_columns
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._projection import placed, projection_of
+from dppstat.geometry._projection import placed
 from dppstat.geometry._systems import (
     DEGREES,
     GEOGRAPHIC,
     PLANAR,
     System,
     might_be_angles,
+    projection_of,
+    reference_of,
 )
 from dppstat.geometry._windows import Sphere, Window
-from dppstat.io import _outlines, _selection
-from dppstat.io._records import Options, Records, Rows, column_label
+from dppstat.io import _outlines, _overlay, _selection
+from dppstat.io._reading import Reading
+from dppstat.io._records import Options, Records, Rows
 from dppstat.support._checks import Array
 from dppstat.support._warnings import doubt
 
@@ -29,34 +32,46 @@ _NO_WINDOW = (
 )
 
 
-def build(tables: Mapping[str, Records], window: Any, options: Options) -> dict[Any, PointPattern]:
+def build(
+    tables: Mapping[str, Records], window: Any, options: Options, path: Any
+) -> dict[Any, PointPattern]:
     """A key is made of the table's name, if there are several, and the values of `by`."""
-    patterns, unmatched = {}, None
+    patterns, unmatched, overlaid, reading = {}, None, False, Reading(str(path))
     for name, records in tables.items():
         conditions = _selection.conditions_of(records.names, options)
         by = named_columns(records.names, options.by)
+        reading.note_table(records, options)
         try:
-            rows = _selection.chosen_rows(records, conditions)
+            chosen = _selection.chosen_rows(records, conditions)
         except _selection.NoMatch as error:
             unmatched = error
+            reading.dropped["not chosen"] += len(records.labels)
             continue
-        rows, xy = _selection.complete(records, rows, options)
+        rows, xy = _selection.complete(records, chosen, options)
+        reading.dropped["not chosen"] += len(records.labels) - len(chosen)
+        reading.dropped["dropped for a missing coordinate"] += len(chosen) - len(rows)
+        records.system = believed(records.system, xy, options)
         if not options.centroids:
             _outlines.check_not_vertices(records)
+        suspects = _overlay.columns_to_check(records, options)
         for values, members in _selection.groups(records, rows, by):
             parts = (name, *values) if len(tables) > 1 or not by else values
             key = parts[0] if len(parts) == 1 else parts
             try:
-                own = _window_for(key, window)
+                part = rows[members], xy.take(members, axis=0)
+                if options.centroids and not records.outlines:
+                    part = _outlines.centroids(records, *part)
+                overlaid = overlaid or _overlay.warn_of_overlay(records, suspects, *part)
+                own = given = _window_for(key, window)
                 if own is None:
                     own = records.window({**conditions, **dict(zip(by, values, strict=True))})
-                patterns[key] = _pattern(
-                    records, rows[members], xy.take(members, axis=0), own, options
-                )
+                patterns[key], system, width = _pattern(records, *part, own, options)
             except ValueError as error:
                 if isinstance(error, MemoryError) or (len(tables) == 1 and not by):
                     raise
                 raise ValueError(f"in the pattern {key!r}, {error}") from None
+            reading.dropped["dropped outside the window"] += len(part[0]) - len(patterns[key])
+            reading.note_pattern(patterns[key], records, width, system, given)
     if unmatched is not None and not patterns:
         raise unmatched
     return patterns
@@ -68,6 +83,20 @@ def _window_for(key: Any, window: Any) -> Any:
     if key not in window:
         raise ValueError(f"window= has no such key, only {list(window)[:20]}")
     return window[key]
+
+
+def believed(system: System | None, xy: Array, options: Options) -> System | None:
+    """An unreliable claim to longitude and latitude is judged by the rows that were kept."""
+    if system is None or not system.unreliable or options.planar or options.project:
+        return system
+    if might_be_angles(xy, system):
+        return system
+    doubt(
+        f"the file names longitude and latitude, but its coordinates run from "
+        f"{xy.min(axis=0).tolist()} to {xy.max(axis=0).tolist()}, so it was read as planar. "
+        "Confirm with planar=True, or leave out the stray features with where="
+    )
+    return PLANAR
 
 
 def settled(system: System | None, xy: Array, options: Options, on_earth: bool) -> System:
@@ -88,13 +117,11 @@ def settled(system: System | None, xy: Array, options: Options, on_earth: bool) 
 
 def _pattern(
     records: Records, rows: Rows, xy: Array, window: Window | str | None, options: Options
-) -> PointPattern:
-    if options.centroids and not records.outlines:
-        rows, xy = _outlines.centroids(records, rows, xy)
-    _selection.check_overlay(records, rows, xy, options)
-    projected = projection_of(window) is not None
-    system = settled(records.system, xy, options, isinstance(window, Sphere) or projected)
-    if system.geographic and not (isinstance(window, Sphere) or projected or options.project):
+) -> tuple[PointPattern, System, int]:
+    """With the system that its coordinates were taken to be in, and how many those were."""
+    expects_angles = isinstance(window, Sphere) or projection_of(window) is not None
+    system = settled(records.system, xy, options, expects_angles)
+    if system.geographic and not (expects_angles or reference_of(window) or options.project):
         raise ValueError(GEOGRAPHIC)
     if window is None:
         raise ValueError(_NO_WINDOW)
@@ -110,6 +137,7 @@ def _pattern(
 
     if system == DEGREES and (wrong := np.abs(xy[:, 1]) > 90).any():
         refuse(wrong, "have a latitude past ±90 (the columns may be swapped)")
+    on_map = reference_of(window) and projection_of(window) is None
     points, window = placed(xy, system, window, options.project)
     if (wrong := ~window.contains(points)).any():
         if options.outside != "drop":
@@ -120,7 +148,9 @@ def _pattern(
     place = options.marks_place(records.names)
     place = records.marks if place is None else place
     marks = None if place is None else records.column(place, rows)
-    return PointPattern._trusted(np.ascontiguousarray(points), window, marks)
+    if options.project and system == PLANAR and not on_map:  # they were taken for degrees
+        system = DEGREES
+    return PointPattern._trusted(np.ascontiguousarray(points), window, marks), system, xy.shape[1]
 
 
 def _fitted(records: Records, xy: Array, width: int | None, options: Options) -> Array:
@@ -129,13 +159,13 @@ def _fitted(records: Records, xy: Array, width: int | None, options: Options) ->
         heights = xy[:, 2]
         if not heights.any() or (len(xy) > 1 and (heights == heights[0]).all()):
             return xy[:, :2]
-        if records.guessed and width is None:
+        if records.places and not any(records.names) and width is None:
             doubt(
                 f"{column_label(records.places[2], records.names)} was read as a third coordinate. "
                 "If it is a type or a size, name it in marks=; otherwise confirm with columns="
             )
     if width is not None and xy.shape[1] != width:
-        found = ", ".join(column_label(place, records.names) for place in records.places)
+        found = column_labels(records.places, records.names)
         raise ValueError(
             f"it has {xy.shape[1]} coordinate(s){f', in {found}' if found else ''}, but the window "
             f"takes {width}; give a window to match, or choose with columns="

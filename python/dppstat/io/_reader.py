@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._projection import projected_window, projection_of
+from dppstat.geometry._projection import projected_window
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._systems import GEOGRAPHIC
+from dppstat.geometry._systems import GEOGRAPHIC, reference_of, reference_to, with_reference
 from dppstat.geometry._windows import Box, Window, checked_window
 from dppstat.io._source import opened
 from dppstat.support._files import FilePath
@@ -63,7 +63,7 @@ def read_pattern(
                 f"it holds {len(tables)} patterns, {list(tables)[:12]}; say which in layer=, or "
                 "use read_patterns"
             )
-        [pattern] = _patterns.build(tables, window, options).values()
+        [pattern] = _patterns.build(tables, window, options, path).values()
         return pattern
 
 
@@ -91,7 +91,7 @@ def read_patterns(
         if not columns and list(tables) == [""]:
             names = tables[""].names[:30]
             raise ValueError(f"say in by= which column tells the patterns apart, among {names}")
-        return _patterns.build(tables, window, chosen)
+        return _patterns.build(tables, window, chosen, path)
 
 
 def read_window(
@@ -113,17 +113,22 @@ def read_window(
     0 nor missing. The options are as in `read_pattern`; `layer` may also be a band, from 1.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
-    from dppstat.io import _formats, _patterns
+    from dppstat.io import _formats, _patterns, _reading
 
     options = _options(None, vertices=True, **given)
     with opened(path, layer) as source:
         window, system = _formats.read("window", source, options)
         corners = window.low + window.sides * [[0], [1]]
+        system = _patterns.believed(system, corners, options)
         system = _patterns.settled(system, corners, options, on_earth=False)
-        if project:
-            return projected_window(window, system)
-        if system.geographic:
+        if system.geographic and not project:
             raise ValueError(GEOGRAPHIC)
+        window = (
+            projected_window(window, system)
+            if project
+            else with_reference(window, reference_to(system))
+        )
+        _reading.note_path(window, path)
         return window
 
 
@@ -139,23 +144,26 @@ def read_raster(
 
     `layer` is a band's number from 1 or its name, or the name of an R object. The raster is
     categorical if the file says so. `levels` overrides that: a dict from codes to names, True to
-    take each value as a class, or False for numbers. `project` is a pattern or window that was made
-    with `project=True`, on whose projection the raster is resampled by nearest cell. `planar=True`
-    declares that the coordinates are not longitude and latitude.
+    take each value as a class, or False for numbers. `project` is a pattern or window that has a
+    coordinate system, from a map or from `project=True`. The part of the raster that it needs is
+    read, and resampled by nearest cell if the systems differ. `planar=True` declares that the
+    coordinates are plain numbers, in no system.
     """
-    from dppstat.io import _formats, _grids
+    from dppstat.io import _formats, _rasters
 
     target = project.window if isinstance(project, PointPattern) else project
-    if project is not None and projection_of(target) is None:
+    if project is not None and not reference_of(target):
         raise ValueError(
             f"project={project!r} must be a pattern or window that was made with project=True, "
-            "so that the raster shares its projection"
+            "or read from a map that names its coordinate system"
         )
     if not isinstance(levels, Mapping | bool | None):
         raise TypeError(f"levels={levels!r} must be a dict from codes to names, True or False")
-    options = _options(None, layer=layer, levels=levels, planar=planar, project=target is not None)
+    options = _options(
+        None, layer=layer, levels=levels, planar=planar, project=target is not None, target=target
+    )
     with opened(path, layer) as source:
-        return _grids.finished(_formats.read("raster", source, options), options, target)
+        return _rasters.finished(_formats.read("raster", source, options), options)
 
 
 def _options(window: Any, where: Any = None, **given: Any) -> Options:

@@ -20,6 +20,7 @@ from dppstat.support._checks import Array
 Column = str | int
 Rows = NDArray[np.intp]
 Conditions = Mapping[int, Any]  # from the place of a column to what it must hold
+HEAD = 200  # the first rows of a table, by which its layout and its columns are judged
 
 
 def _names(text: str) -> frozenset[str]:
@@ -41,6 +42,7 @@ OUTLINES = _names(
     "cell, cell id, cellid, label, label id, object id, object number, entity id, polygon, "
     "polygon id, ring, part, piece, roi, id, group, l1, l2"
 )
+OBJECT_TYPES = frozenset({"objectType", "object_type"})  # QuPath's
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     levels: Mapping[float, str] | bool | None = None
+    target: Window | None = None  # that a raster is read for
     vertices: bool = False  # the rows are those of a window
 
     def __post_init__(self) -> None:
@@ -134,10 +137,9 @@ class Records:
     system: System | None = PLANAR  # None if a map does not say
     places: Sequence[int] = ()  # of the coordinates among the names, if they are there
     window: Callable[[Conditions], Window | None] = lambda _: None
-    guessed: bool = False  # nothing says that these columns are coordinates
+    guessed: bool = False  # their names do not say that these columns are coordinates
+    geometry: bool = False  # the one column in `places` holds geometries as text
+    suspects: Sequence[int] | None = None  # see _overlay; None if any column is cheap to look at
+    described: str = "its coordinates"  # where the points are, if not in `places`
     marks: int | None = None  # the place of the marks, if the format says which they are
     outlines: bool = False  # the points are centroids already
-
-
-def column_label(place: int, names: Sequence[str] | None) -> str:
-    return f"column {place + 1}" + (f" ({names[place]!r})" if names and names[place] else "")

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from dppstat.geometry import _window_ops
+from dppstat.geometry._marks import text_array
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._projection import projection_of, with_projection
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._rows import Marking
-from dppstat.geometry._windows import Box, Disc, Sphere, Window
+from dppstat.geometry._systems import Reference, reference_of, with_reference
+from dppstat.geometry._windows import Box, Disc, Sphere, Window, checked_window
 from dppstat.inference._data import Data
 from dppstat.inference.fitting._result import Fit, ReplicatedFit
 from dppstat.inference.fitting._spec import make_spec
@@ -48,7 +49,7 @@ _ADDED = {
         "anisotropic",
         "gibbs_fit",
     ),
-    3: ("combined_fit", "trend_sum", "by_key", "gibbs_model"),
+    3: ("combined_fit", "trend_sum", "by_key", "gibbs_model", "referenced"),
 }
 _SAVED = (Model, Fit, PointPattern, Window)
 # What a fit holds beside its model, its pattern and its specification.
@@ -172,8 +173,13 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
                 "marks": values,
                 "mark_type": dtype,
             }
-        case Window() if centre := projection_of(item):
-            return "projected", {"window": with_projection(item, None), "centre": centre}
+        case Window() if reference := reference_of(item):
+            bare = {"window": with_reference(item, Reference()), "centre": reference.centre}
+            return (
+                ("referenced", bare | {"crs": reference.crs})
+                if reference.crs
+                else ("projected", bare)
+            )
         case Box():
             return "box", {"bounds": item.bounds}
         case Disc():
@@ -329,9 +335,17 @@ def _trend_sum(polynomial: Any, covariates: Any, levels: Any) -> Covariates:
 
 
 def _pattern(window: Any, points: Any, marks: Any, mark_type: Any) -> PointPattern:
-    if mark_type is not None and mark_type != "U" and np.dtype(mark_type).kind not in "biufmMO":
-        raise ValueError(f"marks cannot be of type {mark_type}")
-    return PointPattern(points, window, None if marks is None else np.array(marks, dtype=mark_type))
+    if mark_type == "U":
+        marks = text_array(marks)
+    elif marks is not None:
+        if (kind := np.dtype(mark_type)).kind not in "biufmMO":
+            raise ValueError(f"marks cannot be of type {mark_type}")
+        marks = np.array(marks, dtype=kind)
+    return PointPattern(points, window, marks)
+
+
+def _referenced(window: Any, centre: Any, crs: Any = None) -> Window:
+    return with_reference(checked_window(window), Reference(centre, crs))
 
 
 def _polygon(parts: Any, multi: bool) -> Polygon:
@@ -366,7 +380,8 @@ _BUILDERS: dict[str, Any] = {
     "disc": Disc,
     "sphere": Sphere,
     "polygon": _polygon,
-    "projected": with_projection,
+    "projected": _referenced,
+    "referenced": _referenced,
     "raster": Raster,
     "categorical": Raster,
     "polynomial": Polynomial,

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
+import functools
+import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dppstat.geometry._columns import named_columns
-from dppstat.geometry._marks import missing_marks
-from dppstat.io._records import IMAGES, PLOTS, Conditions, Options, Records, Rows, places_of
+from dppstat.geometry._marks import instant, missing_marks
+from dppstat.io._records import HEAD, Conditions, Options, Records, Rows
 from dppstat.support._checks import Array
 from dppstat.support._warnings import doubt
 
@@ -27,7 +30,7 @@ def factorised(values: Sequence[Any]) -> tuple[list[Any], Rows]:
     return list(places), np.fromiter(map(places.__getitem__, values), np.intp, len(values))
 
 
-def _keys(values: NDArray[Any]) -> list[Any]:
+def keys_of(values: NDArray[Any]) -> list[Any]:
     keys = list(values) if values.dtype.kind in "mM" else values.tolist()
     for row in np.flatnonzero(missing_marks(values)).tolist():
         keys[row] = None
@@ -45,23 +48,34 @@ def matches(values: NDArray[Any], wanted: Any) -> NDArray[np.bool_]:
     accepted: set[Any] = set()
     for item in wanted if several else [wanted]:
         accepted |= {None, ""} if item is None else {item, str(item)}
-        with contextlib.suppress(ValueError, TypeError):  # text, as the command line gives
-            if values.dtype.kind == "M":
-                accepted |= set(values[values == np.datetime64(item)])
-            elif isinstance(item, str) and values.dtype.kind in "iuf":
-                accepted.add(int(item) if item.isdecimal() else float(item))
+        with contextlib.suppress(ValueError, TypeError, ArithmeticError):
+            accepted |= _as_stored(item, values)
         if isinstance(item, str):
             accepted.add(unicodedata.normalize("NFC", item))
         if str(item).casefold() in ("true", "false"):
             word = str(item).casefold()
             accepted |= {word, word.upper(), word.title()}
             accepted |= {word == "true"} if values.dtype.kind in "bO" else set()
-    levels, codes = factorised(_keys(values))
+    levels, codes = factorised(keys_of(values))
     bare = {_bare(item) for item in accepted if isinstance(item, str)} - {""}
     texts = (level for level in levels if isinstance(level, str) and level not in accepted)
     if near := [text for text in texts if _bare(text) in bare]:
         doubt(f"where= left out {near[:8]}, spelt much like {wanted!r}; list them to keep them")
     return np.array([level in accepted for level in levels], dtype=bool)[codes]
+
+
+def _as_stored(item: Any, values: NDArray[Any]) -> set[Any]:
+    """A value as this column would hold it. It may be text, as the command line gives."""
+    if values.dtype.kind == "M":
+        if isinstance(item, str) and re.search(r":\d\d(\.\d+)?(Z|[-+][\d:]+)$", item):
+            item = datetime.datetime.fromisoformat(item)
+        return set(values[values == instant(item)])
+    if values.dtype.kind not in "iufO":
+        return set()
+    if re.fullmatch(r"[-+]?\d+", str(item)):
+        return {int(item)}
+    with np.errstate(over="ignore"):  # 0.35 in single precision is another number
+        return {float((values.dtype.type if values.dtype.kind == "f" else float)(str(item)))}
 
 
 def _bare(text: str) -> str:
@@ -80,13 +94,13 @@ def chosen_rows(records: Records, conditions: Conditions) -> Rows:
             asked = "as asked" if callable(wanted) else repr(wanted)
             raise NoMatch(
                 f"no {records.unit} matches where=: {records.names[place] or place!r} is never "
-                f"{asked}, but {_some(values) or 'has no values'}"
+                f"{asked}, but {some_values(values) or 'has no values'}"
             )
     return rows
 
 
-def _some(values: NDArray[Any]) -> str:
-    levels = list(dict.fromkeys(_keys(values)))
+def some_values(values: NDArray[Any]) -> str:
+    levels = list(dict.fromkeys(keys_of(values)))
     more = f" and {len(levels) - 8} more" if len(levels) > 8 else ""
     return ", ".join(repr(level)[:60] for level in levels[:8]) + more
 
@@ -96,7 +110,7 @@ def groups(records: Records, rows: Rows, places: Sequence[int]) -> Iterator[tupl
     if not places:
         yield (), np.arange(len(rows))
     elif len(rows):
-        columns = [_keys(records.column(place, rows)) for place in places]
+        columns = [keys_of(records.column(place, rows)) for place in places]
         levels, codes = factorised(list(zip(*columns, strict=True)))
         members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         yield from zip(levels, members, strict=True)
@@ -125,29 +139,14 @@ def complete(records: Records, rows: Rows, options: Options) -> tuple[Rows, Arra
     return rows[~lacking], xy[~lacking]
 
 
-def check_overlay(records: Records, rows: Rows, xy: Array, options: Options) -> None:
-    """Warns if the rows seem to come from several images or plots, each with its own origin."""
-    known = named_columns(records.names, options.named())
-    images = places_of(records.names, IMAGES)
-    for place in images + places_of(records.names, PLOTS):
-        if place in known or place in records.places or not len(rows):
-            continue
-        values = records.column(place, rows)
-        levels, codes = factorised(_keys(values))
-        several = 1 < len(set(levels) - {None, ""}) < len(rows)  # not one for each point
-        if several and (place in images or _overlap(xy, codes)):
-            name = records.names[place]
-            doubt(
-                f"the column {name!r} has {len(levels)} values ({_some(values)}), whose points "
-                f"were laid over each other. Choose one with where={{{name!r}: {levels[0]!r}}}, "
-                f"or read each with read_patterns(by={name!r})"
-            )
-            return
+def heads(first: Callable[[int], NDArray[Any]]) -> Callable[[int], list[Any]]:
+    """The first cells of each column; none for one that cannot be read, and may never be used."""
 
+    @functools.cache
+    def head(place: int) -> list[Any]:
+        try:
+            return keys_of(first(place)[:HEAD])
+        except ValueError:
+            return []
 
-def _overlap(xy: Array, codes: Rows) -> bool:
-    """Whether the groups' bounding boxes add up to well over that of all the points."""
-    order = np.argsort(codes, kind="stable")
-    starts, plane = np.flatnonzero(np.diff(codes[order], prepend=-1)), xy[order, :2]
-    sides = np.maximum.reduceat(plane, starts) - np.minimum.reduceat(plane, starts)
-    return bool(sides.prod(axis=1).sum() > 1.2 * np.ptp(plane, axis=0).prod())
+    return head

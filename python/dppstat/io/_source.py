@@ -7,6 +7,7 @@ import importlib
 import io
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
@@ -14,11 +15,18 @@ from typing import Any, BinaryIO
 
 from dppstat.support._files import FilePath
 from dppstat.support._machine import require_memory
+from dppstat.support._warnings import doubt
 
 _MEMORY_PER_BYTE = 25.0  # of text, once each cell is a Python string
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d(1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}
-_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".pgw", ".aux.xml")
-_ANNEXES = (*_COMPANIONS, ".xml", ".sbn", ".sbx", ".qix", ".qpj", ".qmd", ".ovr", ".pdf", ".md")
+# Files that belong to another: by what follows its whole name, and by what replaces its suffix.
+_APPENDED = (".aux.xml", ".msk", "-wal")
+_WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".pgw", ".pngw", ".wld")
+_COMPANIONS = (*_APPENDED, *_WORLD_FILES, ".shx", ".dbf", ".prj", ".cpg", ".tab", ".aux")
+_ANNEXES = (
+    *(ending for ending in _COMPANIONS if ending != ".tab"),  # which is also a table's
+    *(".xml", ".sbn", ".sbx", ".qix", ".qpj", ".qmd", ".ovr", ".pdf", ".md"),
+)
 _EXTRAS = {"pyarrow": "arrow", "pyogrio": "gis", "rasterio": "gis", "rdata": "r", "h5py": "anndata"}
 
 
@@ -46,17 +54,45 @@ class Source:
 
     @contextlib.contextmanager
     def on_disk(self, suffix: str) -> Iterator[Path]:
-        """For GDAL, which looks for a file's companions beside it."""
-        if self.content is None:
-            yield self.path.absolute()
-            return
+        """The file for GDAL, under a plain name and with only its known companions beside it.
+
+        In the user's folder, GDAL would open other files too, and pyogrio splits a path at "!".
+        """
         import tempfile
 
+        parts: dict[str, bytes | Path] = {**self.companions, suffix: self.content or self.path}
+        if self.content is None:
+            parts = _companions_on_disk(self.path) | parts
         with tempfile.TemporaryDirectory() as folder:
-            for ending, content in {**self.companions, suffix: self.content}.items():
-                name = f"data{suffix}{ending}" if ending == ".aux.xml" else f"data{ending}"
-                Path(folder, name).write_bytes(content)
+            if "!" in folder:
+                raise ValueError(
+                    f"GDAL cannot read from {folder}; set TMPDIR to a folder with no !"
+                )
+            for ending, part in parts.items():
+                ending = ending.replace(".tiffw", ".tifw")
+                name = f"data{suffix}{ending}" if ending in _APPENDED else f"data{ending}"
+                _place(part, Path(folder, name))
             yield Path(folder, f"data{suffix}")
+
+
+def _companions_on_disk(path: Path) -> dict[str, Path]:
+    found = {}
+    for ending in _COMPANIONS:
+        stems = [path.name] if ending in _APPENDED else [path.stem, path.name]
+        names = [stem + case for stem in stems for case in (ending, ending.upper())]
+        if present := [name for name in names if os.path.isfile(path.with_name(name))]:
+            found[ending] = path.with_name(present[0])
+    return found
+
+
+def _place(part: bytes | Path, path: Path) -> None:
+    if isinstance(part, bytes):
+        path.write_bytes(part)
+        return
+    try:
+        path.symlink_to(part.absolute())
+    except OSError:  # Windows may not allow links
+        shutil.copyfile(part, path)
 
 
 def require_room(size: float, path: Path) -> None:
@@ -85,7 +121,7 @@ def damage(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         reason = str(error)[:200] or type(error).__name__
-        raise ValueError(f"it is not a readable {kind} ({reason})") from None
+        raise ValueError(f"it is damaged, or otherwise not a readable {kind} ({reason})") from None
 
 
 @contextlib.contextmanager
@@ -127,21 +163,14 @@ def _unpack(source: Source, layer: str | int | None) -> bool:
         return _unzip(source, layer)
     for magic, name in _COMPRESSIONS.items():
         if re.match(magic, head):
-            with source.stream() as packed, damage(f"{name.replace('lzma', 'xz')} file"):
-                if name == "gzip":
-                    require_room(_stated_size(packed), source.path)
-                with importlib.import_module(name).open(packed) as stream:
-                    source.content = _drained(stream, source.path)
+            with (
+                source.stream() as packed,
+                damage(f"{name.replace('lzma', 'xz')} file"),
+                importlib.import_module(name).open(packed) as stream,
+            ):
+                source.content = _drained(stream, source.path)
             return True
     return False
-
-
-def _stated_size(packed: BinaryIO) -> int:
-    """gzip ends with its size modulo 2³², unless it was cut short. It packs at most 1032 to 1."""
-    length = packed.seek(-4, os.SEEK_END)
-    size = int.from_bytes(packed.read(4), "little")
-    packed.seek(0)
-    return size if size <= 1032 * length else 0
 
 
 def _unzip(source: Source, layer: str | int | None) -> bool:
@@ -160,7 +189,7 @@ def _unzip(source: Source, layer: str | int | None) -> bool:
         if "[Content_Types].xml" in sizes:
             require_room(sum(sizes.values()) / 2, source.path)
             return False
-        name = _member(list(sizes), layer)
+        name = _member([item.filename for item in archive.infolist() if not item.is_dir()], layer)
         if layer in (name, PurePosixPath(name).name, PurePosixPath(name).stem):
             source.member = str(layer)
         stems = (str(PurePosixPath(name).with_suffix("")).lower(), name.lower())
@@ -168,7 +197,7 @@ def _unzip(source: Source, layer: str | int | None) -> bool:
             suffix: other
             for other in sizes
             for suffix in _COMPANIONS
-            if other.lower() in (stems[0] + suffix, stems[1] + suffix)
+            if other != name and other.lower() in (stems[0] + suffix, stems[1] + suffix)
         }
         require_room(sum(sizes[item] for item in (name, *beside.values())), source.path)
         with damage("zip archive"):
@@ -177,16 +206,28 @@ def _unzip(source: Source, layer: str | int | None) -> bool:
     return True
 
 
+def _is_notice(path: PurePosixPath) -> bool:
+    prose = path.suffix.lower() in ("", ".txt", ".htm", ".html", ".rst", ".rtf", ".doc", ".docx")
+    return re.match(r"readme|licen[cs]e" if prose else "readme", path.name, re.I) is not None
+
+
 def _member(names: list[str], layer: str | int | None) -> str:
     if any(name.endswith((".zgroup", ".zarray", "zarr.json")) for name in names):
         raise ValueError("it is a Zarr store, which is not read; export the points from it")
     paths = [
         path
         for path in map(PurePosixPath, names)
-        if not re.match(r"\.|readme|licen[cs]e", path.name, re.I)
-        and not path.name.lower().endswith(_ANNEXES)
+        if not path.name.startswith(".") and not path.name.lower().endswith(_ANNEXES)
     ]
-    chosen = [path for path in paths if layer in (str(path), path.name, path.stem)] or paths
+    chosen = [path for path in paths if layer in (str(path), path.name, path.stem)]
+    if not chosen:
+        chosen = [path for path in paths if not _is_notice(path)]
+        # Such a name could also be that of a table of licences.
+        doubtful = [
+            str(path) for path in paths if re.fullmatch(r"(?i)licen[cs]e.+\.txt", path.name)
+        ]
+        if doubtful and len(chosen) == 1:
+            doubt(f"{chosen[0]} was read from the archive, and not {doubtful}; choose with layer=")
     if len(chosen) != 1:
         listed = [str(path) for path in chosen[:20]]
         raise ValueError(

@@ -13,12 +13,12 @@ from dppstat.geometry._columns import choose_axes
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._systems import PLANAR, System
 from dppstat.geometry._windows import Box, Window
-from dppstat.io._grids import Grid, mask_window
-from dppstat.io._outlines import table_window
 from dppstat.io._r import RValue, keyed, objects
+from dppstat.io._rasters import Grid, mask_window, needed_part
 from dppstat.io._records import Options, Records, Rows
 from dppstat.io._source import Source
 from dppstat.io._table import from_columns
+from dppstat.support._machine import require_memory
 from dppstat.support._warnings import doubt
 
 _KINDS = {
@@ -57,10 +57,10 @@ def patterns(source: Source, options: Options) -> dict[str, Records]:
     return tables
 
 
-def window(source: Source, options: Options) -> tuple[Window, System | None]:
+def window(source: Source, options: Options) -> tuple[Window, System] | Records:
     item = _one(_choose(source, options, "window", ("owin",), ("ppp", "im"), ("data.frame",)))
     if item.kind == "data.frame":
-        return table_window(_frame(item.value, options), options)
+        return _frame(item.value, options)
     options.require_no_choice("a spatstat window")
     if item.kind == "im":
         return mask_window(_image(item.value)), PLANAR
@@ -68,7 +68,8 @@ def window(source: Source, options: Options) -> tuple[Window, System | None]:
 
 
 def raster(source: Source, options: Options) -> Grid:
-    return _image(_one(_choose(source, options, "image", ("im",))).value)
+    image = _one(_choose(source, options, "image", ("im",)))
+    return needed_part(_image(image.value), options.target)
 
 
 def _walk(value: RValue, path: tuple[str, ...], row: dict[str, Any]) -> Iterator[_Found]:
@@ -127,8 +128,19 @@ def _one(found: dict[str, _Found]) -> _Found:
 
 def _frame(frame: RValue, options: Options) -> Records:
     columns = list(frame.items.values())
-    count = len(columns[0].node.value) if columns else 0
-    return from_columns(list(frame.items), lambda place: columns[place].vector(), count, options)
+    names, count = list(frame.items), frame.row_count()
+    require_memory(150.0 * count, f"a data frame of {count:,} rows", "split it")
+
+    def load(place: int) -> Any:
+        column = columns[place]
+        if column.kind == "VEC" or len(column) != count:
+            raise ValueError(
+                f"the column {names[place]!r} is not one plain value for each of the {count} rows; "
+                "choose another, or flatten it in R"
+            )
+        return column.vector()
+
+    return from_columns(names, load, count, options)
 
 
 def _marks(item: _Found) -> dict[str, RValue]:
@@ -151,6 +163,8 @@ def _pattern(item: _Found, options: Options) -> Records:
         axes = list(value["data"]["df"].items.values())[:3]
     else:
         axes = [value["x"], value["y"]]
+    if len(set(map(len, axes))) != 1:
+        raise ValueError("it is damaged: its coordinates differ in length")
     xy = np.column_stack([axis.numbers() for axis in axes])
     points = xy[:, choose_axes(xy.shape[1], options.columns)]
     names = [*marks, *(name for name in item.row if name not in marks)]
@@ -158,9 +172,9 @@ def _pattern(item: _Found, options: Options) -> Records:
     def column(place: int, rows: Rows) -> Any:
         if place >= len(marks):
             return np.repeat(item.row[names[place]], len(rows))
-        if len(values := marks[names[place]].vector()) != len(xy):
+        if len(values := marks[names[place]]) != len(xy):
             raise ValueError(f"it is damaged: it has {len(values)} marks for {len(xy)} points")
-        return values[rows]
+        return values.vector()[rows]
 
     def own_window(_: Any) -> Window:
         if item.kind == "pp3":

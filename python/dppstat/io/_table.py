@@ -6,21 +6,30 @@ import collections
 import functools
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dppstat.geometry._marks import missing_marks
+from dppstat.geometry._columns import column_label, doubt_columns
 from dppstat.geometry._systems import System
-from dppstat.io._layout import Layout, Row, commonest, find_layout, is_comment, named_places
+from dppstat.io._layout import (
+    Layout,
+    Row,
+    commonest,
+    find_layout,
+    geometry_layout,
+    is_comment,
+    named_places,
+)
 from dppstat.io._numbers import is_number, parse_numbers, parse_sparse, typed
-from dppstat.io._records import Options, Records, Rows, column_label
+from dppstat.io._overlay import suspects
+from dppstat.io._records import HEAD, OBJECT_TYPES, Options, Records, Rows
+from dppstat.io._selection import factorised, heads, keys_of
 from dppstat.support._checks import Array
 from dppstat.support._warnings import doubt
 
-_HEAD = 200  # rows in which the layout is sought
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|median|sd):?", re.I)
 UNSAVED = "\0formula"  # stands for a workbook's cell whose value is not in the file
 
@@ -47,17 +56,21 @@ def read_table(
     options: Options,
     delimiter: str | None = None,
     code_page: str | None = None,
-    quick: Callable[[Layout, int], Cells | None] | None = None,
+    quick: Callable[[Layout, list[int], int], Cells | None] | None = None,
 ) -> Records:
     """A workbook has no `delimiter`. `code_page` is given if it was guessed."""
-    head = list(itertools.islice(rows, _HEAD))
+    head = list(itertools.islice(rows, HEAD))
     if not head:
         raise ValueError("it holds no rows")
     layout = find_layout(head, options)
     names, places, body = layout.names, layout.places, head[layout.start :]
-    needed = options.needed(names)
+    doubtful = suspects(names, lambda place: [row[place] for _, row in body if place < len(row)])
+    doubtful = [place for place in doubtful if place not in places]
+    needed = sorted({*options.needed(names), *doubtful})
+    if layout.geometry:
+        quick, needed = None, needed + [i for i, x in enumerate(names) if x in OBJECT_TYPES]
     count = len(names) if any(names) else commonest(len(cells) for _, cells in body)
-    cells = quick(layout, body[0][0]) if quick and body and count == len(names) else None
+    cells = quick(layout, needed, body[0][0]) if quick and body and count == len(names) else None
     if cells is None:
         cells = _collect(itertools.chain(body, rows), layout, count, needed, options, delimiter)
     lines, column, texts, coordinates = cells
@@ -78,7 +91,7 @@ def read_table(
     used = (column(place, np.arange(len(lines))).tolist() for place in options.used(names))
     if code_page and not all(str(cell).isascii() for cells in used for cell in cells):
         doubt(f"the file is not valid UTF-8, and was read as {code_page}; check the marks")
-    return _records(layout, column, points, lines, "line")
+    return _records(layout, options, column, points, lines, "line", doubtful)
 
 
 def _collect(
@@ -141,7 +154,17 @@ def _centres(values: Array, layout: Layout) -> Array:
     return (values[:, ::2] + values[:, 1::2]) / 2 if layout.boxes else values
 
 
-def _records(layout: Layout, column: Any, points: Any, labels: Any, unit: str) -> Records:
+def _records(
+    layout: Layout,
+    options: Options,
+    column: Any,
+    points: Any,
+    labels: Any,
+    unit: str,
+    doubtful: Sequence[int],
+) -> Records:
+    if layout.guessed:
+        doubt_columns(layout.names, layout.places, options.vertices)
     return Records(
         layout.names,
         column,
@@ -151,16 +174,26 @@ def _records(layout: Layout, column: Any, points: Any, labels: Any, unit: str) -
         System(layout.geographic),
         layout.places,
         guessed=layout.guessed,
+        geometry=layout.geometry,
+        suspects=doubtful,
         outlines=layout.boxes,
     )
 
 
 def from_columns(
-    names: list[str], load: Callable[[int], NDArray[Any]], count: int, options: Options
+    names: list[str],
+    load: Callable[[int], NDArray[Any]],
+    count: int,
+    options: Options,
+    first: Callable[[int], NDArray[Any]] | None = None,
 ) -> Records:
-    """`load` gives a whole column as marks, and is asked only for those that are used."""
+    """`load` gives a whole column as marks, and is asked only for those that are used.
+
+    `first` gives the first rows of one, if that is cheaper.
+    """
     load = functools.cache(load)
-    layout = named_places(names, options)
+    head = heads(first or load)
+    layout = geometry_layout(names, head, options) or named_places(names, options)
     if layout is None:
         places = sorted(set(range(len(names))) - set(options.used(names)))
         if not 0 < len(places) <= (options.width or 3):
@@ -171,13 +204,19 @@ def from_columns(
         values = load(place)[rows]
         if values.dtype.kind in "iuf":
             return values.astype(float)
-        cells = np.where(missing_marks(values), "", values.astype(object))
-        label = column_label(place, names)
-        texts = [str(cell).strip() for cell in cells]
-        return parse_sparse(texts, options.decimal, None, lambda i: f"row {rows[i] + 1}, {label}")
+        cells, codes = factorised(keys_of(values))
+        texts = ["" if cell is None else str(cell).strip() for cell in cells]
+
+        def locate(index: int) -> str:
+            return f"row {rows[np.argmax(codes == index)] + 1}, {column_label(place, names)}"
+
+        return parse_sparse(texts, options.decimal, None, locate)[codes]
 
     def points(rows: Rows) -> Array:
         return _centres(np.column_stack([numbers(place, rows) for place in layout.places]), layout)
 
-    labels = np.arange(1, count + 1)
-    return _records(layout, lambda place, rows: load(place)[rows], points, labels, "row")
+    def column(place: int, rows: Rows) -> NDArray[Any]:
+        return load(place)[rows]
+
+    doubtful = suspects(names, lambda place: [] if place in layout.places else head(place))
+    return _records(layout, options, column, points, np.arange(1, count + 1), "row", doubtful)

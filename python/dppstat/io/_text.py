@@ -10,16 +10,15 @@ import itertools
 import re
 import threading
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from dppstat.geometry._columns import choose_coordinates, find_box
 from dppstat.io._bulk import Body, clean_cells
 from dppstat.io._decoding import decode
+from dppstat.io._geometry_text import is_geometry, mentions_geometry
 from dppstat.io._layout import Layout, Row
 from dppstat.io._numbers import is_number
-from dppstat.io._outlines import table_window
 from dppstat.io._records import Options, Records
 from dppstat.io._source import Source
 from dppstat.io._table import Cells, check_no_totals, read_table
@@ -27,19 +26,32 @@ from dppstat.io._table import Cells, check_no_totals, read_table
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # a space stands for any white space
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
+_XYZ = re.compile(r" *(\d{1,9}) *\r?\n[^\n]*\n *\w{1,3}(?:[ \t]+[-+.\deE]+){3}\s")
 _FIELD_LIMIT = threading.Lock()
 
 
 def patterns(source: Source, options: Options) -> dict[str, Records]:
     text, guessed = decode(raw := source.data(), options.encoding)
+    _check_not_frames(text)
     with _any_field_length():
         text, delimiter = _delimited(text, options)
         quick = functools.partial(_clean_cells, raw, text, delimiter, options)
         return {"": read_table(_split(text, delimiter), options, delimiter, guessed, quick)}
 
 
-def window(source: Source, options: Options) -> Any:
-    return table_window(patterns(source, options)[""], options)
+def window(source: Source, options: Options) -> Records:
+    return patterns(source, options)[""]
+
+
+def _check_not_frames(text: str) -> None:
+    """One frame of an XYZ file is a table below a count and a title. Several are not."""
+    if start := _XYZ.match(text):
+        after = next(itertools.islice(_lines(text), int(start[1]) + 2, None), "")
+        if after.strip().isdecimal():
+            raise ValueError(
+                "it is an XYZ trajectory of several frames, which is not read; export one frame as "
+                "CSV"
+            )
 
 
 @contextlib.contextmanager
@@ -63,6 +75,9 @@ def _delimited(text: str, options: Options) -> tuple[str, str]:
         head = "".join(lines[: max(int(enough), 20)])
         for option in _DELIMITERS[:-1]:
             if option in head and _is_headed(head, option, options):
+                return text, option
+        for option in "\t,|; " if mentions_geometry(head) else "":  # WKT may hold a semicolon
+            if _parts_geometries(head, option):
                 return text, option
         scores = [_numeric_length(head, option) for option in _DELIMITERS]
         if not any(scores):  # a header alone
@@ -88,6 +103,12 @@ def _is_headed(head: str, delimiter: str, options: Options) -> bool:
                     for cells in rows[index + 1 :]
                 ):
                     return True
+    return False
+
+
+def _parts_geometries(head: str, delimiter: str) -> bool:
+    with contextlib.suppress(ValueError):
+        return any(is_geometry(cell) for _, cells in _split(head, delimiter) for cell in cells)
     return False
 
 
@@ -160,14 +181,19 @@ def _filled(number: int, cells: list[str]) -> Iterator[Row]:
 
 
 def _clean_cells(
-    raw: bytes, text: str, delimiter: str, options: Options, layout: Layout, first: int
+    raw: bytes,
+    text: str,
+    delimiter: str,
+    options: Options,
+    layout: Layout,
+    needed: list[int],
+    first: int,
 ) -> Cells | None:
     start, end = sum(map(len, itertools.islice(_lines(text), first - 1))), len(text)
     while text[end - 1] in "\r\n":
         end -= 1
-    if (
-        cells := clean_cells(Body(text, start, end, raw, first), delimiter, layout, options)
-    ) is None:
+    body = Body(text, start, end, raw, first)
+    if (cells := clean_cells(body, delimiter, layout, needed, options)) is None:
         return None
     tail = _LINE_BREAK.split(text[max(start, end - 100_000) : end])
     for number, line in zip(cells.lines[::-1][:4], reversed(tail), strict=False):

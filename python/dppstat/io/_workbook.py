@@ -6,6 +6,7 @@ import itertools
 import re
 import warnings
 import zipfile
+from bisect import bisect
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,10 +16,10 @@ from openpyxl.worksheet import _reader
 
 from dppstat.io._layout import Row
 from dppstat.io._numbers import Numeric, is_number
-from dppstat.io._outlines import table_window
 from dppstat.io._records import Options, Records
 from dppstat.io._source import Source, damage
 from dppstat.io._table import UNSAVED, read_table
+from dppstat.support._machine import require_memory
 from dppstat.support._warnings import doubt
 
 Sheet = dict[int, dict[int, str]]  # the filled cells, by row and column from 1
@@ -64,8 +65,8 @@ def patterns(source: Source, options: Options) -> dict[str, Records]:
     return {"": records}
 
 
-def window(source: Source, options: Options) -> Any:
-    return table_window(patterns(source, options)[""], options)
+def window(source: Source, options: Options) -> Records:
+    return patterns(source, options)[""]
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
@@ -99,12 +100,27 @@ def _sheet(book: Any, page: Any, stale: bool) -> tuple[Sheet, set[int]]:
                     cells.setdefault(number, {})[column] = Numeric(value)
                 elif value is not None and (text := str(value).strip()):
                     cells.setdefault(number, {})[column] = text
+    _fill_merged(cells, [item.ref for item in getattr(parser.merged_cells, "mergeCell", ())])
     for reference in spills:  # only its first cell holds an array formula
         left, top, right, bottom = (int(x or 1) for x in range_boundaries(reference))
         spill = itertools.product(range(top, bottom + 1)[:_SPILL], range(left, right + 1)[:_SPILL])
         for number, column in itertools.islice(spill, 10 * _SPILL):
             cells.setdefault(number, {})[column] = UNSAVED
     return cells, doubtful
+
+
+def _fill_merged(cells: Sheet, references: list[str]) -> None:
+    """A merged cell is stored in its first row, and stands for each row that it spans."""
+    filled, spans = sorted(cells), []
+    for reference in references:
+        left, top, _, bottom = (int(x or 1) for x in range_boundaries(reference))
+        if left in cells.get(top, ()):
+            spans.append((left, top, range(bisect(filled, top), bisect(filled, bottom))))
+    count = sum(len(below) for _, _, below in spans)
+    require_memory(100.0 * count, f"filling {count:,} merged cells", "save the sheet as CSV")
+    for left, top, below in spans:
+        for place in below:
+            cells[filled[place]][left] = cells[top][left]
 
 
 def _has_numbers(cells: Sheet) -> bool:

@@ -210,7 +210,8 @@ class Model(_Frozen, Fittable):
 
     def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
         check_sampler(method, edge, self._samplers)
-        return self._cached_plan(checked_window(window), method, edge)
+        self._check_window(window)  # the cache's keys ignore coordinate systems
+        return self._cached_plan(window, method, edge)
 
     def _cached_plan(self, window: Window, method: str, edge: str) -> Plan:
         return _cached_plan(self, window, method, edge)

@@ -18,7 +18,7 @@ from dppstat.models._base import Model, checked_function
 from dppstat.models._conditioned import Conditioned
 from dppstat.models._kernels import Varying, kernel_log_likelihood, kernel_papangelou
 from dppstat.models._transformed import Transformed
-from dppstat.models._trends import LogLinear, log_field
+from dppstat.models._trends import LogLinear, check_system, log_field
 from dppstat.models._wrapper import _Derived, checked_rows, known_intensity, typed_intensities
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._thinning import thinned_plan
@@ -83,6 +83,11 @@ class _Thinning(_Derived, Conditioned):
         rasters = [rule for rule in rules if isinstance(rule, Raster)]
         rasters += [raster for trend in trends for raster in trend._rasters()]
         return base, Varying(intensity, tuple(dict.fromkeys(rasters)))
+
+    def _check_window(self, window: Window) -> None:
+        super()._check_window(window)
+        for rule in self._rules:
+            check_system(f"the {self._parameter_names()[1]}", rule, window)
 
     def _check_rule(self, name: str, check: Callable[[str, Any], Any]) -> None:
         """With types, it may be a dict that has one for each."""

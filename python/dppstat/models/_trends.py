@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from dppstat.geometry import _window_ops
 from dppstat.geometry._raster import Raster
+from dppstat.geometry._systems import check_shared
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
 from dppstat.models._covariates import MOST_TERMS, Covariate, covariate_in, in_window
@@ -181,6 +182,8 @@ class Covariates(Trend):
         return _for_replicates(self, windows and Members(windows))
 
     def _covariates(self, window: Window) -> list[Covariate]:
+        for name, source in self._sources():  # outside the cache, whose keys ignore systems
+            check_system(f"covariate {name}", source, window)
         return _covariates_in(self, window)
 
     def _stepped(self, window: Window) -> bool:
@@ -342,6 +345,14 @@ class LogLinear:
 
     def __repr__(self) -> str:
         return f"LogLinear({self.trend})"
+
+
+def check_system(name: str, function: Any, window: Window) -> None:
+    """A raster or a fitted trend serves only in the coordinate system that it was made in."""
+    if isinstance(function, Raster):
+        check_shared(name, function._box, window, "read it with read_raster(path, project=window)")
+    elif isinstance(function, LogLinear):
+        check_shared(name, function.window, window, "fit it to a pattern in that window")
 
 
 def log_field(function: Any, window: Window) -> LogField | None:

@@ -31,7 +31,8 @@ from dppstat.cli.report._phrases import (
 )
 from dppstat.cli.report._settings import listed, mean_intensity
 from dppstat.geometry._marks import missing_marks
-from dppstat.geometry._projection import projection_of
+from dppstat.geometry._systems import projection_of
+from dppstat.io._reading import what_was_read
 
 _MOST_MAPS = 36
 
@@ -60,6 +61,7 @@ def page(analysis: Analysis, title: str, seed: int | None) -> str:
         *_model(analysis),
         *_marks(analysis),
         *_groups(analysis),
+        *_files(analysis),
         *_closing(analysis),
         tag("footer", f"Made by dppstat {dpp.__version__}{seeded}."),
     ]
@@ -247,6 +249,11 @@ def _groups(analysis: Analysis) -> list[str]:
         table(Table(["Group", "Patterns", "Points", f"Points {unit}"], rows)),
         picture(_figures.group_curves(groups.members, groups.r), caption),
     ]
+
+
+def _files(analysis: Analysis) -> list[str]:
+    files = [". ".join(lines) + "." for lines in what_was_read(listed(analysis.given))]
+    return [tag("h2", "What was read"), paragraphs(*files)] if files else []
 
 
 def _closing(analysis: Analysis) -> list[str]:

@@ -19,7 +19,7 @@ from dppstat.likelihood._pairwise import PairFunction, Pairwise, type_pairs
 from dppstat.models._base import checked_function
 from dppstat.models._conditioned import Conditioned
 from dppstat.models._protocol import Evidence, Parameter, Review, Traits
-from dppstat.models._trends import LogLinear
+from dppstat.models._trends import LogLinear, check_system
 from dppstat.models.euclidean._arguments import points_in
 from dppstat.models.euclidean._perfect import PerfectlySampled
 from dppstat.models.multitype._model import MOST_TYPES
@@ -103,6 +103,11 @@ class Gibbs(PerfectlySampled, Conditioned):
     def _marking(self) -> Marking:
         beta = vars(self)["beta"]
         return Marking(tuple(beta) if isinstance(beta, Mapping) else ())
+
+    def _check_window(self, window: Window) -> None:
+        super()._check_window(window)
+        for activity in self._pairwise().activities:
+            check_system("beta", activity, window)
 
     def _pairwise(self) -> Pairwise:
         beta = vars(self)["beta"]
