@@ -1,6 +1,9 @@
 """What the tests of the readers share."""
 
+import io
 import json
+import warnings
+import zipfile
 
 import numpy as np
 
@@ -32,3 +35,33 @@ def collection(features, crs=None):
     ]
     named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
     return json.dumps({"type": "FeatureCollection", "features": items, **named})
+
+
+def zipped(members):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def image(path, values, transform=(10, 0, 0, 0, -10, 30), driver="GTiff", **options):
+    import rasterio
+
+    bands = np.array(values, ndmin=3)
+    count, height, width = bands.shape
+    transform = transform and rasterio.Affine(*transform)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        with rasterio.open(
+            path,
+            "w",
+            driver,
+            width,
+            height,
+            count,
+            dtype=bands.dtype,
+            transform=transform,
+            **options,
+        ) as file:
+            file.write(bands)
+    return path

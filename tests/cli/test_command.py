@@ -2,11 +2,14 @@ import json
 import subprocess
 import sys
 
+import geopandas
 import numpy as np
 import pytest
+import shapely
 
 import dppstat as dpp
-from command_helpers import runner  # noqa: F401
+from command_helpers import Page, runner  # noqa: F401
+from file_helpers import SIX, image
 from oracles import DATA, UNIT
 
 
@@ -179,3 +182,49 @@ def test_a_pairwise_gibbs_model(run, towns):
     )
     assert np.loadtxt(rows, delimiter=",") == pytest.approx(drawn.points)
     assert len(run("simulate --model fit.json --count 60 --seed 0").splitlines()) == 61
+
+
+def test_the_command_says_what_it_read(run, tmp_path):
+    rows = ["3,7,oak", "12,30,oak", "25,4,oak", "5,5,oak", "NA,1,oak", "50,1,oak", "9,9,ash"]
+    (tmp_path / "a.csv").write_text("\n".join(["u,v,sp", *rows]))
+    (tmp_path / "edge.csv").write_text("x,y\n0,0\n40,0\n40,40\n0,40\n")
+    line = "a.csv --window edge.csv --where sp=oak --missing drop --outside drop"
+    lines = [
+        "File: a.csv",
+        "Rows: 4 of 7 kept; 1 not chosen; 1 dropped for a missing coordinate; 1 dropped outside "
+        "the window",
+        "Coordinates: column 1 ('u'), column 2 ('v'), by a guess",
+        "Coordinate system: none, so planar",
+        "Window: from edge.csv",
+    ]
+    assert run(f"fit {line} --family poisson -o fit.json").splitlines()[-5:] == lines
+    assert json.loads(run(f"fit {line} --family poisson --json"))["read"] == [lines]
+    assert run(f"report {line} --n-sim 19").splitlines()[-5:] == lines
+    assert ". ".join(lines) in Page((tmp_path / "a.html").read_text(encoding="utf-8")).text
+    assert "Window: from fit.json" in run("envelope towns.csv --model fit.json --n-sim 19")
+    survey = str(DATA / "files" / "lonlat_spanish.csv")
+    printed = run(["fit", survey, "--window", "convex_hull", "--project", "--family", "poisson"])
+    assert "longitude and latitude, transformed to an equal-area projection about (-58" in printed
+    assert "Window: estimated from the points (convex hull)" in printed
+
+
+def test_the_remedy_for_a_guess_is_in_the_commands_words(run, tmp_path):
+    (tmp_path / "a.csv").write_text("stem height,dbh\n50,1\n")
+    line = ["fit", "a.csv", "--window", "0,40,0,40"]
+    assert "--columns 'stem height,dbh'" in run(line, 1)
+    assert "guessed" not in run([*line, "--columns", "stem height,dbh"], 1)
+
+
+def test_a_covariate_is_brought_to_the_system_of_the_points(run, tmp_path):
+    corner = np.array([441_000, 4_471_000])
+    points = geopandas.GeoSeries(shapely.points(corner + 10 * SIX), crs=25830)
+    points.to_crs(23030).to_file("a.gpkg")
+    image(
+        tmp_path / "east.tif",
+        [[0.0, 1]],
+        (900, 0, corner[0] - 730, 0, -900, corner[1] + 700),
+        crs=25830,
+    )
+    line = "fit a.gpkg --window bounding_box --family poisson --covariate east.tif --json"
+    # The step parts both the points and the window in halves.
+    assert json.loads(run(line))["params"]["trend[east]"] == pytest.approx(0, abs=0.02)

@@ -2,24 +2,20 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import subprocess
 import sys
-import warnings
-import zipfile
 
 import geopandas
 import numpy as np
 import pandas as pd
 import pyproj
 import pytest
-import rasterio
 import shapely
 
 import dppstat as dpp
 from dppstat.support import _limits
-from file_helpers import FILES, PLAIN, PLOT, SIX, collection, table, written
+from file_helpers import FILES, PLAIN, PLOT, SIX, collection, image, table, written, zipped
 
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
 
@@ -27,13 +23,6 @@ CSV = table("x,y", "{x},{y}").encode()
 KINDS = ["a", "b", "a", "b", "a", None]
 TREES = geopandas.GeoDataFrame({"kind": KINDS}, geometry=shapely.points(SIX), crs=32633)
 SQUARE = geopandas.GeoDataFrame({"name": ["plot"]}, geometry=[shapely.box(0, 0, 40, 40)], crs=32633)
-
-
-def zipped(members):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 PACKERS = {
@@ -224,27 +213,6 @@ def test_heights_and_features_with_no_place():
     with pytest.warns(dpp.DoubtfulResultWarning, match="dropped 1 of 4"):
         flat = dpp.read_pattern(FILES / "heights.geojson", PLOT, missing="drop", columns=["x", "y"])
     assert flat == PLAIN[:3]
-
-
-def image(path, values, transform=(10, 0, 0, 0, -10, 30), driver="GTiff", **options):
-    bands = np.array(values, ndmin=3)
-    count, height, width = bands.shape
-    transform = transform and rasterio.Affine(*transform)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with rasterio.open(
-            path,
-            "w",
-            driver,
-            width,
-            height,
-            count,
-            dtype=bands.dtype,
-            transform=transform,
-            **options,
-        ) as file:
-            file.write(bands)
-    return path
 
 
 GRID = dpp.Raster([[np.nan, 2, 3], [4, 0, 6.1]], dpp.Box((0, 30), (10, 30)), "upper")

@@ -40,6 +40,7 @@ def geodesics(lon, lat):
         "Долгота,Широта",
         "经度,纬度",
         "long_dec,lat_dec",
+        "xlong,ylat",
         "decimalLongitude,decimalLatitude",
     ],
 )

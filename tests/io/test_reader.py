@@ -41,7 +41,6 @@ FORMS = {
     "Excel's sep": "sep=;\nx;y\n" + COMMAS,
     "case and spacing": '  X , "y" \n' + BODY.replace(",", " , "),
     "no header": BODY,
-    "other names": "V1,V2\n" + BODY,
     "N and E": "UTM_N,UTM_E\n20,1.5\n4.5,-3.25\n0.125,1234.5\n",
     "title": "Trees of plot 7, x and y in metres\nsurveyed,2019\n\nx,y\n" + BODY,
     "title, no header": "Trees of plot 7\n" + BODY,
@@ -50,16 +49,30 @@ FORMS = {
     "NumPy": "# x y\n1.5e0  2e1\n-3.25 4.5\n# a remark\n1234.5 .125\n",
     "R write.csv": '"","x","y"\n"1",1.5,20\n"2",-3.25,4.5\n"3",1234.5,0.125\n',
     "R write.table": '"x" "y"\n"4" 1.5 20\n"9" -3.25 4.5\n"2" 1234.5 0.125\n',
-    "R matrix": '"","V1","V2"\n"1",1.5,20\n"2",-3.25,4.5\n"3",1234.5,0.125\n',
-    "pandas": ",0,1\n0,1.5,20\n1,-3.25,4.5\n2,1234.5,0.125\n",
     "more columns": 'id,Northing,n,Easting\n#7,20,"a, b",1.5\n8,4.5,,-3.25\n9,.125,"c\nd",1234.5',
     "trailing delimiters": ("x,y\n" + BODY).replace("\n", ",,\n"),
 }
 
 
+@pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
 @pytest.mark.parametrize("form", FORMS)
 def test_files_as_people_save_them(read, form):
     assert read(FORMS[form]) == CLEAN
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "V1,V2\n" + BODY,
+        '"","V1","V2"\n"1",1.5,20\n"2",-3.25,4.5\n"3",1234.5,0.125\n',
+        ",0,1\n0,1.5,20\n1,-3.25,4.5\n2,1234.5,0.125\n",
+        "a,b\nm,m\n" + BODY,
+    ],
+    ids=["other names", "R matrix", "pandas", "units"],
+)
+def test_other_headers_open_with_a_warning(read, content):
+    with pytest.warns(dpp.DoubtfulResultWarning, match="guessed.*columns="):
+        assert read(content) == CLEAN
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from dppstat.geometry._systems import (
     check_scale,
     coincide,
     in_degrees,
+    map_system,
     other_body,
     reference_of,
     reference_to,
@@ -91,7 +92,7 @@ def projected_window(window: Window, system: System) -> Polygon:
     """
     import shapely
 
-    system = reference_of(window).system if reference_of(window) else system
+    system = map_system(window) or system
     if isinstance(window, Sphere) or window.dim != 2:
         raise ValueError(f"project=True needs the window of a region, not {window}")
     if isinstance(window, Disc) and (system.geographic or system.crs is None):
@@ -111,9 +112,9 @@ def placed(xy: Array, system: System, window: Window | str, project: bool) -> tu
     if not isinstance(window, str):
         checked_window(window)
     reference, known = reference_of(window), system.geographic or system.crs is not None
-    if reference and reference.centre is None:  # the window is from a map
+    if (own := map_system(window)) is not None and (known or project):
         assert isinstance(window, Window)
-        xy, system = _on_map(xy, system, window) if known else xy, reference.system
+        xy, system = _on_map(xy, system, window) if known else xy, own
     project = project or (reference.centre is not None and known)
     if not project and not system.geographic:
         check_scale(xy, system)

@@ -90,6 +90,12 @@ def projection_of(window: Window | str | None) -> Centre | None:
     return reference_of(window).centre
 
 
+def map_system(window: Window | str | None) -> System | None:
+    """The system of a window that has it from a map, and not from `project=True`."""
+    reference = reference_of(window)
+    return reference.system if reference and reference.centre is None else None
+
+
 def with_reference(window: W, reference: Reference) -> W:
     if reference == reference_of(window):
         return window

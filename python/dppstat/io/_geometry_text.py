@@ -18,14 +18,17 @@ from dppstat.io._numbers import MISSING
 from dppstat.io._records import Options, Records
 from dppstat.io._selection import chosen_rows, conditions_of, factorised
 
-_KINDS = r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION"
+_KINDS = r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)"
 _SRID = re.compile(r"SRID=(\d{1,9});\s*", re.I)  # PostGIS puts it first
-_WKT = re.compile(rf"(?:{_SRID.pattern})?(?:{_KINDS})[ ZM]*+(?:EMPTY|\([\w\s.,()+-]*\))", re.I)
+_WKT = re.compile(
+    rf"(?:{_SRID.pattern})?(?:{_KINDS}[ ZM]*+\([\d\s.,()e+-]*\)|GEOMETRYCOLLECTION[\w\s.,()+-]*\))",
+    re.I,
+)
 _DEEPEST = 100  # collections within collections, which GEOS follows on the stack
 
 
 def mentions_geometry(text: str) -> bool:
-    return re.search(rf'(?:{_KINDS})[ ZM]*+\(|"coordinates\\?"', text, re.I) is not None
+    return re.search(rf'{_KINDS}[ ZM]*+(\(|EMPTY)|"coordinates\\?"', text, re.I) is not None
 
 
 def is_geometry(cell: Any) -> bool:

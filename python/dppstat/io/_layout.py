@@ -17,7 +17,7 @@ from dppstat.geometry._columns import (
     named_columns,
     normalised,
 )
-from dppstat.io._geometry_text import geometry_column, is_geometry
+from dppstat.io._geometry_text import geometry_column, is_geometry, mentions_geometry
 from dppstat.io._numbers import MISSING, is_number
 from dppstat.io._records import Options
 from dppstat.support._warnings import doubt
@@ -52,17 +52,27 @@ def find_layout(head: list[Row], options: Options) -> Layout:
 
 
 def _geometry_layout(head: list[Row], options: Options) -> Layout | None:
-    """The header is the nearest row above the first geometry that has a name in its place."""
+    """The header is the first of the widest rows with a name above the first geometry."""
     found = ((i, p) for i, (_, row) in enumerate(head) for p, x in enumerate(row) if is_geometry(x))
     first, place = next(found, (None, 0))
     if first is None:
         return None
     start, names = 0, [""] * max(len(cells) for _, cells in head[first:])
-    for index in reversed(range(first)):
-        cells = _with_row_names(head[index][1], head[index + 1 :])
-        if place < len(cells) and cells[place].casefold() not in MISSING:
-            start, names = index + 1, cells
-            break
+    above = [(index, head[index][1]) for index in range(first)]
+    if first and len(shifted := _with_row_names(head[first - 1][1], head[first:])) > len(
+        above[-1][1]
+    ):
+        above.append((first - 1, shifted))
+    headers = [
+        (index, cells)
+        for index, cells in above
+        if place < len(cells)
+        and cells[place].casefold() not in MISSING
+        and not mentions_geometry(cells[place])
+    ]
+    if headers:
+        index, names = max(headers, key=lambda row: len(row[1]))
+        start = index + 1
 
     def column(place: int) -> list[str]:
         return [cells[place] for _, cells in head[start:] if place < len(cells)]

@@ -15,6 +15,7 @@ from dppstat.geometry._systems import (
     GEOGRAPHIC,
     PLANAR,
     System,
+    map_system,
     might_be_angles,
     projection_of,
     reference_of,
@@ -121,6 +122,8 @@ def _pattern(
     """With the system that its coordinates were taken to be in, and how many those were."""
     expects_angles = isinstance(window, Sphere) or projection_of(window) is not None
     system = settled(records.system, xy, options, expects_angles)
+    if system == PLANAR and not options.planar:  # the file names none
+        system = map_system(window) or (DEGREES if options.project else PLANAR)
     if system.geographic and not (expects_angles or reference_of(window) or options.project):
         raise ValueError(GEOGRAPHIC)
     if window is None:
@@ -137,7 +140,6 @@ def _pattern(
 
     if system == DEGREES and (wrong := np.abs(xy[:, 1]) > 90).any():
         refuse(wrong, "have a latitude past ±90 (the columns may be swapped)")
-    on_map = reference_of(window) and projection_of(window) is None
     points, window = placed(xy, system, window, options.project)
     if (wrong := ~window.contains(points)).any():
         if options.outside != "drop":
@@ -148,8 +150,6 @@ def _pattern(
     place = options.marks_place(records.names)
     place = records.marks if place is None else place
     marks = None if place is None else records.column(place, rows)
-    if options.project and system == PLANAR and not on_map:  # they were taken for degrees
-        system = DEGREES
     return PointPattern._trusted(np.ascontiguousarray(points), window, marks), system, xy.shape[1]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from dppstat.geometry._columns import column_label, column_labels
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._systems import System, reference_of, reference_to
+from dppstat.geometry._systems import PLANAR, System, reference_of, reference_to
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.io._records import Options, Records
 
@@ -41,7 +41,10 @@ class Reading:
         places = records.places if records.outlines else records.places[:width]
         columns = column_labels(places, records.names)
         self._note("Coordinates", (columns or records.described) + ", by a guess" * records.guessed)
-        self._note("Coordinate system", _system_phrase(system, pattern.window))
+        assumed = system.crs is not None and system != records.system
+        self._note(
+            "Coordinate system", _system_phrase(PLANAR if assumed else system, pattern.window)
+        )
         self._note("Window", _window_phrase(window))
         vars(pattern)["_reading"] = self
 

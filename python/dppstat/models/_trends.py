@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from dppstat.geometry import _window_ops
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._systems import check_shared
+from dppstat.geometry._systems import check_shared, reference_of
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
 from dppstat.models._covariates import MOST_TERMS, Covariate, covariate_in, in_window
@@ -179,7 +179,9 @@ class Covariates(Trend):
         return [] if self.offset is None else ["offset"]
 
     def _for_replicates(self, windows: Mapping[Any, Window] | None) -> Mapping[Any, Trend]:
-        return _for_replicates(self, windows and Members(windows))
+        sources = (x.values() if isinstance(x, Mapping) else [x] for _, x in self._sources())
+        systems = (reference_of(x._box) for own in sources for x in own if isinstance(x, Raster))
+        return _for_replicates(self, windows and Members(windows), tuple(systems))
 
     def _covariates(self, window: Window) -> list[Covariate]:
         for name, source in self._sources():  # outside the cache, whose keys ignore systems
@@ -251,7 +253,8 @@ def _checked_source(name: str, source: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=8)
-def _for_replicates(trend: Covariates, windows: Members | None) -> Mapping[Any, Trend]:
+def _for_replicates(trend: Covariates, windows: Members | None, _: Any) -> Mapping[Any, Trend]:
+    """The last argument tells apart, in the cache, equal rasters in different systems."""
     sources = {name: by_replicate(name, x, windows) for name, x in trend._sources()}
     if windows is None:
         return {None: trend}

@@ -38,3 +38,16 @@ write.csv(data.frame(count = sapply(shapes, npoints), area = sapply(shapes, area
 write.table(data.frame(note = c('a "b", c', '5"', "plain"), x = x[1:3], y = y[1:3]), "escapes.txt")
 write.table(data.frame(note = c('a "b", c', '5"', "plain"), x = x[1:3], y = y[1:3]), "escapes.csv",
             sep = ",", row.names = FALSE)
+
+# R's compact forms, after a column that is itself a table, and beside a sequence of 10⁸ numbers.
+compact <- data.frame(down = 6:1, x = c(3, 12, 25, 31, 18, 6), y = c(7, 30, 4, 22, 15, 26))
+compact$nested <- data.frame(u = 1:6, v = 1:6)
+compact <- compact[c("nested", "down", "x", "y")]
+compact$matrix <- matrix(1:12, 6)
+compact$large <- 3e9:(3e9 + 5)
+compact$text <- as.character(c(101, NA, 0.1 + 0.2, 1e5, NaN, 1 / 3))
+compact$counted <- as.character(6:1)
+compact$sorted <- sort(c(13, 8, 5, 3, 2, 1))
+compact$level <- addNA(factor(c("a", NA, "a", "b", NA, "b")))
+index <- 1:1e8
+save(compact, index, file = "compact.rda")
