@@ -197,11 +197,12 @@ def test_groups_that_do_not_fill_the_window_are_one_pattern(tmp_path):
 
 
 def test_programitas_first_line_is_the_window(read, tmp_path):
-    text = table("0 40 0 40 6", "{x}\t{y}\t1\t0\t")
+    text = table("0\t40\t0\t40\t6", "{x}\t{y}\t1\t0\t")
+    assert read("Plot 7\n" + text.replace("\t", ";").replace(".", ","), None) == PLAIN
     assert read(text, None) == read(text, None, columns=[0, 1]) == PLAIN
     assert dpp.read_window(tmp_path / "points.txt") == PLOT
-    with spoken("counts 7 points, but it holds 6"):
-        read(text.replace("40 6", "40 7"))
+    with spoken("counts 7 points, but the file holds 6"):
+        read(text.replace("40\t6", "40\t7"))
     assert len(read("9\t2\t3\t4\t5\n1\t2\t3\t4\n", columns=[0, 1])) == 2  # a plain table
 
 

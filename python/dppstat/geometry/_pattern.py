@@ -36,7 +36,8 @@ class PointPattern(Exportable):
     `columns`, and `marks` may name one of its columns (by default, one named "mark"). `window` is
     a window, or "bounding_box", "convex_hull" or "ripley_rasson" to estimate one. `project=True`
     maps longitude and latitude, of the points and the window, to metres in a local equal-area
-    projection. `pattern[mask]` is a subset of the points.
+    projection. Points in another system than their window's are transformed to it.
+    `pattern[mask]` is a subset of the points.
     """
 
     points: Array

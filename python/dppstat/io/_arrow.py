@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import functools
+import itertools
 import json
 from decimal import Decimal
 from typing import Any
@@ -22,6 +23,7 @@ from dppstat.io._table import from_columns
 from dppstat.support._machine import require_memory
 
 _KIND = "Parquet or Feather file"
+_COLUMNS_AT_ONCE = 50
 
 
 def patterns(source: Source, options: Options) -> dict[str, Records]:
@@ -41,6 +43,7 @@ class _Table:
         self.source, self.arrow = source, library("pyarrow", f"a {_KIND}")
         parquet = source.head().startswith(b"PAR1")
         self.module = library("pyarrow.parquet" if parquet else "pyarrow.feather", f"a {_KIND}")
+        self._heads = functools.lru_cache(maxsize=1)(self._read_heads)
         self.metadata, self.sizes = None, collections.Counter[str]()
         with source.stream() as stream, damage(_KIND):
             if parquet:
@@ -73,21 +76,43 @@ class _Table:
         width = kind.byte_width if self.arrow.types.is_fixed_size_binary(kind) else 0
         size = 3.0 * (self.sizes[name] + width * self.count)
         require_memory(size, f"reading the column {name!r} of {self.source.path}", "split it")
-        with self.source.stream() as stream, damage(_KIND):
+        with damage(_KIND):
             if self.metadata is None:
-                column = self.module.read_table(stream, [name], use_threads=False).column(0)
+                with self.source.stream() as stream:
+                    column = self.module.read_table(stream, [name], use_threads=False).column(0)
                 return column[:HEAD] if head else column
-            try:
-                return self._from_parquet(stream, name, head, coded=[name])
-            except (OSError, NotImplementedError):  # some encodings cannot be read as codes
-                return self._from_parquet(stream, name, head, coded=None)
+            if head:
+                return self._heads(place // _COLUMNS_AT_ONCE).column(name)
+            return self._from_parquet([name]).column(0)
 
-    def _from_parquet(self, stream: Any, name: str, head: bool, coded: list[str] | None) -> Any:
-        file = self.module.ParquetFile(stream, metadata=self.metadata, read_dictionary=coded)
-        if not head or not self.count:
-            return file.read([name], use_threads=False).column(0)
-        batch = next(file.iter_batches(HEAD, columns=[name], use_threads=False))
-        return self.arrow.chunked_array([batch.column(0)])
+    def _read_heads(self, block: int) -> Any:
+        """Opening a wide file for each column would take seconds."""
+        fields = itertools.islice(
+            self.schema, block * _COLUMNS_AT_ONCE, (block + 1) * _COLUMNS_AT_ONCE
+        )
+        return self._from_parquet(
+            [x.name for x in fields if not self.arrow.types.is_nested(x.type)], head=True
+        )
+
+    def _from_parquet(self, names: list[str], head: bool = False) -> Any:
+        def read(coded: list[str] | None) -> Any:
+            with self.source.stream() as stream:
+                file = self.module.ParquetFile(
+                    stream,
+                    metadata=self.metadata,
+                    read_dictionary=coded,
+                    buffer_size=2**16,
+                    pre_buffer=False,
+                )
+                if not head or not self.count:
+                    return file.read(names, use_threads=False)
+                batches = file.iter_batches(HEAD, columns=names, use_threads=False)
+                return self.arrow.Table.from_batches([next(batches)])
+
+        try:
+            return read(names)
+        except (OSError, NotImplementedError):  # some encodings cannot be read as codes
+            return read(None)
 
     def marks(self, place: int, head: bool = False) -> NDArray[Any]:
         column, types = self.read(place, head), self.arrow.types

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dppstat.geometry._columns import are_axes, column_label
+from dppstat.geometry._systems import PLANAR
 from dppstat.io._decoding import decode
 from dppstat.io._geometry_text import geometries_of
 from dppstat.io._outlines import table_window
@@ -46,12 +47,6 @@ _TEXT = [
         r"\s*[-+.\deE]+[ \t]+[-+.\deE]+[ \t]*(\n|$)",
         "_ppdata",
         "a file of R's package spatial",
-    ),
-    (
-        r"\s*(?:[-+.\deE]+[ \t]+){4}\d+[ \t]*\n"
-        r"\s*(?:[-+.\deE]+[ \t]+){3}[-+.\deE]+[ \t]*(\n|$)",
-        "_programita",
-        "a Programita file",
     ),
 ]
 _AS_CSV = "export the points as CSV"
@@ -129,6 +124,9 @@ def _as_points(table: Records, options: Options) -> Records:
 
 
 def _as_window(table: Records, options: Options) -> Any:
+    if (stated := table.window({})) is not None:
+        options.require_no_choice("a stated box")
+        return stated, PLANAR
     if not table.geometry:
         return table_window(table, options)
     features, options = _features(table, options)

@@ -32,10 +32,10 @@ def mentions_geometry(text: str) -> bool:
 
 
 def is_geometry(cell: Any) -> bool:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or not cell.endswith((")", "}")):
         return False
     if cell.startswith("{"):
-        return cell.endswith("}") and '"coordinates"' in cell and '"type"' in cell
+        return '"coordinates"' in cell and '"type"' in cell
     return _WKT.fullmatch(cell) is not None and re.search(r"\d\s+[-+.\d]", cell) is not None
 
 

@@ -7,7 +7,6 @@ import re
 import numpy as np
 
 from dppstat.geometry._columns import choose_axes
-from dppstat.geometry._systems import PLANAR, System
 from dppstat.geometry._windows import Box
 from dppstat.io._decoding import decode
 from dppstat.io._numbers import parse_numbers, parse_sparse
@@ -49,6 +48,5 @@ def patterns(source: Source, options: Options) -> dict[str, Records]:
     return {"": records}
 
 
-def window(source: Source, options: Options) -> tuple[object, System]:
-    options.require_no_choice("a stated box")
-    return patterns(source, options)[""].window({}), PLANAR
+def window(source: Source, options: Options) -> Records:
+    return patterns(source, options)[""]

@@ -119,10 +119,11 @@ class RValue:
             return labelled(
                 self.attributes["levels"].vector().tolist(), np.nan_to_num(values).astype(int) - 1
             )
-        if "Date" in self.classes:
-            return np.floor(values).astype("M8[D]")
-        if "POSIXct" in self.classes:
-            return np.rint(values * 1e6).astype("M8[us]")
+        with np.errstate(invalid="ignore"):  # NA is a signalling NaN
+            if "Date" in self.classes:
+                return np.floor(values).astype("M8[D]")
+            if "POSIXct" in self.classes:
+                return np.rint(values * 1e6).astype("M8[us]")
         if "integer64" in self.classes:
             return as_marks(np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min))
         return as_marks(self.value)

@@ -42,6 +42,7 @@ def read_pattern(
 
     `window` is as in `PointPattern`, and may be left out only if the file holds one.
     `columns` and `marks` are names, or places from 0; a column named "mark" is read by default.
+    Coordinates that had to be guessed give a warning. One column of WKT or GeoJSON may hold them.
     `where` keeps the rows whose columns hold a value or one of a list, or that pass a function of
     the column. `missing="drop"` leaves out rows that lack a coordinate, and `outside="drop"` points
     outside the window; each warns how many. `centroids=True` takes the centres of outlines or of

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -291,6 +292,8 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
     for name, kind in _RESULTS.items():
         if not isinstance(results[name], kind):
             raise TypeError(f"{name} is not a {kind.__name__}")
+    if not all(isinstance(note, str) for note in results["notes"]):
+        raise TypeError("a note is not text")
     numbers = [*results["params"].values(), *results["std_errors"].values()]
     if results["params"].keys() != results["std_errors"].keys() or not all(
         isinstance(x, float) for x in numbers
@@ -338,10 +341,11 @@ def _pattern(window: Any, points: Any, marks: Any, mark_type: Any) -> PointPatte
     if mark_type == "U":
         marks = text_array(marks)
     elif marks is not None:
-        if (kind := np.dtype(mark_type)).kind not in "biufmMO":
+        if not re.match("bool|u?int|float|object|datetime|timedelta", mark_type):
             raise ValueError(f"marks cannot be of type {mark_type}")
-        marks = np.array(marks, dtype=kind)
-    return PointPattern(points, window, marks)
+        with np.errstate(over="raise"):
+            marks = np.array(marks, dtype=mark_type)
+    return PointPattern(np.array(points, dtype=float), window, marks)
 
 
 def _referenced(window: Any, centre: Any, crs: Any = None) -> Window:

@@ -184,7 +184,14 @@ def _pattern(item: _Found, options: Options) -> Records:
     labels = np.arange(1, len(xy) + 1)
     sole = 0 if len(marks) == 1 else None
     return Records(
-        names, column, points.__getitem__, labels, "point", window=own_window, marks=sole
+        names,
+        column,
+        points.__getitem__,
+        labels,
+        "point",
+        window=own_window,
+        marks=sole,
+        suspects=(),
     )
 
 

@@ -14,12 +14,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from dppstat.geometry._columns import choose_coordinates, find_box
+from dppstat.io import _programita
 from dppstat.io._bulk import Body, clean_cells
 from dppstat.io._decoding import decode
 from dppstat.io._geometry_text import is_geometry, mentions_geometry
 from dppstat.io._layout import Layout, Row
 from dppstat.io._numbers import is_number
-from dppstat.io._records import Options, Records
+from dppstat.io._records import HEAD, Options, Records
 from dppstat.io._source import Source
 from dppstat.io._table import Cells, check_no_totals, read_table
 
@@ -36,7 +37,12 @@ def patterns(source: Source, options: Options) -> dict[str, Records]:
     with _any_field_length():
         text, delimiter = _delimited(text, options)
         quick = functools.partial(_clean_cells, raw, text, delimiter, options)
-        return {"": read_table(_split(text, delimiter), options, delimiter, guessed, quick)}
+        rows = _split(text, delimiter)
+        head = list(itertools.islice(rows, HEAD))
+        stated = _programita.first_line(head, options)
+        rows = itertools.chain(stated.rows if stated else head, rows)
+        records = read_table(rows, options, delimiter, guessed, quick)
+        return {"": _programita.with_window(records, stated) if stated else records}
 
 
 def window(source: Source, options: Options) -> Records:
