@@ -6,6 +6,8 @@ import warnings
 import zipfile
 
 import numpy as np
+import pytest
+import shapely
 
 import dppstat as dpp
 from oracles import DATA
@@ -65,3 +67,18 @@ def image(path, values, transform=(10, 0, 0, 0, -10, 30), driver="GTiff", **opti
         ) as file:
             file.write(bands)
     return path
+
+
+@pytest.fixture(name="read")
+def reader(tmp_path):
+    def read(content, window=PLOT, **options):
+        return dpp.read_pattern(written(tmp_path / "points.txt", content), window, **options)
+
+    return read
+
+
+def as_map(frame):
+    import geopandas
+
+    points = shapely.points(frame[["x", "y"]].to_numpy())
+    return geopandas.GeoDataFrame(frame.drop(columns=["x", "y"]), geometry=points, crs=32633)

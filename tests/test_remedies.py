@@ -68,10 +68,10 @@ def test_an_invalid_polygon_is_mended_as_advised():
     assert dpp.Polygon.from_shapely(shapely.make_valid(spiked).buffer(0)).volume == 1
 
 
-def test_projecting_is_advised_on_the_earth_alone():
+def test_projecting_is_advised_on_other_bodies_too():
     geopandas = pytest.importorskip("geopandas")
     points = geopandas.GeoSeries.from_xy([0, 1e3], [-1.8e6, -1.81e6], crs="+proj=eqc +R=3396190")
-    with pytest.warns(dpp.DoubtfulResultWarning, match="reproject them in a GIS"):
+    with pytest.warns(dpp.DoubtfulResultWarning, match="project=True gives true metres"):
         dpp.PointPattern(points, "bounding_box")
 
 

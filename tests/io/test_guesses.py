@@ -10,17 +10,17 @@ import pytest
 import shapely
 
 import dppstat as dpp
-from file_helpers import PLAIN, PLOT, SIX, table, written
+from file_helpers import (
+    PLAIN,
+    PLOT,
+    SIX,
+    as_map,
+    reader,  # noqa: F401
+    table,
+    written,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, window=PLOT, **options):
-        return dpp.read_pattern(written(tmp_path / "points.txt", content), window, **options)
-
-    return read
 
 
 def spoken(words):
@@ -140,11 +140,6 @@ def warnings_of(path, **options):
     return [str(warning.message) for warning in caught]
 
 
-def as_map(frame):
-    points = shapely.points(frame[["x", "y"]].to_numpy())
-    return geopandas.GeoDataFrame(frame.drop(columns=["x", "y"]), geometry=points, crs=32633)
-
-
 WRITERS = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
     "parquet": pd.DataFrame.to_parquet,
@@ -178,6 +173,7 @@ def test_overlaid_patterns_are_told_by_the_data_in_any_format(kind, tmp_path):
         ("species code", [316, 833, 12], False, False),
         ("phenotype", ["CD4", "CD8"], False, False),
         ("alive", [0, 1], False, False),
+        ("T cell", [0, 1], True, False),
     ],
 )
 def test_series_are_told_from_species(name, labels, shuffled, overlaid, tmp_path):

@@ -3,7 +3,6 @@
 import csv
 import datetime
 
-import geopandas
 import h5py
 import numpy as np
 import openpyxl
@@ -15,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dppstat as dpp
-from file_helpers import image
+from file_helpers import as_map, image
 
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
 
@@ -36,11 +35,6 @@ KINDS = {
         "M8[ms]",
     ),
 }
-
-
-def as_map(frame):
-    points = shapely.points(frame[["x", "y"]].to_numpy())
-    return geopandas.GeoDataFrame(frame[["value"]], geometry=points, crs=32633)
 
 
 def rows_of(frame):

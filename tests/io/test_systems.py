@@ -95,6 +95,7 @@ def test_a_raster_in_another_system_is_refused_until_it_is_resampled(folder, tmp
         lambda: dpp.Thinned(dpp.Poisson(1e-4), raster).sample(moved.window),
         lambda: dpp.PairwiseGibbs(raster, [1], []).sample(moved.window),
         lambda: fit.model.sample(moved.window),
+        lambda: dpp.k_function(moved, intensity=raster),
     ):
         with pytest.raises(ValueError, match=r"is in ETRS89.*window in ED50"):
             use()
@@ -162,3 +163,15 @@ def test_another_body_has_its_own_metres(tmp_path):
     np.testing.assert_allclose(pattern.to_lonlat(), [lon, lat])
     with pytest.raises(ValueError, match="cannot be transformed"):
         dpp.PointPattern(POINTS, pattern.window)
+
+
+def test_a_saved_fit_that_mixed_two_centres_still_opens(tmp_path):
+    cells = np.arange(600.0).reshape(20, 30)
+    path = image(tmp_path / "a.tif", cells, (0.1, 0, 10, 0, -0.1, 52), crs="EPSG:4326")
+    raster = dpp.read_raster(path, project=projected(10.2, 50.2, 1))
+    del raster._system_binds  # as the releases pickled it
+    fit = dpp.fit(projected(12, 51, 0.5), dpp.Poisson, trend={"z": raster})
+    assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
+    dpp.save(fit, tmp_path / "fit.json")
+    with pytest.warns(dpp.DoubtfulResultWarning, match="should be made again"):
+        assert dpp.load(tmp_path / "fit.json") == fit

@@ -12,17 +12,17 @@ from hypothesis import strategies as st
 
 import dppstat as dpp
 from dppstat.io import _bulk, _text
-from file_helpers import FILES, PLAIN, PLOT, SIX, table, written
+from file_helpers import (
+    FILES,
+    PLAIN,
+    PLOT,
+    SIX,
+    reader,  # noqa: F401
+    table,
+    written,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, window=PLOT, **options):
-        return dpp.read_pattern(written(tmp_path / "points.txt", content), window, **options)
-
-    return read
 
 
 @pytest.mark.parametrize("window", [PLOT, "bounding_box"])

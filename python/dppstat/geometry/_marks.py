@@ -32,7 +32,10 @@ def as_marks(values: Any) -> NDArray[Any]:
         array = np.array(values.tolist(), dtype=object)
     else:
         array = np.array(values)
-        if array.dtype.kind == "f" and (np.abs(array.astype(float)) >= _EXACT).any():
+        if (
+            array.dtype.kind == "f"
+            and (np.abs(array[np.isfinite(array)].astype(float)) >= _EXACT).any()
+        ):
             # NumPy, pandas and Polars round long ids to floats, to make room for a missing one.
             listed = values.to_list() if hasattr(values, "to_list") else values
             array = np.array(listed, dtype=object) if isinstance(listed, list | tuple) else array

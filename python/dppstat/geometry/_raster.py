@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
+from dppstat.geometry._systems import Reference, reference_of
 from dppstat.geometry._windows import Box
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -25,6 +26,7 @@ class Raster:
     """
 
     levels: tuple[str, ...] | None = None
+    _system_binds = False  # in the releases' pickles, whose fits may have mixed two systems
 
     def __init__(
         self,
@@ -35,7 +37,7 @@ class Raster:
         levels: Sequence[str] | None = None,
     ) -> None:
         self._values = _checks.frozen(np.array(grid_values("values", values, box, origin)))
-        self._box = box
+        self._box, self._system_binds = box, True
         if levels is not None:
             self.levels = _checked_levels(levels, self._values)
 
@@ -53,6 +55,10 @@ class Raster:
         cell = self._box.sides / self._values.shape[::-1]
         values = nearest_values(self._values, cell / cell.max())[0]
         return Raster(values, self._box, levels=self.levels)
+
+    @property
+    def _reference(self) -> Reference:
+        return reference_of(self._box) if self._system_binds else Reference()
 
     def _lookup(self, points: ArrayLike) -> Array:
         """The cells' numbers, which for a categorical raster are places among the levels."""

@@ -195,10 +195,14 @@ def _shift(first: Reference, second: Reference, *bounds: float) -> float:
     return float(np.abs(moved - corners).max())
 
 
-def check_shared(name: str, own: Window, window: Window, remedy: str) -> None:
-    """`own` is the box of a raster, or the window of a trend, that is to be used in `window`."""
-    if not coincide(here := reference_of(window), there := reference_of(own), window):
-        raise ValueError(f"{name} is in {there}, and the window in {here}; {remedy}")
+class SystemsDiffer(ValueError):
+    pass
+
+
+def check_shared(name: str, own: Reference, window: Window, remedy: str) -> None:
+    """`own` is the system of a raster or a trend that is to be used in `window`."""
+    if not coincide(here := reference_of(window), own, window):
+        raise SystemsDiffer(f"{name} is in {own}, and the window in {here}; {remedy}")
 
 
 def named_system(name: Any) -> System | None:

@@ -19,8 +19,10 @@ from dppstat.io._selection import factorised, heads, keys_of, some_values
 from dppstat.support._checks import Array
 from dppstat.support._warnings import doubt
 
-# Words in a column's name that settle what its groups are, in whatever order the rows come.
-_SERIES = "frame t time timepoint slice subject subjectid animal session trial"
+# Names that settle what a column's groups are, in whatever order the rows come.
+_SERIES = re.compile(
+    r"(position )?(frame|t|time|slice|subject|session|trial) ?(id|no|number|index|point)?"
+)
 _TYPES = (
     "species sp spp spcd spcode taxon genus type celltype class kind category phenotype marker "
     "channel cluster status sex stage age dbh diameter height size"
@@ -29,17 +31,13 @@ _FEWEST = 5  # points in a group, for its extent to say anything
 _MOST_COLUMNS, _MOST_SUSPECTS = 200, 12  # that are looked at, and that are then read whole
 
 
-def _says(name: str, words: str) -> bool:
-    return not set(plain_name(name).split()).isdisjoint(words.split())
-
-
 def suspects(names: Sequence[str], head: Callable[[int], Sequence[Any]]) -> list[int]:
     """The columns worth reading whole, as told by their names and by their first cells."""
     ranks = {}
     for place, name in enumerate(names[:_MOST_COLUMNS]):
-        if _says(name, _SERIES):
+        if _SERIES.fullmatch(plain_name(name)):
             ranks[place] = 0
-        elif not _says(name, _TYPES):
+        elif set(plain_name(name).split()).isdisjoint(_TYPES.split()):
             cells = head(place)
             runs = [value for value, _ in itertools.groupby(cells)]
             if 0 < len(runs) <= len(cells) / _FEWEST + 1 and _numbered(runs):
@@ -103,4 +101,5 @@ def _overlaid(name: str, levels: list[Any], codes: Rows, xy: Array) -> bool:
     if np.median(shares[large] * (sizes[large] + 1) / (sizes[large] - 1)) < 0.75:
         return False
     in_turn = int(np.count_nonzero(np.diff(codes))) < 1.5 * len(levels)
-    return _says(name, _SERIES) or (in_turn and _numbered(levels) and set(levels) != {0, 1})
+    serial = in_turn and _numbered(levels) and set(levels) != {0, 1}  # which is yes or no
+    return serial or _SERIES.fullmatch(plain_name(name)) is not None

@@ -47,9 +47,6 @@ class RValue:
                 return len(range(int(self._state.value[0])))
             return len(self._inner if self._form else self.node.value)
 
-    def __bool__(self) -> bool:
-        return True
-
     @property
     def value(self) -> Any:
         """An array, a list of nodes, or for text a list of strings and None."""

@@ -79,7 +79,7 @@ def _window_phrase(window: Any) -> str:
         return "the file's own"
     if isinstance(window, str):
         return f"estimated from the points ({window.replace('_', ' ')})"
-    return f"from {vars(window)['_path']}" if "_path" in vars(window) else f"given as {window}"
+    return f"from {vars(window)['_path']}" if "_path" in vars(window) else "as given"
 
 
 def note_path(window: Window, path: Any) -> None:

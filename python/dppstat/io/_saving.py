@@ -17,7 +17,7 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._rows import Marking
-from dppstat.geometry._systems import Reference, reference_of, with_reference
+from dppstat.geometry._systems import Reference, SystemsDiffer, reference_of, with_reference
 from dppstat.geometry._windows import Box, Disc, Sphere, Window, checked_window
 from dppstat.inference._data import Data
 from dppstat.inference.fitting._result import Fit, ReplicatedFit
@@ -36,6 +36,7 @@ from dppstat.models.multitype._family import ByType
 from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
 from dppstat.support._members import Members
+from dppstat.support._warnings import doubt
 
 FORMAT_VERSION = 3
 # The kinds of record that each version added.
@@ -92,7 +93,7 @@ def load(path: FilePath) -> Any:
                 "upgrade dppstat"
             )
         try:
-            item = _decode(document["content"])
+            item = _opened_content(document["content"])
         except _UnknownFamily:
             raise
         except (
@@ -107,6 +108,20 @@ def load(path: FilePath) -> Any:
         if not isinstance(item, _SAVED):
             raise ValueError("it is damaged: it holds no model, fit, pattern or window")
         return item
+
+
+def _opened_content(content: Any) -> Any:
+    """The releases took a raster that was resampled for another window, and saved such fits."""
+
+    def unplaced(record: dict[str, Any]) -> dict[str, Any]:
+        box = record.get("box")
+        return record | {"box": box.get("window", box)} if isinstance(box, dict) else record
+
+    try:
+        return _decode(content)
+    except SystemsDiffer as error:
+        doubt(f"the saved fit is misleading, and should be made again: {error}")
+        return _decode(json.loads(json.dumps(content), object_hook=unplaced))
 
 
 def _holds(content: Any, kinds: tuple[str, ...]) -> bool:

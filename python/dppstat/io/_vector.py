@@ -154,7 +154,8 @@ class _Layer:
             known, exact = ~np.isnan(values), np.zeros(len(values), np.int64)
             exact[known] = self.read([name], fids=ids[known])[3][0]
             return as_marks(np.ma.array(exact, mask=~known))
-        return as_marks(values)
+        narrowed = "ADJUST_TYPE" in self.options and values.dtype.kind == "i"
+        return as_marks(values.astype(np.int64) if narrowed else values)
 
 
 def _encoding(path: Path) -> tuple[str | None, bool]:

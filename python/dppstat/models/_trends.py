@@ -180,7 +180,7 @@ class Covariates(Trend):
 
     def _for_replicates(self, windows: Mapping[Any, Window] | None) -> Mapping[Any, Trend]:
         sources = (x.values() if isinstance(x, Mapping) else [x] for _, x in self._sources())
-        systems = (reference_of(x._box) for own in sources for x in own if isinstance(x, Raster))
+        systems = (x._reference for own in sources for x in own if isinstance(x, Raster))
         return _for_replicates(self, windows and Members(windows), tuple(systems))
 
     def _covariates(self, window: Window) -> list[Covariate]:
@@ -353,9 +353,13 @@ class LogLinear:
 def check_system(name: str, function: Any, window: Window) -> None:
     """A raster or a fitted trend serves only in the coordinate system that it was made in."""
     if isinstance(function, Raster):
-        check_shared(name, function._box, window, "read it with read_raster(path, project=window)")
+        check_shared(
+            name, function._reference, window, "read it with read_raster(path, project=window)"
+        )
     elif isinstance(function, LogLinear):
-        check_shared(name, function.window, window, "fit it to a pattern in that window")
+        check_shared(
+            name, reference_of(function.window), window, "fit it to a pattern in that window"
+        )
 
 
 def log_field(function: Any, window: Window) -> LogField | None:

@@ -12,6 +12,7 @@ import numpy as np
 from dppstat.geometry._pairing import Pairing
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
+from dppstat.models._trends import check_system
 from dppstat.summaries._intensity import KernelIntensity
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -21,6 +22,7 @@ def intensity_at_points(pattern: PointPattern, intensity: Any) -> Array:
     if isinstance(intensity, KernelIntensity):
         values = intensity._at_points_of(pattern)
     else:
+        check_system("intensity", intensity, pattern.window)
         function = intensity if callable(intensity) else lambda _: intensity
         values = _checks.values_at("intensity", function, pattern.points)
     if len(rows := np.flatnonzero(values < 1e-100)):
