@@ -5,18 +5,20 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from dppstat.geometry import _window_ops
+from dppstat.geometry._marks import text_array
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._projection import projection_of, with_projection
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._rows import Marking
-from dppstat.geometry._windows import Box, Disc, Sphere, Window
+from dppstat.geometry._systems import Reference, SystemsDiffer, reference_of, with_reference
+from dppstat.geometry._windows import Box, Disc, Sphere, Window, checked_window
 from dppstat.inference._data import Data
 from dppstat.inference.fitting._result import Fit, ReplicatedFit
 from dppstat.inference.fitting._spec import make_spec
@@ -34,6 +36,7 @@ from dppstat.models.multitype._family import ByType
 from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
 from dppstat.support._members import Members
+from dppstat.support._warnings import doubt
 
 FORMAT_VERSION = 3
 # The kinds of record that each version added.
@@ -48,7 +51,7 @@ _ADDED = {
         "anisotropic",
         "gibbs_fit",
     ),
-    3: ("combined_fit", "trend_sum", "by_key", "gibbs_model"),
+    3: ("combined_fit", "trend_sum", "by_key", "gibbs_model", "referenced"),
 }
 _SAVED = (Model, Fit, PointPattern, Window)
 # What a fit holds beside its model, its pattern and its specification.
@@ -90,7 +93,7 @@ def load(path: FilePath) -> Any:
                 "upgrade dppstat"
             )
         try:
-            item = _decode(document["content"])
+            item = _opened_content(document["content"])
         except _UnknownFamily:
             raise
         except (
@@ -105,6 +108,20 @@ def load(path: FilePath) -> Any:
         if not isinstance(item, _SAVED):
             raise ValueError("it is damaged: it holds no model, fit, pattern or window")
         return item
+
+
+def _opened_content(content: Any) -> Any:
+    """The releases took a raster that was resampled for another window, and saved such fits."""
+
+    def unplaced(record: dict[str, Any]) -> dict[str, Any]:
+        box = record.get("box")
+        return record | {"box": box.get("window", box)} if isinstance(box, dict) else record
+
+    try:
+        return _decode(content)
+    except SystemsDiffer as error:
+        doubt(f"the saved fit is misleading, and should be made again: {error}")
+        return _decode(json.loads(json.dumps(content), object_hook=unplaced))
 
 
 def _holds(content: Any, kinds: tuple[str, ...]) -> bool:
@@ -172,8 +189,13 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
                 "marks": values,
                 "mark_type": dtype,
             }
-        case Window() if centre := projection_of(item):
-            return "projected", {"window": with_projection(item, None), "centre": centre}
+        case Window() if reference := reference_of(item):
+            bare = {"window": with_reference(item, Reference()), "centre": reference.centre}
+            return (
+                ("referenced", bare | {"crs": reference.crs})
+                if reference.crs
+                else ("projected", bare)
+            )
         case Box():
             return "box", {"bounds": item.bounds}
         case Disc():
@@ -285,6 +307,8 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
     for name, kind in _RESULTS.items():
         if not isinstance(results[name], kind):
             raise TypeError(f"{name} is not a {kind.__name__}")
+    if not all(isinstance(note, str) for note in results["notes"]):
+        raise TypeError("a note is not text")
     numbers = [*results["params"].values(), *results["std_errors"].values()]
     if results["params"].keys() != results["std_errors"].keys() or not all(
         isinstance(x, float) for x in numbers
@@ -329,9 +353,18 @@ def _trend_sum(polynomial: Any, covariates: Any, levels: Any) -> Covariates:
 
 
 def _pattern(window: Any, points: Any, marks: Any, mark_type: Any) -> PointPattern:
-    if mark_type is not None and mark_type != "U" and np.dtype(mark_type).kind not in "biufmMO":
-        raise ValueError(f"marks cannot be of type {mark_type}")
-    return PointPattern(points, window, None if marks is None else np.array(marks, dtype=mark_type))
+    if mark_type == "U":
+        marks = text_array(marks)
+    elif marks is not None:
+        if not re.match("bool|u?int|float|object|datetime|timedelta", mark_type):
+            raise ValueError(f"marks cannot be of type {mark_type}")
+        with np.errstate(over="raise"):
+            marks = np.array(marks, dtype=mark_type)
+    return PointPattern(np.array(points, dtype=float), window, marks)
+
+
+def _referenced(window: Any, centre: Any, crs: Any = None) -> Window:
+    return with_reference(checked_window(window), Reference(centre, crs))
 
 
 def _polygon(parts: Any, multi: bool) -> Polygon:
@@ -366,7 +399,8 @@ _BUILDERS: dict[str, Any] = {
     "disc": Disc,
     "sphere": Sphere,
     "polygon": _polygon,
-    "projected": with_projection,
+    "projected": _referenced,
+    "referenced": _referenced,
     "raster": Raster,
     "categorical": Raster,
     "polynomial": Polynomial,
