@@ -138,8 +138,9 @@ def newton(search: Search, x: Array, tolerance: float, hessian: Array | None = N
         if promised < tolerance:
             return bool(size < radius or radius >= _FIRST_RADIUS or not search.has_met_wall)
         gain = value - search(x + step)
-        if promised < _LAST_STEP * tolerance and size < radius and gain < 1.2 * promised:
-            return bool(gain > -math.inf)
+        as_promised = promised / 2 - 10 * tolerance < gain < 1.2 * promised
+        if as_promised and promised < _LAST_STEP * tolerance and size < radius:
+            return True
         if gain <= 0:
             if not is_fresh:
                 (slopes, hessian), is_fresh = _expansion(search, x), True

@@ -60,7 +60,8 @@ def _located(objective: Objective, baseline: float | None) -> Minimum:
             _holding(cost, x, own), axes, give_up, level, objective.has_coarse, scan.rippled
         )
         x[own], level, converged = found.x, found.cost, converged and found.converged
-    return Minimum(x, level, converged, found.hessian if len(space.scans) == 1 else None)
+    # Across a change of resolution, the differences of several axes would mislead a later descent.
+    return Minimum(x, level, converged, found.hessian if len(x) == 1 else None)
 
 
 def _holding(cost: Cost, x: Array, places: Sequence[int]) -> Cost:
