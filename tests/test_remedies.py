@@ -21,7 +21,7 @@ def refusal(call, *args, **options):
 
 
 def advised_methods(message):
-    return re.findall(r'"(auto|births|spectral|cftp)"', message)
+    return re.findall(r'"(auto|births|spectral|sweep|cftp)"', message)
 
 
 @pytest.mark.parametrize("method", ["cftp", "births"])

@@ -9,6 +9,7 @@
 #include "sampling/clusters.hpp"
 #include "sampling/nulls.hpp"
 #include "sampling/spectral_process.hpp"
+#include "sampling/sweep.hpp"
 #include "sampling/thinning.hpp"
 #include "sampling/types.hpp"
 
@@ -55,6 +56,10 @@ void bind_spectral_processes(py::module_ &module) {
   module.def("ginibre", [](double squared_radius, double retention, double bulk,
                            const Array &masses, bool screened) {
     return make_ginibre(squared_radius, retention, bulk, to_reals(masses), precision_of(screened));
+  });
+  module.def("sweep", [](double circumference, double width, Index slabs, double reach,
+                         double retention, int axis) {
+    return make_sweep({circumference, width, slabs, reach, retention, axis});
   });
 }
 

@@ -1,6 +1,6 @@
 #include "likelihood/determinants.hpp"
 
-#include "likelihood/cholesky.hpp"
+#include "support/cholesky.hpp"
 
 namespace dppstat {
 namespace {
@@ -52,13 +52,14 @@ private:
 
 Factorisation factor_kernel(const PairKernel &kernel, const Points &points, const Points &rows,
                             Control &control) {
-  const Cholesky::Fill pairs =
-      ShortRangeColumns::suits(kernel)
-          ? ShortRangeColumns(kernel, points)
-          : Cholesky::from_entries([&](Index i, Index j) { return kernel(points[i], points[j]); });
-  const Cholesky factor(Reals(points.size(), 1.0), pairs, control);
+  const Cholesky<double>::Fill pairs = ShortRangeColumns::suits(kernel)
+                                           ? ShortRangeColumns(kernel, points)
+                                           : Cholesky<double>::from_entries([&](Index i, Index j) {
+                                               return kernel(points[i], points[j]);
+                                             });
+  const Cholesky<double> factor(Reals(points.size(), 1.0), pairs, control);
   if (factor.log_det() == -infinity) return {-infinity, {}};
-  const auto entry = Cholesky::from_entries([&](Index i, Index j) { return rows[i][j]; });
+  const auto entry = Cholesky<double>::from_entries([&](Index i, Index j) { return rows[i][j]; });
   return {factor.log_det(), factor.quadratic_form(rows.size(), entry, control)};
 }
 

@@ -1,6 +1,6 @@
 #include "likelihood/patches.hpp"
 
-#include "likelihood/cholesky.hpp"
+#include "support/cholesky.hpp"
 
 namespace dppstat {
 namespace {
@@ -20,7 +20,7 @@ public:
     }
   }
 
-  [[nodiscard]] Cholesky factor(Control &control) const {
+  [[nodiscard]] Cholesky<double> factor(Control &control) const {
     const auto fill = [this](Index first, Index last, Index column, double *out) {
       fill_column(first, last, column, out);
     };
@@ -29,7 +29,8 @@ public:
 
   // d log |det M| = tr(M⁻¹ dM), and the rows y of L⁻¹ past `given` make up what M⁻¹ has beyond
   // the inverse of the given part: Σ ± y yᵀ.
-  void find_slopes(const Cholesky &factor, Index given, double *slopes, Control &control) const {
+  void find_slopes(const Cholesky<double> &factor, Index given, double *slopes,
+                   Control &control) const {
     const Index size = length(signs_), first = given / tile_rows, count = length(points_);
     const Eigen::MatrixXd change = change_between_points();
     Eigen::MatrixXd parts = Eigen::MatrixXd::Zero(size, tiles_for(size) - first);
@@ -128,7 +129,7 @@ Conditionals patch_log_dets(const BorderedMatrix &matrix, const Patches &patches
   control.parallel_for(count, [&](Index k) {
     const Index start = patches.starts[k];
     const Patch patch(matrix, patches.members.data() + start, patches.starts[k + 1] - start);
-    const Cholesky factor = patch.factor(control);
+    const Cholesky<double> factor = patch.factor(control);
     result.values[k] = factor.log_det(patches.given[k]);
     if (with_slopes && result.values[k] > -infinity)
       patch.find_slopes(factor, patches.given[k], slopes.data() + start, control);

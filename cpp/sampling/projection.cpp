@@ -13,6 +13,7 @@
 #include <utility>
 
 #include "sampling/reflectors.hpp"
+#include "support/tiled_matrix.hpp"
 
 namespace dppstat {
 namespace {
@@ -60,12 +61,19 @@ public:
       : basis_(basis), given_(given), random_(random), control_(control), accepted_(basis.dim),
         stage_width_(basis.size), width_(basis.size) {}
 
+  // Starts from Qᴴ = span, as if points had taken all else.
+  Sampler &within(TiledMatrix<T> span) {
+    stage_width_ = width_ = span.rows;
+    complement_ = std::move(span);
+    return *this;
+  }
+
   // Nothing if a decision was too close to call.
   std::optional<Points> run() {
     while (width_ > 0) {
       control_.check();
       if (!decide(next_panel())) return std::nullopt;
-      const double share = complement_.empty() ? first_stage_share : later_stage_share;
+      const double share = complement_.rows == 0 ? first_stage_share : later_stage_share;
       if (width_ > 0 &&
           static_cast<double>(width_) <= (1 - share) * static_cast<double>(stage_width_))
         start_stage();
@@ -115,11 +123,9 @@ private:
       batch.measure(basis_.size);
       batch.norms = batch.residuals;
       batch.thresholds *= batch.norms;
-      if (complement_.empty()) return;
+      if (complement_.rows == 0) return;
       batch.rows.swap(values);
-      for (Index first = 0; first < stage_width_; first += tile_rows)
-        add_inner(&batch.rows(0, first), values.data(), complement_[first / tile_rows].data(),
-                  basis_.size, std::min(tile_rows, stage_width_ - first));
+      complement_.add_inner_to(batch.rows.data(), values.data(), stage_width_);
       batch.measure(stage_width_);
     });
   }
@@ -155,7 +161,7 @@ private:
 
   // Fills `reflected_` with proposals that passed Q, and reflects them.
   void reflect() {
-    if (complement_.empty()) {
+    if (complement_.rows == 0) {
       propose();
       reflected_.swap(projected_);
     } else {
@@ -204,25 +210,19 @@ private:
         batch.blocks_applied = 0;
       });
     }
-    std::vector<Tile<T>> next(tiles_for(width_));
+    TiledMatrix<T> next(width_, basis_.size);
     const auto build = [&](Index t) {
-      Tile<T> axes = Tile<T>::Zero(tile_rows, stage_width_);
-      axes.rightCols(width_ - t * tile_rows).diagonal().setOnes();
-      for (auto block = blocks_.rbegin(); block != blocks_.rend(); ++block)
-        block->apply(axes, true);
-      if (complement_.empty()) {
-        next[t] = std::move(axes);
-        return;
+      Tile<T> axes = unused_axes(blocks_, stage_width_, width_, t);
+      if (complement_.rows == 0) {
+        next.tiles[t] = std::move(axes);
+      } else {
+        complement_.add_combination_to(next.tiles[t].data(), axes.data(), stage_width_);
       }
-      next[t].setZero(tile_rows, basis_.size);
-      for (Index first = 0; first < stage_width_; first += tile_rows)
-        add_combination(next[t].data(), &axes(0, first), complement_[first / tile_rows].data(),
-                        std::min(tile_rows, stage_width_ - first), basis_.size);
     };
     if (team() > 1) {
-      control_.parallel_for(length(next), build);
+      control_.parallel_for(length(next.tiles), build);
     } else {
-      for (Index t = 0; t < length(next); ++t) {
+      for (Index t = 0; t < length(next.tiles); ++t) {
         control_.check();
         build(t);
       }
@@ -239,7 +239,7 @@ private:
   Points accepted_;
   Index proposed_ = 0;
   Index stage_width_, width_;       // the complement's dimension as the stage began, and now
-  std::vector<Tile<T>> complement_; // Qᴴ in tiles; empty while Q = I
+  TiledMatrix<T> complement_{0, 0}; // Qᴴ; empty while Q = I
   std::deque<Reflectors<T>> blocks_;
   Queue projected_, reflected_;
 };
@@ -257,6 +257,19 @@ Points sample_projection(Basis<Scalar> &basis, const Points &given, Precision pr
       return *std::move(points);
   }
   return Sampler<Scalar, Scalar>(basis, given, stream, control).run().value_or(Points(basis.dim));
+}
+
+Points sample_projection(Basis<std::complex<double>> &basis,
+                         const TiledMatrix<std::complex<double>> &span, Random &random,
+                         Control &control) {
+  using Double = std::complex<double>;
+  using Single = std::complex<float>;
+  const Random stream = random.split();
+  const Points none(basis.dim);
+  if (auto points =
+          Sampler<Single, Double>(basis, none, stream, control).within(span.cast<Single>()).run())
+    return *std::move(points);
+  return Sampler<Double, Double>(basis, none, stream, control).within(span).run().value_or(none);
 }
 
 template Points sample_projection(Basis<double> &, const Points &, Precision, Random &, Control &);

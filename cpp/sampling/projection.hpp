@@ -20,4 +20,12 @@ template <class Scalar>
 Points sample_projection(Basis<Scalar> &basis, const Points &given, Precision precision,
                          Random &random, Control &control);
 
+template <class T> struct TiledMatrix;
+
+// span.rows points from the projection on a part of what the basis spans. The rows of `span` are
+// orthonormal, and hold the conjugates of its functions' coefficients. The precision is screened.
+Points sample_projection(Basis<std::complex<double>> &basis,
+                         const TiledMatrix<std::complex<double>> &span, Random &random,
+                         Control &control);
+
 } // namespace dppstat

@@ -1,6 +1,8 @@
 // Blocks of Householder reflections H = I − vᴴv, ‖v‖² = 2, acting on the rows of tiles.
 #pragma once
 
+#include <deque>
+
 #include "support/tiles.hpp"
 
 namespace dppstat {
@@ -75,5 +77,14 @@ private:
   Eigen::Matrix<T, Eigen::Dynamic, 1> v_;
   Index count_ = 0;
 };
+
+// Tile t of the last `left` rows of … H₂ H₁, on `width` columns: the axes that no reflection used.
+template <class T>
+Tile<T> unused_axes(const std::deque<Reflectors<T>> &blocks, Index width, Index left, Index t) {
+  Tile<T> axes = Tile<T>::Zero(tile_rows, width);
+  axes.rightCols(left - t * tile_rows).diagonal().setOnes();
+  for (auto block = blocks.rbegin(); block != blocks.rend(); ++block) block->apply(axes, true);
+  return axes;
+}
 
 } // namespace dppstat

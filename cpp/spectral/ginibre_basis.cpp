@@ -49,14 +49,7 @@ template <class T> void GinibreBasis::fill(const double *points, std::complex<T>
   for (Index j = 0; j < size; ++j) {
     const Lanes<T> magnitude =
         (0.5 * (log_square(j) - largest)).max(smallest).template cast<T>().exp();
-    const double power = powers_[j];
-    Lanes<T> real, imaginary;
-#pragma omp simd
-    for (Index i = 0; i < tile_rows; ++i) {
-      real[i] = magnitude[i] * cos_turns<T>(power * turns[i]);
-      imaginary[i] = magnitude[i] * cos_turns<T>(power * turns[i] - 0.25);
-    }
-    for (Index i = 0; i < tile_rows; ++i) tile[j * tile_rows + i] = {real[i], imaginary[i]};
+    set_from_polar(tile + j * tile_rows, magnitude, powers_[j] * turns);
   }
 }
 

@@ -5,6 +5,7 @@
 #include <Eigen/Core>
 
 #include <algorithm>
+#include <complex>
 
 #include "support/numbers.hpp"
 
@@ -17,6 +18,18 @@ template <class T> using Square = Eigen::Matrix<T, tile_rows, tile_rows>;
 template <class T> using Lanes = Eigen::Array<T, tile_rows, 1>;
 
 constexpr Index tiles_for(Index rows) { return (rows + tile_rows - 1) / tile_rows; }
+
+// column[i] ← moduli[i] exp(2πi turns[i]).
+template <class T>
+void set_from_polar(std::complex<T> *column, const Lanes<T> &moduli, const Lanes<double> &turns) {
+  Lanes<T> real, imaginary;
+#pragma omp simd
+  for (Index i = 0; i < tile_rows; ++i) {
+    real[i] = moduli[i] * cos_turns<T>(turns[i]);
+    imaginary[i] = moduli[i] * cos_turns<T>(turns[i] - 0.25);
+  }
+  for (Index i = 0; i < tile_rows; ++i) column[i] = {real[i], imaginary[i]};
+}
 
 namespace detail {
 

@@ -289,6 +289,9 @@ def sphere_dpp(dim: int, eigenvalues: _Array, screened: bool, quota: Quota, /) -
 def ginibre(
     squared_radius: float, retention: float, bulk: float, masses: _Array, screened: bool, /
 ) -> Process: ...
+def sweep(
+    circumference: float, width: float, slabs: int, reach: float, retention: float, axis: int, /
+) -> Process: ...
 
 # likelihood
 

@@ -10,10 +10,11 @@ STANDARD = dpp.Ginibre(1 / np.pi, 1)
 
 
 @pytest.mark.parametrize("retention", [1.0, 0.5])
-def test_radial_law(retention):
+@pytest.mark.parametrize("method", ["spectral", "sweep"])
+def test_radial_law(retention, method):
     """Kostlan: the squared moduli are independent Gamma(1), Gamma(2), …, each perhaps thinned."""
     model, r = dpp.Ginibre(retention / np.pi, 1), np.array([0.7, 2, 4, 5])
-    patterns = model.sample(dpp.Disc((1, -2), 5), 3000, rng=0)
+    patterns = model.sample(dpp.Disc((1, -2), 5), 3000, method=method, rng=0)
     counts = np.array(
         [(np.hypot(*(p.points - (1, -2)).T)[:, None] <= r).sum(axis=0) for p in patterns]
     )
@@ -86,7 +87,7 @@ def test_single_precision_gives_the_points_of_double_precision():
 @pytest.mark.slow
 @pytest.mark.study
 def test_no_overflow_at_5000_points():
-    pattern = STANDARD.sample(dpp.Disc((0, 0), np.sqrt(5000)), rng=5)
+    pattern = STANDARD.sample(dpp.Disc((0, 0), np.sqrt(5000)), method="spectral", rng=5)
     assert len(pattern) == pytest.approx(5000, abs=26)  # four standard deviations
     r = np.array([1.0, 2.0])
     np.testing.assert_allclose(dpp.k_function(pattern, r).values, STANDARD.k_function(r), rtol=0.1)

@@ -195,7 +195,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--count", type=int, help="condition each pattern on so many points")
     sub.add_argument(
         "--method",
-        choices=["auto", "births", "spectral", "cftp", "mcmc"],
+        choices=["auto", "births", "spectral", "sweep", "cftp", "mcmc"],
         default="auto",
         help="the sampler",
     )

@@ -75,8 +75,9 @@ class Model(_Frozen, Fittable):
     ) -> PointPattern | list[PointPattern]:
         """Simulate one pattern in the window, or a list of `size`.
 
-        `method` is "births" (in linear time), "spectral" (the projection sampler), "cftp"
-        (coupling from the past), "mcmc" (a Markov chain, for Gibbs models) or "auto", the fastest.
+        `method` is "births" (in linear time), "spectral" (the projection sampler), "sweep" (for
+        Ginibre), "cftp" (coupling from the past), "mcmc" (a Markov chain, for Gibbs models) or
+        "auto", the fastest.
         In a box, `edge="periodic"` wraps the process around the box, and "border" simulates on a
         larger one and clips. Other windows always use "border". With `count`, the model is
         conditioned on having that many points.

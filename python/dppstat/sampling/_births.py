@@ -171,9 +171,10 @@ def _require_low_dimension(dim: int) -> None:
         raise BirthsRefused(f'births need dim ≤ 3, not {dim}; use method="spectral"')
 
 
-def _refusal(small_box: bool) -> BirthsRefused:
+def _refusal(
+    small_box: bool, remedy: str = 'method="spectral" works up to some 10,000 points'
+) -> BirthsRefused:
     opening = "births cannot keep the chance of a wrong decision below 1e-6 a point here: "
-    remedy = 'method="spectral" works up to some 10,000 points'
     if small_box:
         return BirthsRefused(
             f"{opening}points half a side away still matter. {remedy}, and births may do in a "
@@ -216,7 +217,7 @@ def ginibre_births(intensity: float, retention: float, window: Window) -> Births
     """A birth sees its neighbours' images in the plane, so the torus needs no magnetic twist."""
     screening, peak = _ginibre_screening(), max(retention, _LEAST_PEAK)
     if peak > _MOST_REPULSIVENESS or screening.error(peak) > _TOLERANCE:
-        raise _refusal(False)
+        raise _refusal(False, 'method="sweep" works at any size')
     spacing = math.sqrt(peak / intensity)
     sides = np.maximum(window.sides / spacing + _GINIBRE_PADDING, 2.001 * screening.reach(peak))
     return Births(screening, Space(2, tuple(sides.tolist())), peak, spacing, window)

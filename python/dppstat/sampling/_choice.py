@@ -20,7 +20,8 @@ from dppstat.sampling._births import (
 )
 from dppstat.sampling._cftp import LOCAL_TOLERANCE, dpp_coupling, feasible
 from dppstat.sampling._plan import Plan
-from dppstat.sampling._projection import ginibre_plan, sphere_plan, torus_plan
+from dppstat.sampling._projection import covering_radius, ginibre_plan, sphere_plan, torus_plan
+from dppstat.sampling._sweep import Sweep
 from dppstat.sampling._typed_projection import typed_torus_plan
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
@@ -107,9 +108,16 @@ def choose_ginibre(intensity: float, alpha: float, window: Window, method: str) 
     if method == "cftp":
         raise ValueError('Ginibre has a complex kernel, and no coupling; use method="auto"')
     retention = min(math.pi * intensity * alpha**2, 1.0)
-    count = intensity * max(window.volume, math.pi / 4 * float(window.sides.max()) ** 2)
-    plan = births_if_best(method, count, 4, lambda: ginibre_births(intensity, retention, window))
-    return plan or ginibre_plan(alpha, retention, window)
+    count = intensity * math.pi * covering_radius(window) ** 2
+    sweep, projection = Sweep(alpha, retention, window), 4 * projection_seconds(count)
+    dearer = 4 * min(sweep.seconds / projection, 1)
+    if plan := births_if_best(
+        method, count, dearer, lambda: ginibre_births(intensity, retention, window)
+    ):
+        return plan
+    if method == "sweep" or (method == "auto" and sweep.seconds < projection):
+        return sweep.plan()
+    return ginibre_plan(alpha, retention, window)
 
 
 def choose_spherical(

@@ -110,12 +110,17 @@ def sphere_plan(
     return Plan(placed(process, 0 * window.high, window.high, window), mean_count, size)
 
 
+def covering_radius(window: Window) -> float:
+    """Of a disc about the middle of the bounding box."""
+    centre = (window.low + window.high) / 2
+    return max(float(np.hypot(*(ring - centre).T).max()) for ring in window.outline())
+
+
 def ginibre_plan(alpha: float, retention: float, window: Window, screened: bool = True) -> Plan:
     """Exact, on a disc that covers the window."""
-    centre = (window.low + window.high) / 2
-    radius = max(float(np.hypot(*(ring - centre).T).max()) for ring in window.outline())
+    centre, radius = (window.low + window.high) / 2, covering_radius(window)
     mean_count = retention * (radius / alpha) ** 2
-    size = projection_bytes(mean_count, "use a smaller window", entry_bytes=16)
+    size = projection_bytes(mean_count, 'use method="sweep"', entry_bytes=16)
     bulk, masses = disc_masses(alpha, radius)
     squared = (radius / alpha) ** 2
     source = _core.ginibre(squared, retention, bulk, masses, screened)

@@ -12,14 +12,18 @@ from dppstat.support._checks import Array
 _MOST_LEVELS = 1e9  # (R/α)²; beyond it the powers z^i lose their precision
 
 
-def disc_masses(alpha: float, radius: float) -> tuple[int, Array]:
-    """The number of eigenfunctions wholly in a disc, and the shares of those that follow."""
-    squared = (radius / alpha) ** 2
-    if squared > _MOST_LEVELS:
+def require_resolved(alpha: float, radius: float) -> None:
+    if radius / alpha > _MOST_LEVELS**0.5:
         raise ValueError(
             f"alpha={alpha:g} is too small beside the window; at this scale the model "
             "cannot be told from dppstat.Poisson"
         )
+
+
+def disc_masses(alpha: float, radius: float) -> tuple[int, Array]:
+    """The number of eigenfunctions wholly in a disc, and the shares of those that follow."""
+    require_resolved(alpha, radius)
+    squared = (radius / alpha) ** 2
     spread = 9 * math.sqrt(squared) + 30
     bulk = max(0, math.floor(squared - spread))
     orders = np.arange(bulk, math.ceil(squared + spread)) + 1

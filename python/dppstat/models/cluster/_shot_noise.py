@@ -137,6 +137,10 @@ class ClusterModel(Model):
     def _offspring(self) -> str:
         return "normal"
 
+    @property
+    def _samplers(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.parents._samplers
+
     def _product_density(self, points: Array, window: Window) -> float:
         if len(points) > 2:
             raise ValueError(

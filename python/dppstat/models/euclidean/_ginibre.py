@@ -44,6 +44,7 @@ class Ginibre(Model):
     alpha: float
 
     dim = 2
+    _samplers = (*Model._samplers, "sweep")
 
     def __post_init__(self) -> None:
         self._set_positive("intensity", "alpha")

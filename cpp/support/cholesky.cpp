@@ -1,11 +1,13 @@
-#include "likelihood/cholesky.hpp"
+#include "support/cholesky.hpp"
 
-#include <utility>
+#include <complex>
 
 #include "support/subnormals.hpp"
 
 namespace dppstat {
 namespace {
+
+using Eigen::numext::conj;
 
 // Smaller steps run on one thread.
 constexpr Index least_parallel_blocks = 150;
@@ -14,9 +16,10 @@ template <class Strip> auto block_of(Strip &strip, Index j) {
   return strip.template middleCols<tile_rows>(j * tile_rows);
 }
 
-// Block j of the strip ← itself − Σ_{first≤k<j} (its block k) (block k of `other`)ᵀ.
-void subtract_earlier(Tile<double> &strip, const Tile<double> &other, Index first, Index j) {
-  Square<double> sum = Square<double>::Zero();
+// Block j of the strip ← itself − Σ_{first≤k<j} (its block k) (block k of `other`)ᴴ.
+template <class T>
+void subtract_earlier(Tile<T> &strip, const Tile<T> &other, Index first, Index j) {
+  Square<T> sum = Square<T>::Zero();
   const Index skipped = first * tile_rows * tile_rows;
   add_inner(sum.data(), strip.data() + skipped, other.data() + skipped, (j - first) * tile_rows,
             tile_rows);
@@ -25,7 +28,8 @@ void subtract_earlier(Tile<double> &strip, const Tile<double> &other, Index firs
 
 } // namespace
 
-Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
+template <class T>
+Cholesky<T>::Cholesky(Reals signs, const Reals &marks, const Fill &fill, Control &control)
     : size_(length(signs)), signs_(std::move(signs)), strips_(tiles_for(size_)),
       firsts_(strips_.size()) {
   const Index count = length(strips_);
@@ -33,7 +37,7 @@ Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
   control.parallel_for(count, [&](Index task) {
     const Index t = count - 1 - task; // the longest first
     const Index top = t * tile_rows, bottom = std::min(top + tile_rows, size_);
-    Tile<double> &strip = strips_[t];
+    Tile<T> &strip = strips_[t];
     strip.resize(tile_rows, top + tile_rows);
     if (bottom < top + tile_rows) strip.setZero();
     strip.rightCols(tile_rows).setIdentity(); // pads the last tile
@@ -46,11 +50,11 @@ Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
 
   for (Index j = 0; j < count; ++j) {
     control.check();
-    if (!factor_diagonal(j)) {
+    if (!factor_diagonal(j, marks)) {
       failed_ = true;
       return;
     }
-    const Tile<double> pivots = signed_copy(strips_[j]);
+    const Tile<T> pivots = signed_copy(strips_[j]);
     const auto below = [&](Index i) {
       if (const Index t = j + 1 + i; firsts_[t] <= j)
         solve_block(strips_[t], pivots, std::max(firsts_[t], firsts_[j]), j);
@@ -63,53 +67,71 @@ Cholesky::Cholesky(Reals signs, const Fill &fill, Control &control)
   }
 }
 
-double Cholesky::log_det(Index given) const {
+template <class T>
+std::vector<Index> Cholesky<T>::draw_subset(const Reals &marks, const Fill &fill,
+                                            Control &control) {
+  const Cholesky factor(Reals(marks.size(), 1.0), marks, fill, control);
+  std::vector<Index> rows;
+  for (Index i = 0; i < factor.size_; ++i)
+    if (factor.signs_[i] > 0) rows.push_back(i);
+  return rows;
+}
+
+template <class T> double Cholesky<T>::log_det(Index given) const {
   if (failed_) return -infinity;
   double sum = 0;
-  for (Index i = given; i < size_; ++i) sum += std::log(strips_[i / tile_rows](i % tile_rows, i));
+  for (Index i = given; i < size_; ++i)
+    sum += std::log(std::real(strips_[i / tile_rows](i % tile_rows, i)));
   return 2 * sum;
 }
 
-Tile<double> Cholesky::signed_copy(const Tile<double> &strip) const {
+template <class T> Tile<T> Cholesky<T>::signed_copy(const Tile<T> &strip) const {
   return strip * Eigen::Map<const Eigen::VectorXd>(signs_.data(), strip.cols()).asDiagonal();
 }
 
 // `pivots` is strip j of L S.
-void Cholesky::solve_block(Tile<double> &strip, const Tile<double> &pivots, Index first,
-                           Index j) const {
+template <class T>
+void Cholesky<T>::solve_block(Tile<T> &strip, const Tile<T> &pivots, Index first, Index j) const {
   [[maybe_unused]] const FlushSubnormals flush;
   subtract_earlier(strip, pivots, first, j);
   auto block = block_of(strip, j);
   const auto diagonal = block_of(pivots, j);
   for (Index c = 0; c < tile_rows; ++c) {
-    Lanes<double> column = block.col(c);
-    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * diagonal(c, k);
-    block.col(c) = column * (1 / diagonal(c, c));
+    Lanes<T> column = block.col(c);
+    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * conj(diagonal(c, k));
+    block.col(c) = column * (1 / std::real(diagonal(c, c)));
   }
 }
 
-bool Cholesky::factor_diagonal(Index j) {
+template <class T> bool Cholesky<T>::factor_diagonal(Index j, const Reals &marks) {
   [[maybe_unused]] const FlushSubnormals flush;
   subtract_earlier(strips_[j], signed_copy(strips_[j]), firsts_[j], j);
   auto block = block_of(strips_[j], j);
-  const double *signs = &signs_[j * tile_rows];
+  double *signs = &signs_[j * tile_rows];
   for (Index c = 0; c < tile_rows; ++c) {
-    Lanes<double> column = block.col(c);
-    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * (signs[k] * block(c, k));
+    Lanes<T> column = block.col(c);
+    for (Index k = 0; k < c; ++k) column -= block.col(k).array() * (signs[k] * conj(block(c, k)));
+    if (const Index i = j * tile_rows + c; i < length(marks) && marks[i] > std::real(column[c])) {
+      column[c] -= 1;
+      signs[c] = -1;
+    }
     column *= signs[c];
-    if (!(column[c] > 0)) return false;
+    const double pivot = std::real(column[c]);
+    if (!(pivot > 0)) return false;
+    column[c] = pivot;
     column.head(c).setZero();
-    block.col(c) = column * (1 / std::sqrt(column[c]));
+    block.col(c) = column * (1 / std::sqrt(pivot));
   }
   return true;
 }
 
-Reals Cholesky::quadratic_form(Index count, const Fill &fill, Control &control) const {
+template <class T>
+std::vector<T> Cholesky<T>::quadratic_form(Index count, const Fill &fill, Control &control) const {
   const Index blocks = length(strips_);
-  std::vector<Tile<double>> solved(tiles_for(count)); // B L⁻ᵀ S
+  std::vector<Tile<T>> solved(tiles_for(count)); // B L⁻ᴴ S
   control.parallel_for(length(solved), [&](Index t) {
     const Index top = t * tile_rows;
-    Tile<double> &strip = solved[t];
+    Tile<T> &strip = solved[t];
     strip.setZero(tile_rows, blocks * tile_rows);
     for (Index column = 0; column < size_; ++column)
       fill(top, std::min(top + tile_rows, count), column, &strip(0, column));
@@ -119,41 +141,44 @@ Reals Cholesky::quadratic_form(Index count, const Fill &fill, Control &control) 
     }
   });
 
-  Reals form(count * count);
-  Eigen::Map<Eigen::MatrixXd> out(form.data(), count, count);
+  std::vector<T> form(count * count);
+  Eigen::Map<Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>> out(form.data(), count, count);
   control.parallel_for(length(solved), [&](Index a) {
     [[maybe_unused]] const FlushSubnormals flush;
-    const Tile<double> left = signed_copy(solved[a]);
+    const Tile<T> left = signed_copy(solved[a]);
     for (Index b = 0; b <= a; ++b) {
       const Index rows = std::min(tile_rows, count - a * tile_rows);
       const Index columns = std::min(tile_rows, count - b * tile_rows);
-      Square<double> sum = Square<double>::Zero();
+      Square<T> sum = Square<T>::Zero();
       add_inner(sum.data(), left.data(), solved[b].data(), blocks * tile_rows, columns);
       out.block(a * tile_rows, b * tile_rows, rows, columns) = sum.topLeftCorner(rows, columns);
       out.block(b * tile_rows, a * tile_rows, columns, rows) =
-          sum.topLeftCorner(rows, columns).transpose();
+          sum.topLeftCorner(rows, columns).adjoint();
     }
   });
   return form;
 }
 
-Tile<double> Cholesky::inverse_rows(Index t) const {
+template <class T> Tile<T> Cholesky<T>::inverse_rows(Index t) const {
   [[maybe_unused]] const FlushSubnormals flush;
   // Y L = (0 … 0 I), block by block from the right. A block holds its right side until solved.
-  Tile<double> rows = Tile<double>::Zero(tile_rows, (t + 1) * tile_rows);
+  Tile<T> rows = Tile<T>::Zero(tile_rows, (t + 1) * tile_rows);
   block_of(rows, t).setIdentity();
   for (Index j = t; j >= 0; --j) {
     auto block = block_of(rows, j);
     const auto diagonal = block_of(strips_[j], j);
     for (Index c = tile_rows - 1; c >= 0; --c) {
-      Lanes<double> column = block.col(c);
+      Lanes<T> column = block.col(c);
       for (Index k = c + 1; k < tile_rows; ++k) column -= block.col(k).array() * diagonal(k, c);
-      block.col(c) = column * (1 / diagonal(c, c));
+      block.col(c) = column * (1 / std::real(diagonal(c, c)));
     }
-    const Square<double> negated = -block;
+    const Square<T> negated = -block;
     add_combination(rows.data(), negated.data(), strips_[j].data(), tile_rows, j * tile_rows);
   }
   return rows;
 }
+
+template class Cholesky<double>;
+template class Cholesky<std::complex<double>>;
 
 } // namespace dppstat
