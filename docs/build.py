@@ -64,11 +64,16 @@ def members(cls: type) -> Iterator[tuple[str, Any]]:
             yield name, getattr(cls, name, None)
 
 
+def prose(item: Any) -> str:
+    """The docstring without its example."""
+    return (inspect.getdoc(item) or "").partition("\n\n>>>")[0]
+
+
 def reference() -> str:
     items = dict(public_items())
     lines = ["# API reference", "", "`make docs` writes this page from the docstrings."]
     for name, item in items.items():
-        lines += ["", f"## `{signature(name, item)}`", "", inspect.getdoc(item) or ""]
+        lines += ["", f"## `{signature(name, item)}`", "", prose(item)]
         if not inspect.isclass(item):
             continue
         base = next(
@@ -82,7 +87,7 @@ def reference() -> str:
                 or hasattr(member, "attrname")
             )
             if documented and not (base and hasattr(items[base], label)):
-                text = re.sub(r"\s+", " ", inspect.getdoc(member) or "")
+                text = re.sub(r"\s+", " ", prose(member))
                 entries.append(f"- `{signature(label, member)}`: {text}")
         lines += ["", *entries] if entries else []
     return "\n".join(lines) + "\n"

@@ -66,7 +66,7 @@ def wrong_decisions(model, kernel, probes, given=None, narrowing=1.0, seed=0):
     if isinstance(model, dpp.sphere.SphericalDPP):
         births = sphere_births(model._spectrum(1e-8 * model.mean_count), dpp.Sphere())
     elif isinstance(model, dpp.Ginibre):
-        births = ginibre_births(model.intensity, model.repulsiveness, cube(2))
+        births = ginibre_births(model._radial, cube(2))
     elif isinstance(model, dpp.Multitype):
         matrix = model._member(model._groups[0])
         births = typed_births(matrix, cube(model.dim), np.ones(model.dim), 1)

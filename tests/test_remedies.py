@@ -8,7 +8,7 @@ import shapely
 
 import dppstat as dpp
 from dppstat.support import _limits
-from oracles import UNIT
+from oracles import UNIT, cube
 
 GAP = dpp.Box((0.4, 0.6), (0.4, 0.6))
 SITES = dpp.PointPattern([(0.1, 0.1), (0.9, 0.8)], UNIT)
@@ -81,3 +81,17 @@ def test_options_are_not_advised_to_calls_that_lack_them(tmp_path, hamster):
     assert "statistic" not in refusal(dpp.k_function(hamster, between="all").plot, [None])
     solid = np.array([(8, 54, 1), (9, 55, 2)])
     assert "out of an array" in refusal(dpp.PointPattern, solid, "bounding_box", project=True)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("method", ["auto", "births"])
+def test_a_large_jinc_is_sent_to_the_nearest_model_that_scales(dim, method):
+    message = refusal(dpp.Jinc(1e6, dim).sample, cube(dim), method=method)
+    nu = int(
+        re.search(rf"PowerExponential.most_repulsive\(1e\+06, nu=(\d), dim={dim}\)", message)[1]
+    )
+    window = cube(dim, 0.02 ** (1 / dim))
+    nearest = dpp.PowerExponential.most_repulsive(1e6, nu=nu, dim=dim)
+    assert nearest.sample(window, 0, method="births") == []
+    steeper = dpp.PowerExponential.most_repulsive(1e6, nu=nu + 1, dim=dim)
+    assert "screen" in refusal(steeper.sample, window, method="births")

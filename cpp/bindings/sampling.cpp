@@ -53,10 +53,12 @@ void bind_spectral_processes(py::module_ &module) {
              [](int dim, const Array &eigenvalues, bool screened, const Quota &quota) {
                return make_sphere_dpp(dim, to_reals(eigenvalues), precision_of(screened), quota);
              });
-  module.def("ginibre", [](double squared_radius, double retention, double bulk,
-                           const Array &masses, bool screened) {
-    return make_ginibre(squared_radius, retention, bulk, to_reals(masses), precision_of(screened));
-  });
+  module.def("ginibre",
+             [](double squared_radius, double retention, double bulk, const Array &masses,
+                const Array &given, const Array &loadings, bool screened) {
+               return make_ginibre(squared_radius, retention, bulk, to_reals(masses),
+                                   {to_points(given), to_points(loadings)}, precision_of(screened));
+             });
   module.def("sweep", [](double circumference, double width, Index slabs, double reach,
                          double retention, int axis) {
     return make_sweep({circumference, width, slabs, reach, retention, axis});

@@ -7,6 +7,7 @@
 #include "spectral/harmonic_basis.hpp"
 #include "spectral/matern.hpp"
 #include "spectral/pair_kernel.hpp"
+#include "spectral/spreading.hpp"
 
 namespace dppstat {
 namespace {
@@ -24,6 +25,16 @@ void bind_tables(py::module_ &module) {
         interpolate_rows(samples.data(), samples.shape(0), samples.shape(1), to_reals(positions)),
         {positions.size(), samples.shape(1)});
   });
+  module.attr("lattice_margin") = lattice_margin;
+  module.def("spread_on_lattice",
+             [](const Array &array, const Array &masses, std::vector<Index> cells) {
+               const Points places = to_points(array, static_cast<int>(cells.size()));
+               Reals lattice = released(1, [&, values = to_reals(masses)](Control &control) {
+                 return spread_on_lattice(places, values, cells, control);
+               });
+               for (Index &count : cells) count += 2 * lattice_margin + 1;
+               return to_array(std::move(lattice), cells);
+             });
   py::class_<RadialTable>(module, "RadialTable")
       .def(py::init<>())
       .def(py::init([](int first_octave, int bits, const Array &coefficients, double at_zero) {

@@ -49,6 +49,19 @@ std::set<Reals> distinct_waves(const SpectralTail &tail, Index count, Random &ra
   return waves;
 }
 
+// Given points Y weight a selection B by det K_B(Y, Y) = Σ_{S ⊂ B} |det φ_S(Y)|² (Cauchy-Binet).
+// So a set S, itself a projection DPP on the rows of the loadings, joins a free selection.
+template <class Scalar>
+Reals forced_rows(const PalmCondition &palm, Random &random, Control &control) {
+  RowBasis<Scalar> rows(palm.loadings);
+  return sample_projection(rows, Points(1), Precision::full, random, control).coordinates;
+}
+
+void drop_first(Points &points, const Points &given) {
+  points.coordinates.erase(points.coordinates.begin(),
+                           points.coordinates.begin() + length(given.coordinates));
+}
+
 class TorusDpp final : public Process {
 public:
   TorusDpp(Points frequencies, const Reals &eigenvalues, SpectralTail tail, PalmCondition palm,
@@ -80,25 +93,21 @@ public:
     }
     FourierBasis basis(std::move(frequencies), std::move(shifts));
     Points points = sample_projection(basis, given, precision_, random, control);
-    points.coordinates.erase(points.coordinates.begin(),
-                             points.coordinates.begin() + length(given.coordinates));
+    drop_first(points, given);
     while (length(points.coordinates) < dim * quota_.count)
       points.coordinates.push_back(random.uniform());
     return points;
   }
 
 private:
-  // Given points Y weight a selection B by det K_B(Y, Y) = Σ_{S ⊂ B} det φ_S(Y)² (Cauchy-Binet).
-  // So a set S, itself a projection DPP on the rows of the loadings, joins a free selection.
-  // Returns the given points that the table's waves must account for.
+  // Adds the forced rows to the selection, and returns the given points that the table's waves must
+  // account for.
   Points explain_given_points(std::vector<Levels::Choice> &chosen, Random &random,
                               Control &control) const {
     Points given(frequencies_.dim);
     if (palm_.given.size() == 0) return given;
-    RowBasis rows(palm_.loadings);
     std::vector<bool> from_tail(palm_.given.size());
-    const Points forced = sample_projection(rows, Points(1), Precision::full, random, control);
-    for (const double position : forced.coordinates) {
+    for (const double position : forced_rows<double>(palm_, random, control)) {
       const auto row = static_cast<Index>(position);
       if (row < 2 * frequencies_.size()) {
         chosen.push_back({row / 2, row % 2});
@@ -148,25 +157,32 @@ private:
 
 class Ginibre final : public Process {
 public:
-  Ginibre(double squared_radius, double bulk, Reals masses, Levels levels, Precision precision)
+  Ginibre(double squared_radius, double bulk, Reals masses, Levels levels, PalmCondition palm,
+          Precision precision)
       : squared_radius_(squared_radius), bulk_(bulk), masses_(std::move(masses)),
-        levels_(std::move(levels)), precision_(precision) {}
+        levels_(std::move(levels)), palm_(std::move(palm)), precision_(precision) {}
 
   Points draw(Random &random, Control &control) const override {
     Reals powers, masses;
-    for (const auto [level, member] : levels_.draw(random)) {
+    if (palm_.given.size() > 0) powers = forced_rows<std::complex<double>>(palm_, random, control);
+    for (const auto [level, member] : levels_.draw(random))
       powers.push_back(level == 0 ? static_cast<double>(member)
                                   : bulk_ + static_cast<double>(level - 1));
-      masses.push_back(level == 0 ? 1 : masses_[level - 1]);
-    }
+    std::sort(powers.begin(), powers.end());
+    powers.erase(std::unique(powers.begin(), powers.end()), powers.end());
+    for (const double power : powers)
+      masses.push_back(power < bulk_ ? 1 : masses_[static_cast<Index>(power - bulk_)]);
     GinibreBasis basis(std::move(powers), masses, squared_radius_);
-    return sample_projection(basis, Points(2), precision_, random, control);
+    Points points = sample_projection(basis, palm_.given, precision_, random, control);
+    drop_first(points, palm_.given);
+    return points;
   }
 
 private:
   double squared_radius_, bulk_;
   Reals masses_;
   Levels levels_; // the bulk, then one power each
+  PalmCondition palm_;
   Precision precision_;
 };
 
@@ -198,12 +214,12 @@ ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precisio
 }
 
 ProcessPtr make_ginibre(double squared_radius, double retention, double bulk, Reals masses,
-                        Precision precision) {
+                        PalmCondition palm, Precision precision) {
   Reals eigenvalues{retention}, multiplicities(masses.size() + 1, 1.0);
   multiplicities[0] = bulk;
   for (const double mass : masses) eigenvalues.push_back(retention * mass);
   return std::make_shared<Ginibre>(squared_radius, bulk, std::move(masses),
-                                   Levels(eigenvalues, multiplicities), precision);
+                                   Levels(eigenvalues, multiplicities), std::move(palm), precision);
 }
 
 } // namespace dppstat

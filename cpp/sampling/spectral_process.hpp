@@ -28,8 +28,9 @@ std::set<Reals> tail_waves(const SpectralTail &tail, Random &random, Control &co
 // Points that the process is conditioned to contain, for its Palm distribution.
 struct PalmCondition {
   Points given{1};
-  // Orthonormal columns that span those of √λ_j φ_j(given), with row 2·level + member for each
-  // wave, and then a row for each given point, which stands for the tail.
+  // Orthonormal columns that span those of √λ_j φ_j(given). On a torus there is row 2·level +
+  // member for each wave, and then a row for each given point, which stands for the tail. For
+  // Ginibre there is a complex row for each power.
   Points loadings{1};
 };
 
@@ -54,6 +55,6 @@ ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precisio
 // The standard Ginibre process on |z|² ≤ squared_radius, thinned to `retention`. The powers below
 // `bulk` lie wholly in the disc, and `masses` gives the share inside for those that follow.
 ProcessPtr make_ginibre(double squared_radius, double retention, double bulk, Reals masses,
-                        Precision precision);
+                        PalmCondition palm, Precision precision);
 
 } // namespace dppstat

@@ -64,6 +64,7 @@ from dppstat.summaries._functions import (
 )
 from dppstat.summaries._intensity import KernelIntensity, kernel_intensity
 from dppstat.summaries._neighbours import nearest_neighbours
+from dppstat.summaries._structure import structure_factor
 from dppstat.support._checks import DoubtfulResultWarning
 from dppstat.support._machine import TooLargeError, __version__, build_info
 
@@ -146,6 +147,7 @@ __all__ = [
     "read_window",
     "save",
     "sphere",
+    "structure_factor",
 ]
 
 _pickles.register_names()

@@ -234,7 +234,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--statistic",
         default="L",
-        help="K, L, pcf, F, G, J, markcorr, regularity_index or clark_evans, or several as L,J "
+        help="K, L, pcf, F, G, J, S, markcorr, regularity_index or clark_evans, or several as L,J "
         "(default: L)",
     )
     _add_between(sub)

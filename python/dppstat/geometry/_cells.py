@@ -26,6 +26,17 @@ def even_edges(window: Window, side: float) -> list[Array]:
     ]
 
 
+def raster_edges(window: Window, axis: int, side: float, rasters: tuple[Raster, ...]) -> Array:
+    """Those of the rasters' cells, and even steps of at most `side` between them."""
+    low, high = window.low[axis], window.high[axis]
+    cuts = np.concatenate([[low, high], *(raster._edges(axis) for raster in rasters)])
+    cuts = np.unique(np.clip(cuts, low, high))
+    cuts = cuts[np.diff(cuts, prepend=-np.inf) > 1e-9 * side + 1e-14 * np.abs(cuts).max()]
+    parts = np.ceil(np.diff(cuts) / min(side, (high - low) / 16) - 1e-6).clip(1)
+    marks = np.append(0, np.cumsum(parts))
+    return np.interp(np.arange(marks[-1] + 1), marks, cuts)
+
+
 def _product(axes: Sequence[Array]) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 

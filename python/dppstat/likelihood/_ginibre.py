@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from dppstat.likelihood._determinants import matrix_log_det
-from dppstat.spectral._ginibre import disc_masses
+from dppstat.spectral._ginibre import disc_masses, plane_functions
 from dppstat.support._machine import require_memory
 
 
@@ -27,8 +27,7 @@ def ginibre_log_likelihood(z: np.ndarray, radius: float, alpha: float, retention
     # 1 − λ_i without cancellation, and kept within range on the bound.
     missing = scipy.special.gammaincc(powers + 1, (radius / alpha) ** 2)
     voids = np.maximum(1 - retention + retention * missing, 1e-300)
-    logs = np.outer(np.log(np.where(z == 0, 1e-300, z)), powers)
-    waves = np.exp(logs - (np.abs(z[:, None]) ** 2 + scipy.special.gammaln(powers + 1)) / 2)
+    waves = plane_functions(z, powers)
     constant = count * math.log(retention / (math.pi * alpha**2)) + float(np.log(voids).sum())
     if direct:  # the whole plane's kernel, less what the rim's smaller eigenvalues take away
         squares = np.abs(z) ** 2 / 2

@@ -91,10 +91,8 @@ class Model(_Frozen, Fittable):
         self._check_window(window)
         if plan := _cached_counted_plan(self, window, count, method, edge):
             return sample_plan(plan, window, size, rng, threads, progress)
-        wanted = 1 if size is None else _checks.integer("size", size)
         plan = self._plan_for(window, method, edge)
-        found = sample_by_rejection(plan, window, count, wanted, rng, threads, progress)
-        return found[0] if size is None else found
+        return sample_by_rejection(plan, window, count, size, rng, threads, progress)
 
     def product_density(self, points: ArrayLike) -> Any:
         """The density of having a point at each of the (n, d) places: det [K(x, y)] for a DPP.

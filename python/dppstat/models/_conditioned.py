@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._windows import Window, checked_window
 from dppstat.models._base import Model, check_sampler
 from dppstat.sampling._conditional import Conditioning
+from dppstat.sampling._counted import is_usual, sample_by_rejection
 from dppstat.sampling._plan import Plan, sample_plan
+from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 from dppstat.support._replicates import Seed
 
@@ -27,6 +30,7 @@ class Conditioned(Model):
         size: int | None = None,
         *,
         unobserved: Window | None = None,
+        count: int | None = None,
         method: str = "auto",
         edge: str = "periodic",
         rng: Seed = None,
@@ -38,7 +42,7 @@ class Conditioned(Model):
         By default other points may fall anywhere (the Palm distribution). With `unobserved`, a
         part of the window, `given` is all there is outside that part, and only the part is filled
         in, by `method` "cftp" or "spectral", or for a Gibbs model "mcmc". The given points come
-        first in each result.
+        first in each result. With `count`, each has that many points, the given ones included.
         """
         window = checked_pattern(given).window
         self._check_window(window)
@@ -61,9 +65,19 @@ class Conditioned(Model):
             retention(_window_ops.spread(window, 4096))  # raises where it is no probability
             for point in given.points[retention(rows) == 0][:1] if len(given) else ():
                 raise ValueError(f"the model's intensity is 0 at the given point {point.tolist()}")
-        plan = base._conditional_plan(Conditioning(given, unobserved, retention, method, edge))
+        if count is not None and (count := _checks.integer("count", count)) < len(given):
+            raise ValueError(
+                f"count={count} is below the {len(given)} given points, which it includes; to add "
+                f"{count}, give count={len(given) + count}"
+            )
+        request = Conditioning(given, unobserved, retention, method, edge)
+        plan = base._conditional_plan(request)
+        if count is not None and not is_usual(plan, count - len(given)):
+            plan = base._conditional_plan(dataclasses.replace(request, added=count - len(given)))
         whole = plan.followed_by(lambda new, _: np.vstack([rows, new]))
-        return sample_plan(whole, window, size, rng, threads, progress)
+        if count is None:
+            return sample_plan(whole, window, size, rng, threads, progress)
+        return sample_by_rejection(whole, window, count, size, rng, threads, progress)
 
     def _unthinned(self, window: Window) -> tuple[Model, Function | None]:
         """The model under all thinnings, and the chance that they keep a point."""
@@ -79,8 +93,7 @@ def unthinned(model: Model, window: Window) -> tuple[Conditioned, Function | Non
     if not isinstance(base, Conditioned):
         raise ValueError(
             f"a {type(base).__name__} cannot be simulated given some of its points, thinned or "
-            "not; that needs a stationary DPP with a real kernel, a Poisson process or a "
-            "Gibbs model"
+            "not; that needs a stationary DPP, a Poisson process or a Gibbs model"
         )
     return base, retention
 
@@ -100,5 +113,6 @@ def mapped_plan(
         image = forward(points)
         return image[region.contains(image[:, : len(region.low)])]
 
-    inside = Conditioning(before, gap, both if inner or outer else None, request.method, "border")
+    retention = both if inner or outer else None
+    inside = Conditioning(before, gap, retention, request.method, "border", added=request.added)
     return base._conditional_plan(inside).followed_by(move)

@@ -16,6 +16,7 @@ from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Window
 from dppstat.models._base import Model, checked_function
 from dppstat.models._conditioned import Conditioned
+from dppstat.models._formulas import Formulas, ThinnedKernel
 from dppstat.models._kernels import Varying, kernel_log_likelihood, kernel_papangelou
 from dppstat.models._transformed import Transformed
 from dppstat.models._trends import LogLinear, log_field
@@ -27,7 +28,7 @@ from dppstat.support._checks import Array, Function
 from dppstat.support._members import Members
 
 
-class _Thinning(_Derived, Conditioned):
+class _Thinning(_Derived, Conditioned, Formulas):
     def pair_correlation(self, r: ArrayLike, **options: Any) -> Array:
         """That of `model`, which thinning leaves as it is."""
         return self.model.pair_correlation(r, **options)  # type: ignore[attr-defined]
@@ -79,10 +80,27 @@ class _Thinning(_Derived, Conditioned):
         rules = [rule for layer in layers for rule in layer._rules]
         if not any(map(callable, rules)) and all(rules) and not base._no_wrapping(window):
             return base._with_intensities(intensity(window.low[None])[:, 0], window), None
-        trends = [rule.trend for rule in rules if isinstance(rule, LogLinear)]
-        rasters = [rule for rule in rules if isinstance(rule, Raster)]
-        rasters += [raster for trend in trends for raster in trend._rasters()]
-        return base, Varying(intensity, tuple(dict.fromkeys(rasters)))
+        return base, Varying(intensity, _rasters_in(rules))
+
+    def _thinned_kernel(self, name: str, window: Window | None) -> ThinnedKernel:
+        if not isinstance(self.model, Formulas):
+            raise ValueError(
+                f"{name} is not known for a thinned {type(self.model).__name__}; that needs an "
+                "isotropic DPP or a Poisson process of one type, in Euclidean space"
+            )
+        inner, (rule,) = self.model._thinned_kernel(name, window), self._rules
+        if not callable(rule):
+            return inner.scaled(rule)
+        if window is None:
+            raise ValueError(
+                f"{name} has no meaning where the intensity varies; ask it of the stationary "
+                "model, which is the attribute `model`"
+            )
+        return ThinnedKernel(
+            inner.kernel,
+            lambda x: self._retention(x, window) * inner.kept(x),
+            _rasters_in([rule, *inner.rasters]),
+        )
 
     def _check_rule(self, name: str, check: Callable[[str, Any], Any]) -> None:
         """With types, it may be a dict that has one for each."""
@@ -148,6 +166,13 @@ class _Thinning(_Derived, Conditioned):
             )
 
         return plan.followed_by(thin)
+
+
+def _rasters_in(rules: Sequence[Any]) -> tuple[Raster, ...]:
+    trends = [rule.trend for rule in rules if isinstance(rule, LogLinear)]
+    rasters = [rule for rule in rules if isinstance(rule, Raster)]
+    rasters += [raster for trend in trends for raster in trend._rasters()]
+    return tuple(dict.fromkeys(rasters))
 
 
 def _within(name: str, values: Array, points: Array, high: float, remedy: str) -> Array:

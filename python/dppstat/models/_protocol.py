@@ -23,6 +23,7 @@ from dppstat.support._checks import Array, Function
 
 MOMENT_METHODS = ("contrast", "composite", "palm")
 GIBBS_METHODS = ("pseudolikelihood", "huang-ogata", "monte-carlo")
+TRUE_CURVES = ("F", "G", "J", "S")
 EDGES = ("periodic", "border")
 TREND_WRAPPING = "a trend cannot be wrapped around the window"
 
@@ -207,6 +208,13 @@ class Fittable:
     def _second_order(self, name: str, r: Array, window: Window, **between: Any) -> Array:
         """`k_function` or `pair_correlation`, at distances in the window's unit."""
         return getattr(self, name)(r, **between)
+
+    def _summary(self, name: str, r: Array) -> Array:
+        """The true curve of one of the `TRUE_CURVES`, or a ValueError."""
+        raise ValueError(
+            f"no true curve of {name} can be drawn for a {type(self).__name__} model; there are "
+            "those of F, G, J and S, for isotropic DPPs and Poisson processes in Euclidean space"
+        )
 
     def _plan_for(self, window: Window, method: str = "auto", edge: str = "periodic") -> Plan:
         """How to simulate it."""

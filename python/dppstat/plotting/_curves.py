@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _abscissa(name: str) -> str:
+    return "k" if name.endswith("(k)") else "r"
+
+
 def draw_curve(
     ax: Axes | None, r: Array, values: Array, poisson: Array, name: str, style: dict[str, Any]
 ) -> Axes:
@@ -21,7 +25,7 @@ def draw_curve(
     if not any(line.get_label() == "Poisson" for line in ax.lines):
         ax.plot(r, poisson, color=REFERENCE, linestyle="--", linewidth=1, label="Poisson")
     ax.plot(r, values, **{**style, "label": plain(style.get("label", "estimate"))})
-    ax.set(xlabel="r", ylabel=plain(name))
+    ax.set(xlabel=_abscissa(name), ylabel=plain(name))
     ax.legend(frameon=False)
     return ax
 
@@ -52,9 +56,16 @@ def draw_envelope(
     outside = (observed < lower) | (observed > upper)
     if outside.any():
         ax.plot(r[outside], observed[outside], ".", color=ALERT, markersize=4, label="outside")
-    ax.set(xlabel="r", ylabel=plain(name), title=title)
+    ax.set(xlabel=_abscissa(name), ylabel=plain(name), title=title)
     ax.legend(frameon=False, fontsize="small")
     return ax
+
+
+def add_model_curve(ax: Axes, r: Array, values: Array, label: str) -> None:
+    """Within the limits that the other curves have set."""
+    ax.set_ylim(ax.get_ylim())
+    ax.plot(r, values, color="C0", linewidth=1.5, label=plain(label))
+    ax.legend(frameon=False, fontsize="small")
 
 
 def draw_fitted_curve(

@@ -35,6 +35,8 @@ from dppstat.support._quadrature import sphere_area
 _TOLERANCE = 6e-7
 _LEAST_PEAK = 1e-12  # below it, lengths leave single precision; a larger scale is as good as any
 _MOST_REPULSIVENESS = 0.85  # nearer to a projection, not even the pilot can be trusted
+_STEEPEST = {1: 4, 2: 8, 3: 4}  # the largest whole ν of a power exponential on its bound, by dim
+_SPECTRAL = 'method="spectral" works up to some 10,000 points'
 _GINIBRE_PADDING = 3.0  # in spacings; the kernel has fallen to 1e-6 there
 
 
@@ -86,6 +88,8 @@ def flat_births(
     """Along an axis that is padded anyway, the torus may be up to `stretch` times longer."""
     shape, dim, peak = kernel.shape, kernel.shape.dim, max(kernel.peak, _LEAST_PEAK)
     _require_low_dimension(dim)
+    if nearest := nearest_that_scales(kernel):
+        raise _refusal(False, otherwise=f"for more there is {nearest}")
     spacing = (peak / kernel.intensity) ** (1 / dim)
     decay = _Decay(
         kernel.gain * shape.squared_mass,
@@ -153,17 +157,36 @@ def _torus_births(
     if images > _TOLERANCE:
         raise _refusal(True)
     screening = decay.screening()
-    if given is not None:
-        points = np.clip(given[:, :dim] - window.low, 0, window.sides) / spacing
-        for kind in np.unique(given[:, dim:], axis=0):  # types may lie close to each other
-            _require_ordinary(points[(given[:, dim:] == kind).all(axis=1)], min(2 * peak, 1))
-        given = np.hstack([points, given[:, dim:]])
     level = peak if given is None else min(2 * peak, 1)
+    given = _in_spacings(given, window, spacing, level)
     if screening.error(level, furthest) + images > _TOLERANCE:
         raise _refusal(furthest < most)
     wanted = 2.001 * screening.reach(level, furthest)
     space = Space(dim, tuple(np.clip(wanted, sides / spacing, longest).tolist()))
     return Births(screening, space, peak, spacing, window, given)
+
+
+def _in_spacings(given: Array | None, window: Window, spacing: float, level: float) -> Array | None:
+    """Given rows in the sampler's coordinates, if its margins hold for them."""
+    if given is None:
+        return None
+    points, types = np.hsplit(given, [window.dim])
+    points = np.clip(points - window.low, 0, window.sides) / spacing
+    for kind in np.unique(types, axis=0):  # types may lie close to each other
+        _require_ordinary(points[(types == kind).all(axis=1)], level)
+    return np.hstack([points, types])
+
+
+def nearest_that_scales(kernel: RadialKernel) -> str | None:
+    """For a kernel close to a projection, words for the most repulsive model that births serve."""
+    dim = kernel.shape.dim
+    if dim > 3 or kernel.repulsiveness <= _MOST_REPULSIVENESS:
+        return None
+    return (
+        f"PowerExponential.most_repulsive({kernel.intensity:g}, nu={_STEEPEST[dim]}, dim={dim}), "
+        "which has a smooth spectrum, comes closest among the models that births simulate in "
+        "linear time"
+    )
 
 
 def _require_low_dimension(dim: int) -> None:
@@ -172,7 +195,9 @@ def _require_low_dimension(dim: int) -> None:
 
 
 def _refusal(
-    small_box: bool, remedy: str = 'method="spectral" works up to some 10,000 points'
+    small_box: bool,
+    remedy: str = _SPECTRAL,
+    otherwise: str = "births do for a less repulsive model",
 ) -> BirthsRefused:
     opening = "births cannot keep the chance of a wrong decision below 1e-6 a point here: "
     if small_box:
@@ -182,7 +207,7 @@ def _refusal(
         )
     return BirthsRefused(
         f"{opening}near points do not screen far ones, as with a spectrum close to a projection "
-        f"or a very heavy tail. {remedy}, and births do for a less repulsive model"
+        f"or a very heavy tail. {remedy}, and {otherwise}"
     )
 
 
@@ -213,14 +238,15 @@ def _ginibre_screening() -> Screening:
     return Screening(ginibre_table(), 2)
 
 
-def ginibre_births(intensity: float, retention: float, window: Window) -> Births:
+def ginibre_births(kernel: RadialKernel, window: Window, given: Array | None = None) -> Births:
     """A birth sees its neighbours' images in the plane, so the torus needs no magnetic twist."""
-    screening, peak = _ginibre_screening(), max(retention, _LEAST_PEAK)
-    if peak > _MOST_REPULSIVENESS or screening.error(peak) > _TOLERANCE:
-        raise _refusal(False, 'method="sweep" works at any size')
-    spacing = math.sqrt(peak / intensity)
-    sides = np.maximum(window.sides / spacing + _GINIBRE_PADDING, 2.001 * screening.reach(peak))
-    return Births(screening, Space(2, tuple(sides.tolist())), peak, spacing, window)
+    screening, peak = _ginibre_screening(), max(kernel.peak, _LEAST_PEAK)
+    spacing, level = math.sqrt(peak / kernel.intensity), peak if given is None else min(2 * peak, 1)
+    if level > _MOST_REPULSIVENESS or screening.error(level) > _TOLERANCE:
+        raise _refusal(False, 'method="sweep" works at any size' if given is None else _SPECTRAL)
+    sides = np.maximum(window.sides / spacing + _GINIBRE_PADDING, 2.001 * screening.reach(level))
+    given = _in_spacings(given, window, spacing, level)
+    return Births(screening, Space(2, tuple(sides.tolist())), peak, spacing, window, given)
 
 
 def sphere_births(spectrum: Spectrum, window: Sphere) -> Births:

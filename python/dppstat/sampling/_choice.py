@@ -104,20 +104,24 @@ def _stretch(method: str, count: float) -> float:
     return 1e9 if method == "births" or count > 300 else 2.0
 
 
-def choose_ginibre(intensity: float, alpha: float, window: Window, method: str) -> Plan:
+def choose_ginibre(
+    kernel: RadialKernel, window: Window, method: str, given: Array | None = None
+) -> Plan:
+    """With `given` points, the others of the Palm distribution."""
     if method == "cftp":
         raise ValueError('Ginibre has a complex kernel, and no coupling; use method="auto"')
-    retention = min(math.pi * intensity * alpha**2, 1.0)
-    count = intensity * math.pi * covering_radius(window) ** 2
-    sweep, projection = Sweep(alpha, retention, window), 4 * projection_seconds(count)
-    dearer = 4 * min(sweep.seconds / projection, 1)
+    if method == "sweep" and given is not None:
+        raise ValueError('the sweep cannot be given points; use method="spectral"')
+    count = kernel.intensity * math.pi * covering_radius(window) ** 2
+    sweep, projection = Sweep(kernel.alpha, kernel.peak, window), 4 * projection_seconds(count)
+    share = min(sweep.seconds / projection, 1) if given is None else 1
     if plan := births_if_best(
-        method, count, dearer, lambda: ginibre_births(intensity, retention, window)
+        method, count, 4 * share, lambda: ginibre_births(kernel, window, given)
     ):
         return plan
-    if method == "sweep" or (method == "auto" and sweep.seconds < projection):
+    if method == "sweep" or (method == "auto" and share < 1):
         return sweep.plan()
-    return ginibre_plan(alpha, retention, window)
+    return ginibre_plan(kernel.alpha, kernel.peak, window, given=given)
 
 
 def choose_spherical(

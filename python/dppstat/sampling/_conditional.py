@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +16,12 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
 from dppstat.sampling._births import BirthsRefused, typed_births
 from dppstat.sampling._cftp import LOCAL_TOLERANCE, Coupling, dpp_coupling, feasible
-from dppstat.sampling._choice import choose_flat
+from dppstat.sampling._choice import choose_flat, choose_ginibre
+from dppstat.sampling._counted import uniform_plan
 from dppstat.sampling._gaps import gap_plan
 from dppstat.sampling._plan import Plan, placed, poisson_plan
-from dppstat.sampling._projection import WOULD_WORK, projection_bytes, torus_process
+from dppstat.sampling._projection import palm_loadings, projection_bytes, torus_process, would_work
+from dppstat.sampling._tabulated import can_tabulate
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._torus import sides_for, torus_spectrum
@@ -40,14 +43,15 @@ class Conditioning:
     method: str
     edge: str
     types: np.ndarray | None = None  # of the given points, if there are several
+    added: int | None = None  # the number of other points, for a plan that can ensure it
 
     @property
     def rows(self) -> Array:
         points = self.given.points
         return points if self.types is None else np.column_stack([points, self.types])
 
-    def of_types(self, rows: Array, group: tuple[int, ...]) -> Conditioning:
-        """For a group of the types in `rows`, which it numbers from 0."""
+    def of_types(self, rows: Array, group: tuple[int, ...], alone: bool) -> Conditioning:
+        """For a group of the types in `rows`, which it numbers from 0. It may be `alone`."""
         own, whole, dim = rows[np.isin(rows[:, -1], group)], self.retention, self.given.window.dim
 
         def retention(x: Array) -> Array:
@@ -59,6 +63,7 @@ class Conditioning:
             given=PointPattern._trusted(own[:, :dim], self.given.window),
             retention=retention if whole else None,
             types=np.searchsorted(group, own[:, -1]) if len(group) > 1 else None,
+            added=self.added if alone else None,
         )
 
     def thinned(self, plan: Plan) -> Plan:
@@ -77,12 +82,16 @@ class Conditioning:
 def independent_plan(intensity: float, request: Conditioning) -> Plan:
     """The other points of a Poisson process."""
     region = request.gap or request.given.window
+    if request.added is not None:
+        return uniform_plan(region, request.added, request.retention)
     return request.thinned(poisson_plan(intensity * float(np.prod(region.sides)), region))
 
 
 def conditional_plan(model: RadialKernel, request: Conditioning) -> Plan:
     """The points other than the given ones."""
     given, method, edge = request.given, request.method, request.edge
+    if _is_counted([model], request):
+        return _as_gap(KernelMatrix((model,)), request)
     if request.gap is not None:
         return _filling_plan(model, request, request.gap)
     if len(given) == 0:
@@ -91,13 +100,38 @@ def conditional_plan(model: RadialKernel, request: Conditioning) -> Plan:
     return request.thinned(choose_flat(model, given.window, method, edge, given.points, projection))
 
 
+def ginibre_conditional_plan(model: RadialKernel, request: Conditioning) -> Plan:
+    given, method = request.given, request.method
+    if request.gap is not None and method not in ("auto", "spectral"):
+        raise ValueError(f'for Ginibre, a region is filled in by method="spectral", not {method!r}')
+    if request.gap is not None or _is_counted([model], request):
+        return _as_gap(KernelMatrix((model,)), request)
+    return request.thinned(
+        choose_ginibre(model, given.window, method, given.points if len(given) else None)
+    )
+
+
+def _is_counted(kernels: Sequence[RadialKernel], request: Conditioning) -> bool:
+    """Whether the number of other points is wanted, and their own eigenvalues can ensure it."""
+    region = request.gap or request.given.window
+    suited = request.added is not None and request.method in ("auto", "spectral")
+    return suited and region.dim <= 3 and all(can_tabulate(x, region) for x in kernels)
+
+
+def _as_gap(model: KernelMatrix, request: Conditioning) -> Plan:
+    """Without a gap, the whole window is one."""
+    window = request.given.window
+    scene = model, window, request.rows, request.gap or window, request.retention, request.edge
+    return gap_plan(*scene, request.added)
+
+
 def typed_conditional_plan(model: KernelMatrix, request: Conditioning) -> Plan:
     """The same for several types. Where births cannot serve, the whole window is a gap."""
     window, method, rows = request.given.window, request.method, request.rows
     if method == "cftp" or (method == "births" and request.gap is not None):
         other = "" if request.gap is not None else ' or "births"'
         raise ValueError(f'with several types, use method="spectral"{other} here, not {method!r}')
-    if request.gap is None and method != "spectral":
+    if request.gap is None and method != "spectral" and not _is_counted(model.kernels, request):
         sides = np.max(
             [sides_for(kernel, window, request.edge) for kernel in model.kernels], axis=0
         )
@@ -105,7 +139,7 @@ def typed_conditional_plan(model: KernelMatrix, request: Conditioning) -> Plan:
             return request.thinned(
                 typed_births(model, window, sides, 1e9, rows if len(rows) else None).plan()
             )
-    return gap_plan(model, window, rows, request.gap or window, request.retention, request.edge)
+    return _as_gap(model, request)
 
 
 def _filling_plan(model: RadialKernel, request: Conditioning, gap: Window) -> Plan:
@@ -123,9 +157,7 @@ def _filling_plan(model: RadialKernel, request: Conditioning, gap: Window) -> Pl
         if coupling and coupling.seconds > _SLOW_SECONDS and functions < _FEW_FUNCTIONS:
             coupling = None
     if coupling is None:
-        return gap_plan(
-            KernelMatrix((model,)), given.window, given.points, gap, request.retention, edge
-        )
+        return _as_gap(KernelMatrix((model,)), request)
     # What thinning removed is unobserved too, and is simulated along with the gap.
     detected = _on_grid(request.retention, coupling) if request.retention else None
     return request.thinned(coupling.plan(given.points, gap, detected))
@@ -151,7 +183,7 @@ def _palm_plan(model: RadialKernel, given: PointPattern, edge: str) -> Plan:
     window, count = given.window, len(given)
     sides = sides_for(model, window, edge)
     mean_count = model.intensity * float(np.prod(sides))
-    size = projection_bytes(mean_count + count, WOULD_WORK)
+    size = projection_bytes(mean_count + count, would_work(model))
     # The tail stands in for white noise here, so the table is made as long as is cheap.
     spectrum = torus_spectrum(model, sides, table_size=4e6 / max(count, 10))
     waves = 2 * len(spectrum.eigenvalues)
@@ -162,12 +194,7 @@ def _palm_plan(model: RadialKernel, given: PointPattern, edge: str) -> Plan:
     amplitudes = np.sqrt(spectrum.multiplicities * spectrum.eigenvalues)[:, None, None]
     rows = (amplitudes * np.stack([np.cos(angles), np.sin(angles)], axis=1)).reshape(waves, count)
     tail_mass = spectrum.tail_trials * spectrum.tail_probability + spectrum.uniform_mean
-    loadings, triangle = np.linalg.qr(np.vstack([rows, math.sqrt(tail_mass) * np.eye(count)]))
-    if np.abs(np.diag(triangle)).min() < 1e-6 * math.sqrt(mean_count):
-        raise ValueError(
-            f"the model cannot contain these {count} points: they are too many or too close "
-            "together for its repulsion"
-        )
+    loadings = palm_loadings(np.vstack([rows, math.sqrt(tail_mass) * np.eye(count)]), mean_count)
     return Plan(
         placed(torus_process(spectrum, unit, loadings), window.low, sides, window), mean_count, size
     )

@@ -8,12 +8,15 @@ import numpy as np
 import scipy
 
 from dppstat import _core
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
 from dppstat.sampling._plan import Plan, poisson_bytes
-from dppstat.support._checks import Array
+from dppstat.support import _checks
+from dppstat.support._checks import Array, Function
 from dppstat.support._machine import require_memory
 from dppstat.support._replicates import Seed, draw_seed, watching
+from dppstat.support._warnings import doubt
 
 _PILOT = 32  # draws that show whether a count is within reach
 _MOST_DEVIATIONS = 5.0
@@ -25,19 +28,26 @@ _BATCH_POINTS = 200_000
 class Tilt:
     """Multiplying every odds λ/(1 − λ) by one `factor` leaves the law given the count as it is.
 
-    This factor makes `count` the mean, so that selections of eigenfunctions often have it.
+    This factor makes `count` the mean, so that selections of eigenfunctions often have it. The
+    user's count includes so many `given` points besides.
     """
 
     def __init__(
-        self, eigenvalues: Array, multiplicities: Array, independent_mean: float, count: int
+        self,
+        eigenvalues: Array,
+        multiplicities: Array,
+        independent_mean: float,
+        count: int,
+        given: int = 0,
     ) -> None:
         least = float(multiplicities @ (eigenvalues == 1))
         most = math.inf if independent_mean else float(multiplicities @ (eigenvalues > 0))
         if not least <= count <= most:
+            least, most = least + given, most + given
             span = f"from {least:.0f} to {most:.0f}" if most < math.inf else f"at least {least:.0f}"
             raise ValueError(
-                f"count={count} is impossible, or too rare to compute: in this window the model "
-                f"has {f'exactly {least:.0f}' if least == most else span} points"
+                f"count={count + given} is impossible, or too rare to compute: in this window the "
+                f"model has {f'exactly {least:.0f}' if least == most else span} points"
             )
         wanted = min(max(count, least + 0.1), most - 0.1)
 
@@ -62,15 +72,30 @@ def is_waited_for(count: int, mean: float, variance: float, method: str) -> bool
     return method in ("births", "cftp") or (method == "auto" and usual and count > _MANY_POINTS)
 
 
-def uniform_plan(window: Window, count: int) -> Plan:
-    """A Poisson process in a flat window, given the number of points."""
+def is_usual(plan: Plan, count: int) -> bool:
+    """Whether draws often have the count, as some with a fixed seed show."""
+    counts = list(map(len, plan.draw(0, 0, _PILOT // 2)))
+    return bool(abs(count - np.mean(counts)) <= 2 * np.std(counts))
+
+
+def uniform_plan(window: Window, count: int, retention: Function | None = None) -> Plan:
+    """A Poisson process in a flat window, perhaps thinned, given the number of points."""
     share = window.volume / float(np.prod(window.sides))
+    if retention and count:
+        share *= float(retention(_window_ops.spread(window, 4096)).mean())
+        if share < 1e-6:
+            raise ValueError(
+                f"no points can be added in {window}, where the intensity is all but 0"
+            )
 
     def fill(points: Array, rng: np.random.Generator) -> Array:
         while len(points) < count:
             tries = min(int(1.1 * (count - len(points)) / share) + 10, 10**7)
             fresh = rng.uniform(window.low, window.high, (tries, window.dim))
-            points = np.vstack([points, fresh[window.contains(fresh)]])
+            fresh = fresh[window.contains(fresh)]
+            if retention and len(fresh):
+                fresh = fresh[rng.random(len(fresh)) < retention(fresh)]
+            points = np.vstack([points, fresh])
         return points[:count]
 
     return Plan(
@@ -82,12 +107,15 @@ def sample_by_rejection(
     plan: Plan,
     window: Window,
     count: int,
-    size: int,
+    wanted: int | None,
     rng: Seed,
     threads: int | None,
     progress: bool | None,
-) -> list[PointPattern]:
-    """The first `size` draws that have the count."""
+) -> PointPattern | list[PointPattern]:
+    """The first draw that has the count, or a list of as many as are `wanted`."""
+    size = 1 if wanted is None else _checks.integer("size", wanted)
+    for text in plan.doubts:
+        doubt(text)
     require_memory(size * (32.0 * count + 500), f"size={size} patterns", "simulate them in batches")
     seed, largest = draw_seed(rng), max(4, int(_BATCH_POINTS / max(plan.mean_count, 1)))
     found: list[PointPattern] = []
@@ -106,7 +134,7 @@ def sample_by_rejection(
                 _require_within_reach(count, pilot, misses)
             if watcher:
                 watcher(len(found) / size)
-    return found
+    return found[0] if wanted is None else found
 
 
 def _require_within_reach(count: int, pilot: list[int], misses: int) -> None:

@@ -4,7 +4,7 @@ Let O be the observed region and X its points. Given that O is empty, the kernel
 K + K_·O (I − K_OO)⁻¹ K_O·, and conditioning that on X takes a Schur complement. With nodes q in O,
 whose weights w include any thinning, both steps are one:
 
-    K(x, y) − b(x)ᵀ M⁻¹ b(y),   b = (K_X·, √w K_q·),   M = [[K_XX, K_Xq √w], [·, √w K_qq √w − I]].
+    K(x, y) − b(x)ᴴ M⁻¹ b(y),   b = (K_X·, √w K_q·),   M = [[K_XX, K_Xq √w], [·, √w K_qq √w − I]].
 
 Nothing here needs eigenvalues below 1. Only a halo around the gap enters O, which is to condition
 on less; it is widened until that no longer matters.
@@ -27,8 +27,16 @@ from dppstat.likelihood.window._nodes import window_rule
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._tabulated import tabulated_plan
 from dppstat.spectral._matrix import KernelMatrix
-from dppstat.spectral._mercer import DOUBTFUL, QUICK, Factor, Mercer, require_rank
-from dppstat.spectral._pairwise import pairwise, wrapped_pairwise
+from dppstat.spectral._mercer import (
+    DOUBTFUL,
+    QUICK,
+    Factor,
+    Mercer,
+    node_phases,
+    require_rank,
+    within_cell,
+)
+from dppstat.spectral._pairwise import pairwise, phases_of, wrapped_pairwise
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._refinement import Kernel, Mesh
 from dppstat.spectral._torus import sides_for
@@ -55,7 +63,7 @@ def gap_spectrum(
     scene, types = _Scene(model, window, given, gap, retention, edge), len(model.kernels)
     least = float(scene.kept(scene.typed(_window_ops.spread(gap, 30))).min(initial=1))
     require_rank(model.intensity * gap.volume * least)
-    mesh = QUICK.mesh(scene.summed_kernel, gap)
+    mesh = QUICK.mesh(within_cell(scene.summed_kernel, scene.phases), gap)
     return _spectrum(scene, _copies(mesh, types) if types > 1 else mesh, scene.typed(mesh.nodes))
 
 
@@ -66,13 +74,18 @@ def gap_plan(
     gap: Window,
     retention: Function | None,
     edge: str,
+    count: int | None = None,
 ) -> Plan:
+    """With `count`, given the number of points that it adds."""
+
     def separated(points: Array, _: np.random.Generator) -> Array:
         kinds = np.floor((points[:, 0] - gap.low[0]) / _shift(gap)[0] + 0.25)
         inside = np.clip(points[:, : gap.dim] - np.outer(kinds, _shift(gap)), gap.low, gap.high)
         return np.column_stack([inside, kinds])
 
-    plan = tabulated_plan(gap_spectrum(model, window, given, gap, retention, edge))
+    plan = tabulated_plan(
+        gap_spectrum(model, window, given, gap, retention, edge), count, len(given)
+    )
     return plan.followed_by(separated) if len(model.kernels) > 1 else plan
 
 
@@ -117,19 +130,18 @@ def _spectrum(scene: _Scene, mesh: Mesh, nodes: Array) -> Mercer:
     size = 24.0 * len(nodes) * len(outside.sites)
     require_memory(size, "filling in this region", "use a smaller one")
     cross, solved = outside.links(nodes)
+    factors = roots * node_phases(mesh, scene.phases)
 
     def entries(rows: np.ndarray, columns: np.ndarray) -> Array:
         whole = len(rows) == len(nodes)
-        taken = (cross if whole else cross[rows]) @ solved[columns].T
+        taken = (cross if whole else cross[rows]) @ solved[columns].conj().T
         return (
             (outside.kernel(nodes[rows], nodes[columns]) - taken)
-            * roots[rows, None]
-            * roots[columns]
+            * factors[rows, None]
+            * factors[columns].conj()
         )
 
-    diagonal = roots**2 * np.maximum(
-        outside.at_zero(nodes) - np.einsum("ij,ij->i", cross, solved), 0
-    )
+    diagonal = roots**2 * np.maximum(outside.at_zero(nodes) - _row_products(cross, solved), 0)
     mercer = Factor(mesh, entries, diagonal, QUICK).diagonalised(None)
     if (error := max(change / 3, mercer.error, outside.aliasing)) > 2 * DOUBTFUL:
         doubt(
@@ -139,8 +151,21 @@ def _spectrum(scene: _Scene, mesh: Mesh, nodes: Array) -> Mercer:
     return mercer
 
 
+def _row_products(first: np.ndarray, second: np.ndarray) -> Array:
+    return np.einsum("ij,ij->i", first, second.conj()).real
+
+
+def _aliased(model: KernelMatrix, cell: float) -> float:
+    """The largest eigenvalue that a lattice confuses with the top one."""
+    if (kernel := model.kernels[0]).shape.twist:
+        return kernel.peak * math.exp(-((math.pi * kernel.alpha / cell) ** 2) / 2)
+    return float(model.eigen(np.array([1 / cell]))[0].max())
+
+
 def _cell_aliasing(model: RadialKernel, eigenvalue: float) -> float:
     """A lattice with this step integrates products of two kernels, but for so much of them."""
+    if model.shape.twist:
+        return math.pi * model.alpha / math.sqrt(2 * math.log(max(model.peak / eigenvalue, 2)))
     alone, together = (
         model.shape.frequency_above(min(level / model.gain, model.shape.peak / 2))
         for level in (eigenvalue, math.sqrt(eigenvalue))
@@ -162,14 +187,17 @@ class _Scene:
     ) -> None:
         self.model, self.gap, self._retention = model, gap, retention
         self._window = window
-        self._torus = np.max([sides_for(kernel, window, edge) for kernel in model.kernels], axis=0)
+        origin = (gap.low + gap.high) / 2
+        self.phases, self._torus = phases_of(model, origin), np.full(window.dim, np.inf)
+        if self.phases is None:  # a kernel with phases is never wrapped
+            self._torus = np.max([sides_for(x, window, edge) for x in model.kernels], axis=0)
         self._wrapped = self._torus == window.sides
         low = np.where(self._wrapped, (gap.low + gap.high - window.sides) / 2, window.low)
         self.frame = (
             _window_ops.box_between(low, low + window.sides) if self._wrapped.any() else window
         )
         self.rows = self._wrapped_from(low, given)
-        self._plain = pairwise(model, 1.1 * float(np.linalg.norm(window.sides)))
+        self._plain = pairwise(model, 1.1 * float(np.linalg.norm(window.sides)), origin)
         finest, self._enough, self.coarsest = (
             min(_cell_aliasing(kernel, level) for kernel in model.kernels)
             for level in (1e-5, 5e-4, 4e-3)
@@ -202,7 +230,7 @@ class _Scene:
         total = np.zeros((len(x), len(y)))
         for kind in range(len(self.model.kernels)):
             first, second = self.typed(x, kind), self.typed(y, kind)
-            total += self._plain(first, second) * np.sqrt(
+            total = total + self._plain(first, second) * np.sqrt(
                 np.outer(self.kept(first), self.kept(second))
             )
         return total
@@ -264,9 +292,7 @@ class _Outside:
             kept = _mean_around(functools.partial(scene.kept_of, kind), part.low + rule.nodes, part)
             weights.append(rule.weights * kept)
         self.sites, self._roots = np.vstack(sites), np.sqrt(np.concatenate(weights))
-        self.aliasing = (
-            2 * model.dim * float(model.eigen(np.array([1 / cell]))[0].max()) if parts else 0.0
-        )
+        self.aliasing = 2 * model.dim * _aliased(model, cell) if parts else 0.0
         require_memory(24.0 * len(self.sites) ** 2, "filling in this region", "use a smaller one")
         matrix = self.kernel(self.sites, self.sites) * self._roots[:, None] * self._roots
         # A little on the points' diagonal keeps crowded ones apart, as if each had slight noise.
@@ -277,16 +303,16 @@ class _Outside:
 
     def at_zero(self, rows: Array) -> Array:
         origins = self._scene.typed(self._scene.gap.low[None])
-        own = self.kernel(origins, origins).diagonal()
+        own = self.kernel(origins, origins).diagonal().real
         return own[rows[:, -1].astype(int)] if len(own) > 1 else own
 
     def links(self, x: Array) -> tuple[Array, Array]:
-        """The rows b(x)ᵀ and b(x)ᵀ M⁻¹."""
+        """The rows b(x)ᴴ and b(x)ᴴ M⁻¹."""
         cross = self.kernel(x, self.sites) * self._roots
         return cross, scipy.linalg.lu_solve(self._factor, cross.T).T if self._factor else cross
 
     def intensity(self, x: Array) -> Array:
-        return self._scene.kept(x) * (self.at_zero(x) - np.einsum("ij,ij->i", *self.links(x)))
+        return self._scene.kept(x) * (self.at_zero(x) - _row_products(*self.links(x)))
 
 
 def _mean_around(function: Function, nodes: Array, part: Window) -> Array:

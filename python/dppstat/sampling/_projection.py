@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dppstat import _core
 from dppstat.geometry._windows import Window
+from dppstat.sampling._births import nearest_that_scales
 from dppstat.sampling._counted import Tilt
 from dppstat.sampling._plan import Plan, placed
-from dppstat.spectral._ginibre import disc_masses
+from dppstat.spectral._ginibre import disc_masses, plane_functions
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.spectral._torus import TorusSpectrum, torus_spectrum
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, require_points
 
-WOULD_WORK = (
-    "what would work: a smaller window, or a family with a smooth spectrum, such as Gaussian or "
-    'Matern, in 1 to 3 dimensions, which method="births" simulates at any size'
-)
+
+def would_work(kernel: RadialKernel) -> str:
+    """In place of a projection sampler that is too large."""
+    return "what would work: a smaller window, or " + (
+        nearest_that_scales(kernel)
+        or "a family with a smooth spectrum, such as Gaussian or Matern, in 1 to 3 dimensions, "
+        'which method="births" simulates at any size'
+    )
+
+
+def palm_loadings(rows: np.ndarray, diagonal: float) -> np.ndarray:
+    """Orthonormal columns that span these, which hold √λ φ at each given point."""
+    loadings, triangle = np.linalg.qr(rows)
+    if len(rows) < rows.shape[1] or np.abs(np.diag(triangle)).min() < 1e-6 * math.sqrt(diagonal):
+        raise ValueError(
+            f"the model cannot contain these {rows.shape[1]} points: they are too many or too "
+            "close together for its repulsion"
+        )
+    return loadings
 
 
 def projection_bytes(mean_count: float, remedy: str, entry_bytes: int = 8) -> float:
@@ -55,14 +73,14 @@ def torus_process(
 
 def torus_plan(kernel: RadialKernel, window: Window, sides: Array) -> Plan:
     count = kernel.intensity * float(np.prod(sides))
-    size = projection_bytes(count, WOULD_WORK)
+    size = projection_bytes(count, would_work(kernel))
     process = torus_process(torus_spectrum(kernel, sides))
     return Plan(placed(process, window.low, sides, window), count, size)
 
 
 def counted_torus_plan(kernel: RadialKernel, window: Window, count: int) -> Plan:
     """On the box itself, given the number of points."""
-    size = projection_bytes(count, f"with a count near the mean, {WOULD_WORK}")
+    size = projection_bytes(count, f"with a count near the mean, {would_work(kernel)}")
     spectrum = torus_spectrum(kernel, window.sides, table_size=40 * count)
     tail = spectrum.tail_probability
     tilt = Tilt(
@@ -116,12 +134,25 @@ def covering_radius(window: Window) -> float:
     return max(float(np.hypot(*(ring - centre).T).max()) for ring in window.outline())
 
 
-def ginibre_plan(alpha: float, retention: float, window: Window, screened: bool = True) -> Plan:
-    """Exact, on a disc that covers the window."""
+def ginibre_plan(
+    alpha: float,
+    retention: float,
+    window: Window,
+    screened: bool = True,
+    given: Array | None = None,
+) -> Plan:
+    """Exact, on a disc that covers the window. With `given` points, it draws the others."""
     centre, radius = (window.low + window.high) / 2, covering_radius(window)
+    remedy = 'use method="sweep"' if given is None else "use a smaller window"
     mean_count = retention * (radius / alpha) ** 2
-    size = projection_bytes(mean_count, 'use method="sweep"', entry_bytes=16)
+    size = projection_bytes(mean_count, remedy, entry_bytes=16)
     bulk, masses = disc_masses(alpha, radius)
     squared = (radius / alpha) ** 2
-    source = _core.ginibre(squared, retention, bulk, masses, screened)
+    unit = loadings = np.empty((0, 2))
+    if given is not None:
+        unit, powers = (given - centre) / alpha, bulk + len(masses)
+        require_memory(96.0 * powers * len(unit), f"conditioning on {len(unit)} points", remedy)
+        rows = plane_functions(unit @ np.array([1, 1j]), np.arange(powers)).T
+        loadings = np.ascontiguousarray(palm_loadings(rows, 1.0)).view(float)
+    source = _core.ginibre(squared, retention, bulk, masses, unit, loadings, screened)
     return Plan(placed(source, centre, np.full(2, alpha), window), mean_count, size)

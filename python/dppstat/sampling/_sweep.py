@@ -1,4 +1,4 @@
-"""Plans for the sweep, which draws a Ginibre process slab by slab. docs/simulation.md derives it."""
+"""Plans for the sweep, which draws Ginibre slab by slab. docs/simulation.md derives it."""
 
 from __future__ import annotations
 

@@ -12,8 +12,9 @@ from dppstat.sampling._cftp import MAX_TIME, Coupling
 from dppstat.sampling._counted import Tilt
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._projection import projection_bytes
-from dppstat.spectral._mercer import DOUBTFUL, Mercer, decompose
-from dppstat.spectral._refinement import Kernel
+from dppstat.spectral._mercer import DOUBTFUL, Mercer
+from dppstat.spectral._pairwise import window_spectrum
+from dppstat.spectral._radial import RadialKernel
 from dppstat.support._machine import TooLargeError
 from dppstat.support._warnings import doubt
 
@@ -21,16 +22,19 @@ _MOST_EIGENVALUE = 0.998
 _MOST_FUNCTIONS = 1200  # with large eigenvalues; more would take minutes
 
 
-def tabulated_plan(mercer: Mercer, count: int | None = None) -> Plan:
-    """By the projection sampler; with `count`, given the number of points."""
+def tabulated_plan(mercer: Mercer, count: int | None = None, given: int = 0) -> Plan:
+    """By the projection sampler; with `count`, given the number of points.
+
+    The user's count includes so many `given` points besides.
+    """
     values, independent = mercer.eigenvalues, mercer.independent_mean
     if count is not None:
-        tilt = Tilt(values, np.ones(len(values)), independent, count)
+        tilt = Tilt(values, np.ones(len(values)), independent, count, given)
         known = max(mercer.error, 1e-12 * mercer.mean_count)
         error = tilt.factor * known if tilt.factor > 2 else 0.0
         cause = (
-            f"count={count} is far above the mean, {mercer.mean_count:.4g}, and leans on "
-            f"eigenvalues too small to be known well: the error grows to about {error:.2g}"
+            f"count={count + given} is far above the mean, {mercer.mean_count + given:.4g}, and "
+            f"leans on eigenvalues too small to be known well: the error grows to about {error:.2g}"
         )
         if error > 0.5:
             raise ValueError(f"{cause}. Raise the intensity")
@@ -44,20 +48,23 @@ def tabulated_plan(mercer: Mercer, count: int | None = None) -> Plan:
     )
 
 
-def far_count_plan(
-    kernel: Kernel, window: Window, count: int, mean: float, repulsiveness: float
-) -> Plan | None:
+def can_tabulate(kernel: RadialKernel, window: Window) -> bool:
+    return window.volume / (kernel.alpha**window.dim * kernel.shape.squared_mass) <= _MOST_FUNCTIONS
+
+
+def far_count_plan(kernel: RadialKernel, window: Window, count: int) -> Plan | None:
     """For a stationary kernel restricted to a window, unless draws have the count often enough.
 
     It is None too if the window holds too many eigenfunctions.
     """
+    mean, repulsiveness = kernel.intensity * window.volume, kernel.repulsiveness
     # The variance has a part from the bulk, and about this one from the boundary.
     rim = 0.5 * repulsiveness * mean ** (1 - 1 / window.dim)
     if abs(count - mean) <= 3 * math.sqrt(mean * (1 - repulsiveness) + rim):
         return None
-    if mean > _MOST_FUNCTIONS * repulsiveness:
+    if not can_tabulate(kernel, window):
         return None
-    mercer = decompose(kernel, window, None)
+    mercer = window_spectrum(kernel, window)
     return tabulated_plan(mercer, count) if mercer.error <= DOUBTFUL else None
 
 

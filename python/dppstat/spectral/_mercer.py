@@ -25,6 +25,9 @@ from dppstat.support._checks import Array
 from dppstat.support._machine import TooLargeError, require_memory
 
 Entries = Callable[[np.ndarray, np.ndarray], np.ndarray]  # K between two lists of a mesh's nodes
+# Of points and their cells' centres: factors of modulus 1 that make the kernel smooth within cells.
+# They change no determinant, so they may jump between cells.
+Phases = Callable[[Array, Array], np.ndarray]
 
 EXACT = 1e-9  # the error that is aimed at where it comes cheaply
 DOUBTFUL = 1e-2
@@ -96,24 +99,46 @@ def diagonal_of(kernel: Kernel, x: Array) -> Array:
     return np.concatenate([np.empty(0), *(kernel(part, part).diagonal().real for part in blocks)])
 
 
-def decompose(kernel: Kernel, window: Window, tolerance: float | None) -> Mercer:
-    """Raises ValueError if the kernel is not that of a DPP."""
+def within_cell(kernel: Kernel, phases: Phases | None) -> Kernel:
+    """As a mesh asks for it: between the places of one cell and themselves."""
+
+    def turned(x: Array, _: Array) -> np.ndarray:
+        factors = phases(x, (x.min(axis=0) + x.max(axis=0)) / 2)  # type: ignore[misc]
+        return kernel(x, x) * np.outer(factors, factors.conj())
+
+    return turned if phases else kernel
+
+
+def node_phases(mesh: Mesh, phases: Phases | None) -> np.ndarray:
+    if phases is None:
+        return np.ones(len(mesh.nodes))
+    return np.concatenate([phases(x.nodes, x.low + x.sides / 2) for x in mesh.cells])
+
+
+def decompose(
+    kernel: Kernel, window: Window, tolerance: float | None, phases: Phases | None = None
+) -> Mercer:
+    """Raises ValueError if the kernel is not that of a DPP. With `phases`, there are no `modes`."""
     places = _window_ops.spread(window, 1000)
     require_rank(window.volume * float(diagonal_of(kernel, places).sum()) / max(len(places), 1) / 3)
 
     effort = THOROUGH if tolerance is None else Accuracy.within(tolerance)
 
     def factored(mesh: Mesh) -> Factor:
-        nodes = mesh.nodes
-        diagonal = diagonal_of(kernel, nodes)
-        return Factor(mesh, lambda i, j: in_blocks(kernel, nodes[i], nodes[j]), diagonal, effort)
+        nodes, factors = mesh.nodes, node_phases(mesh, phases)
 
-    factor = factored(effort.mesh(kernel, window))
+        def entries(i: np.ndarray, j: np.ndarray) -> np.ndarray:
+            values = in_blocks(kernel, nodes[i], nodes[j])
+            return values * factors[i, None] * factors[j].conj() if phases else values
+
+        return Factor(mesh, entries, diagonal_of(kernel, nodes), effort)
+
+    factor = factored(effort.mesh(local := within_cell(kernel, phases), window))
     low_rank = len(factor.pivots) <= max(500, _SHARP * factor.trace)
     if tolerance is None and low_rank and factor.error <= EXACT < factor.mesh.errors.max():
-        finer = _finest_mesh(kernel, window, len(factor.pivots))
+        finer = _finest_mesh(local, window, len(factor.pivots))
         factor = factored(finer) if finer.errors.max() < 10 * factor.mesh.errors.max() else factor
-    return factor.diagonalised(kernel)
+    return factor.diagonalised(None if phases else kernel)
 
 
 def require_rank(count: float, most: int = _MOST_RANK) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,6 +28,8 @@ class RadialShape:
 
     The model's kernel is ρ R(r/α), and its spectral density is ρ α^d φ₁(α k).
     """
+
+    twist = 0.0  # the kernel also has the phase exp(i twist (x₂ y₁ − x₁ y₂)/α²)
 
     def __init__(
         self, dim: int, correlation: Function | None, spectrum: Function | None, trusted: bool
@@ -142,6 +145,21 @@ class RadialShape:
         return float(self.masses(2)[1].sum())
 
     @cached_property
+    def levels(self) -> tuple[Array, Array]:
+        """Values of φ₁ and their shares of its mass, with the same integral of φ₁²."""
+        first, second = (self.masses(power, step=0.1)[1] for power in (1, 2))
+        held = first > 1e-12
+        return second[held] / first[held], first[held]
+
+    def squared_spectrum(self, k: Array) -> Array:
+        """The transform of R², which is φ₁ convolved with itself."""
+        return self._squared_transform(k)
+
+    @cached_property
+    def _squared_transform(self) -> Transform:
+        return hankel(lambda r: self.correlation(r) ** 2, self.dim, 1e-9)
+
+    @cached_property
     def _decay(self) -> tuple[Array, Array]:
         radii = np.exp(np.arange(-120, 40, 0.04))
         return radii, np.abs(self.correlation(radii))
@@ -222,6 +240,18 @@ class RadialKernel:
     @property
     def peak(self) -> float:
         return min(self.gain * self.shape.peak, 1.0)
+
+    @property
+    def repulsiveness(self) -> float:
+        """∫ |C|²/ρ."""
+        return min(self.gain * self.shape.squared_mass, 1.0)
+
+    def widest_cell(self, eigenvalue: float, cycles: float) -> float:
+        """The side of a lattice's cell that spans so many cycles of the last mode above a level."""
+        if self.shape.twist:  # every mode has the one eigenvalue, and the width α
+            return 2 * cycles * self.alpha if self.peak > eigenvalue / 4 else math.inf
+        frequency = self.shape.frequency_above(eigenvalue / self.gain) / self.alpha
+        return cycles / max(frequency, 1e-300)
 
     def eigenvalues(self, k: Array) -> Array:
         """At frequencies in units of 1/α. Rounding can leave a model on its bound just short."""

@@ -44,13 +44,17 @@ class Curve(Printable, Exportable):
         return self.name + (f"[{pair_label(self.between)}]" if self.between else "")
 
     def _columns(self) -> dict[str, Any]:
-        return {"r": self.r, self.name: self.values, "poisson": self.poisson}
+        return {
+            "k" if self.name == "S" else "r": self.r,
+            self.name: self.values,
+            "poisson": self.poisson,
+        }
 
     def _printout(self) -> Printout:
         shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(int))
         rows = np.column_stack([self.r, self.values, self.poisson])[shown].tolist()
         title = f"{self._label} at {len(self.r)} radii, with the {self.correction} correction"
-        title += self._title
+        title = (f"S at {len(self.r)} frequencies" if self.name == "S" else title) + self._title
         return Printout(title, list(self._columns()), rows)
 
 
@@ -105,4 +109,6 @@ def plotted_form(label: str, r: Array) -> tuple[Array, str]:
     """What a plot subtracts from a summary, and the label of the result."""
     name, bracket, rest = label.partition("[")
     symbol = {"pcf": "g", "markcorr": "k"}.get(name, name) + bracket + rest
+    if name == "S":
+        return np.zeros_like(r), "S(k)"
     return (r, f"{symbol}(r) − r") if name == "L" else (np.zeros_like(r), f"{symbol}(r)")

@@ -166,11 +166,13 @@ def _corrections(name: str, window: Window) -> tuple[str, ...]:
     return tuple(option for option in CORRECTIONS[name] if isotropic or option != "isotropic")
 
 
-def checked_radii(r: Any) -> Array:
-    radii = np.atleast_1d(_checks.distances("r", r))
+def checked_radii(r: Any, name: str = "r") -> Array:
+    radii = np.atleast_1d(_checks.distances(name, r))
     if radii.ndim != 1 or not 0 < len(radii) <= _MOST_RADII:
-        raise ValueError(f"r has shape {radii.shape}, but must list 1 to {_MOST_RADII:,} distances")
-    _checks.real("the largest r", radii.max(), 0, 1e30)
+        raise ValueError(
+            f"{name} has shape {radii.shape}, but must list 1 to {_MOST_RADII:,} values"
+        )
+    _checks.real(f"the largest {name}", radii.max(), 0, 1e30)
     return radii
 
 

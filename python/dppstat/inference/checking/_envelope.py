@@ -44,6 +44,7 @@ from dppstat.summaries._estimators import (
 from dppstat.summaries._functions import Patterns
 from dppstat.summaries._neighbours import INDEX_CORRECTIONS, INDICES, IndexStatistic
 from dppstat.summaries._pooling import estimators_for
+from dppstat.summaries._structure import StructureStatistic, structure_factor
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import using_threads
@@ -84,8 +85,9 @@ def envelope(
 ) -> Envelope:
     """Test a pattern against a fit, a model, or a simulator that maps a Generator to a pattern.
 
-    `statistic` is "K", "L", "pcf", "F", "G", "J" or "markcorr"; "regularity_index" or
-    "clark_evans", as in `nearest_neighbours`; a function from a pattern to a `Curve` or an array;
+    `statistic` is "K", "L", "pcf", "F", "G", "J" or "markcorr"; "S", the `structure_factor`, for
+    which `r` holds the frequencies; "regularity_index" or "clark_evans", as in
+    `nearest_neighbours`; a function from a pattern to a `Curve` or an array;
     or a list of these, combined in one test. `kind` is as in `global_envelope`.
     `n_sim` defaults to 2499, and to 199 with `refit`.
 
@@ -126,7 +128,10 @@ def envelope(
         check_design(kind, level, n_refit, "n_refit")
     default_edge = model._spec.edge if isinstance(model, Fit) else "periodic"
     edge = _checks.choice("edge", default_edge if edge is None else edge, EDGES)
-    items = _checked_statistics(statistic, correction)
+    items = [
+        StructureStatistic.of(pattern, r) if item == "S" else item
+        for item in _checked_statistics(statistic, correction)
+    ]
     _refuse_unused(items, model, between, inhomogeneous)
     sites = [Site(p.window, rounding_grid(p, rounding)) for p in data.patterns]
     patterns = [x.grid.tidy(p) if x.grid else p for p, x in zip(data.patterns, sites, strict=True)]
@@ -299,10 +304,13 @@ def _checked_statistics(statistic: Any, correction: str | None) -> list[Any]:
     items = list(statistic) if isinstance(statistic, list | tuple) else [statistic]
     if not items:
         raise ValueError('statistic is empty; give one or more, such as ["L", "J"]')
-    known = CORRECTIONS | dict.fromkeys(INDICES, INDEX_CORRECTIONS)
+    known = CORRECTIONS | dict.fromkeys(INDICES, INDEX_CORRECTIONS) | {"S": ()}
+    items = ["S" if x is structure_factor else x for x in items]
     items = [x if callable(x) else summary_name("statistic", x, tuple(known)) for x in items]
     if correction is not None:
         offered = [option for item in items if not callable(item) for option in known[item]]
+        if not offered:
+            raise ValueError(f"correction={correction!r} has no effect on this statistic")
         _checks.choice("correction", correction, dict.fromkeys(offered))
     own = correction if correction in INDEX_CORRECTIONS else INDEX_CORRECTIONS[0]
     return [IndexStatistic(x, own) if isinstance(x, str) and x in INDICES else x for x in items]

@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dppstat import _core
+from dppstat.models._base import Model, checked_model
+from dppstat.models._protocol import TRUE_CURVES
 from dppstat.plotting._axes import panels
-from dppstat.plotting._curves import draw_envelope
+from dppstat.plotting._curves import add_model_curve, draw_envelope
 from dppstat.summaries._curve import plotted_form
 from dppstat.support import _checks
 from dppstat.support._checks import Array, name_rows
@@ -67,14 +69,18 @@ class Envelope(Printable, Exportable):
         """For each radius, whether the observed curve is outside the envelope."""
         return (self.observed < self.lower) | (self.observed > self.upper)
 
-    def plot(self, ax: Axes | None = None, *, statistic: str | None = None) -> Any:
+    def plot(
+        self, ax: Axes | None = None, *, statistic: str | None = None, model: Any = None
+    ) -> Any:
         """Draw the envelope; L as L(r) − r.
 
         A combined test is drawn on a list of Axes, one to a curve, unless `statistic` picks one.
+        With a `model` or its fit, the panels of F, G, J and S also show its true curve.
         """
         names = list(dict.fromkeys(self.statistic.tolist()))
         if statistic is not None:
             names = [_checks.choice("statistic", statistic, names)]
+        curves_of_model = {} if model is None else self._true_curves(model, names)
         band = f"{100 * self.level:g}% {'pointwise' if self.p_value is None else 'global'} envelope"
         title = "" if self.p_value is None else f"p = {self.p_value:.3g}"
         title += ", for all curves together" * bool(title and len(set(self.statistic)) > 1)
@@ -91,7 +97,14 @@ class Envelope(Printable, Exportable):
                     max(panel.get_ylim()[0], -0.05),
                     min(panel.get_ylim()[1], max(2.5, 1.2 * curves[0].max())),
                 )
+            if name in curves_of_model:
+                add_model_curve(panel, self.r[part], curves_of_model[name], "model")
         return drawn[0] if len(drawn) == 1 else drawn
+
+    def _true_curves(self, model: Any, names: list[str]) -> dict[str, Array]:
+        model = checked_model(model if isinstance(model, Model) else getattr(model, "model", model))
+        wanted = [name for name in names if name in TRUE_CURVES] or names[:1]  # which is refused
+        return {name: model._summary(name, self.r[self.statistic == name]) for name in wanted}
 
     def _warn_if_blind(self) -> None:
         if self._blind:

@@ -15,19 +15,26 @@ from dppstat.inference.gibbs._bands import interaction_bands
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._base import Model
 from dppstat.models._protocol import GIBBS_METHODS
-from dppstat.plotting._axes import axes, plain
-from dppstat.plotting._curves import draw_fitted_curve, draw_fitted_curves, draw_interactions
+from dppstat.plotting._axes import INK, axes, plain
+from dppstat.plotting._curves import (
+    add_model_curve,
+    draw_fitted_curve,
+    draw_fitted_curves,
+    draw_interactions,
+)
 from dppstat.plotting._surface import pale_colours
 from dppstat.summaries._estimators import RADII, make_estimator
-from dppstat.summaries._functions import pair_correlation
+from dppstat.summaries._functions import f_function, g_function, j_function, pair_correlation
 from dppstat.summaries._intensity import kernel_intensity
 from dppstat.summaries._maps import draw_map, from_zero, has_map
+from dppstat.summaries._structure import structure_factor
 from dppstat.support._checks import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SIMULATED_POINTS = 20_000  # for a model whose g has no formula
+_LARGEST = {"F": 0.9999, "G": 0.9999, "J": 0.9}  # F or G at the last radius drawn
 _MOST_ACROSS = 4  # panels
 _MOST_CROSSED = 3  # types; the curves between more would hide those within them
 
@@ -73,6 +80,23 @@ def plot_fit(fit: Any, ax: Any, style: dict[str, Any]) -> list[Axes]:
             panels[-1], r, curves[()].observed(r), *curves[()].fitted(r), title + given
         )
     return every
+
+
+def plot_true_curve(fit: Any, name: str, ax: Any, style: dict[str, Any]) -> Axes:
+    """For replicates, each model's curve is weighted by its pattern's count."""
+    if fit._spec.groups:
+        raise ValueError(f"statistic={name!r} draws one curve, and so needs a fit without groups")
+    patterns, models = list(fit._data.patterns), fit._models
+    models[0]._summary(name, np.zeros(1))  # a refusal comes before any estimate
+    estimators = {"F": f_function, "G": g_function, "J": j_function, "S": structure_factor}
+    curve = estimators[name](patterns)  # type: ignore[operator]
+    if name != "S":  # beyond this, F and G are flat and J is noise
+        reach = curve.r[models[0]._summary("G" if name == "G" else "F", curve.r) < _LARGEST[name]]
+        curve = estimators[name](patterns, np.linspace(0, reach[-1], RADII))  # type: ignore[operator]
+    curves = [model._summary(name, curve.r) for model in models]
+    panel = curve.plot(_panels(ax, 0, 1, False)[0], **{"color": INK, "label": "observed", **style})
+    add_model_curve(panel, curve.r, np.average(curves, 0, list(map(len, patterns))), "fitted")
+    return panel
 
 
 def _panels(ax: Any, maps: int, curves: int, interaction: bool) -> list[Axes]:

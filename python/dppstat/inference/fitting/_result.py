@@ -18,13 +18,13 @@ from dppstat.inference.checking._covariate_residuals import covariate_residuals
 from dppstat.inference.checking._fitted_intensity import FittedIntensity
 from dppstat.inference.checking._residuals import smoothed_residuals
 from dppstat.inference.fitting import _intervals, _table
-from dppstat.inference.fitting._plot import plot_fit
+from dppstat.inference.fitting._plot import plot_fit, plot_true_curve
 from dppstat.inference.fitting._solve import diagnosis_of, solve
 from dppstat.inference.fitting._spec import FitSpec
 from dppstat.inference.fitting._wald import Covariance, Difference, Wald, WaldTest
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._base import Model
-from dppstat.models._protocol import Evidence
+from dppstat.models._protocol import TRUE_CURVES, Evidence
 from dppstat.models._search_space import lists_holding, qualified
 from dppstat.support import _checks
 from dppstat.support._replicates import Seed, check_options, draw_seed
@@ -132,14 +132,19 @@ class Fit(Printable, Exportable):
         doubt(note)
         return dataclasses.replace(found, notes=(*found.notes, note))
 
-    def plot(self, ax: Any = None, **style: Any) -> list[Axes]:
+    def plot(self, ax: Any = None, *, statistic: str = "pcf", **style: Any) -> list[Axes]:
         """Draw the fitted intensity under the points, and the fitted g beside its estimate.
 
         `ax` holds an Axes for each panel. There is one map, or one for each type that has a trend;
         and none for replicates, or beyond two dimensions. There is one panel of g, or one for each
         group if there are types too. A Monte Carlo fit, or any of `PairwiseGibbs`, has a last panel
         of its interaction. `style` goes to the maps. Returns the list of Axes.
+
+        With `statistic` "F", "G", "J" or "S", for the structure factor, there is one panel of that
+        estimate beside the true curve of the model, which must be stationary.
         """
+        if _checks.choice("statistic", statistic, ("pcf", *TRUE_CURVES)) != "pcf":
+            return [plot_true_curve(self, statistic, ax, style)]
         return plot_fit(self, ax, style)
 
     def residuals(

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +13,10 @@ from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Disc, Window
 from dppstat.likelihood._ginibre import ginibre_log_likelihood
 from dppstat.likelihood._terms import Term, TermOptions
+from dppstat.likelihood.window._edges import count_variance
 from dppstat.models._base import Model, determinant, with_likelihood
+from dppstat.models._conditioned import Conditioned
+from dppstat.models._formulas import Formulas, ThinnedKernel
 from dppstat.models._protocol import (
     Evidence,
     Request,
@@ -25,16 +27,17 @@ from dppstat.models._protocol import (
 from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import radial
 from dppstat.sampling._choice import choose_ginibre
+from dppstat.sampling._conditional import Conditioning, ginibre_conditional_plan
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._tabulated import far_count_plan
-from dppstat.spectral._counts import poisson_binomial
-from dppstat.spectral._ginibre import disc_masses
+from dppstat.spectral._ginibre import GINIBRE, twisted
+from dppstat.spectral._radial import RadialKernel
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._search_axes import count_axis, scale_axis
 
 
-class Ginibre(Model):
+class Ginibre(Conditioned, Formulas):
     """The planar DPP with the complex kernel ρ exp((u v̄ − |u|²/2 − |v|²/2)/α²).
 
     On its bound α = 1/√(πρ) it is the limit of the eigenvalues of complex Gaussian matrices.
@@ -94,32 +97,29 @@ class Ginibre(Model):
         """Ripley's K."""
         return math.pi * np.maximum(r**2 + self.alpha**2 * np.expm1(-np.square(r / self.alpha)), 0)
 
-    def count_distribution(self, window: Window) -> Any:
-        """The Poisson-binomial law of the number of points in a Disc, as a SciPy distribution."""
-        if not isinstance(window, Disc):
-            raise ValueError(f"the count's law is known in a Disc, not in {window}")
-        bulk, masses = disc_masses(self.alpha, window.radius)
-        eigenvalues = self.repulsiveness * np.append(1, masses)
-        return poisson_binomial(eigenvalues, np.append(bulk, np.ones(len(masses))))
+    @property
+    def _radial(self) -> RadialKernel:
+        return RadialKernel(GINIBRE, self.intensity, self.alpha)
+
+    def _thinned_kernel(self, name: str, window: Window | None) -> ThinnedKernel:
+        return ThinnedKernel(self._radial)
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        return choose_ginibre(self.intensity, self.alpha, window, method)
+        return choose_ginibre(self._radial, window, method)
 
     def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan | None:
         if method not in ("auto", "spectral"):
             return None
-        kernel = functools.partial(self._between, (window.low + window.high) / 2)
-        mean = self.intensity * window.volume
-        return far_count_plan(kernel, window, count, mean, self.repulsiveness)
+        return far_count_plan(self._radial, window, count)
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        return ginibre_conditional_plan(self._radial, request)
 
     def _product_density(self, points: Array, window: Window) -> float:
         return determinant(self._between(points.mean(axis=0), points, points))
 
     def _between(self, origin: Array, x: Array, y: Array) -> np.ndarray:
-        """The complex kernel. Moving its origin changes only phases, which cancel."""
-        u, v = ((points - origin) @ np.array([1, 1j]) / self.alpha for points in (x, y))
-        phases = np.outer(u, v.conj()).imag
-        return self.intensity * np.exp(1j * phases - np.square(np.abs(u[:, None] - v)) / 2)
+        return twisted(self._radial, origin, x, y)
 
     @classmethod
     def _traits(cls, window: Window, trended: bool = False) -> Traits:
@@ -161,4 +161,4 @@ class Ginibre(Model):
         return repulsive_review(self.repulsiveness)
 
     def _counted_error(self, window: Window) -> float:
-        return float(self.count_distribution(window).std()) / (self.intensity * window.volume)
+        return count_variance(self._radial, window) ** 0.5 / (self.intensity * window.volume)

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry._pattern import PointPattern, checked_pattern
@@ -15,6 +13,7 @@ from dppstat.geometry._windows import Window
 from dppstat.likelihood._terms import Term, TermOptions
 from dppstat.models._base import independent_traits
 from dppstat.models._conditioned import Conditioned
+from dppstat.models._formulas import Formulas, ThinnedKernel
 from dppstat.models._kernels import kernel_term
 from dppstat.models._protocol import Request, Traits
 from dppstat.models._search_space import SearchSpace
@@ -27,7 +26,7 @@ from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume
 
 
-class Poisson(Conditioned):
+class Poisson(Conditioned, Formulas):
     """Complete spatial randomness. It has a DPP's attributes, with the values of their limit."""
 
     intensity: float
@@ -62,15 +61,13 @@ class Poisson(Conditioned):
         """The volume of the ball of radius r."""
         return ball_volume(self.dim) * r**self.dim
 
-    def count_distribution(self, window: Window) -> Any:
-        """The law of the number of points, as a SciPy distribution."""
-        self._check_window(window)
-        return scipy.stats.poisson(self.intensity * window.volume)
-
     def papangelou(self, points: ArrayLike, pattern: PointPattern) -> Array:
         """The conditional intensity at each point, which is the intensity."""
         self._check_window(checked_pattern(pattern).window)
         return np.full(len(points_in(points, pattern.window)), self.intensity)
+
+    def _thinned_kernel(self, name: str, window: Window | None) -> ThinnedKernel:
+        return ThinnedKernel(self.intensity)
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         return poisson_plan(self.intensity * float(np.prod(window.sides)), window)

@@ -21,6 +21,7 @@ from dppstat.likelihood._terms import Term, TermOptions
 from dppstat.likelihood.window._edges import count_variance
 from dppstat.models._base import add_dim_parameter, determinant
 from dppstat.models._conditioned import Conditioned
+from dppstat.models._formulas import Formulas, ThinnedKernel
 from dppstat.models._kernels import kernel_papangelou, kernel_term
 from dppstat.models._protocol import (
     MOMENT_METHODS,
@@ -40,14 +41,11 @@ from dppstat.sampling._counted import is_waited_for
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._projection import counted_torus_plan
 from dppstat.sampling._tabulated import far_count_plan
-from dppstat.spectral._counts import poisson_binomial
 from dppstat.spectral._matrix import Component, KernelMatrix
-from dppstat.spectral._pairwise import pairwise
 from dppstat.spectral._radial import RadialKernel, RadialShape
-from dppstat.spectral._torus import sides_for, torus_spectrum
+from dppstat.spectral._torus import sides_for
 from dppstat.support import _checks
 from dppstat.support._checks import Array
-from dppstat.support._machine import require_points
 from dppstat.support._quadrature import integrate_from_zero, sphere_area
 from dppstat.support._search_axes import count_axis, scale_axis, shape_axis
 
@@ -57,7 +55,7 @@ _LEAST_PEAK = 1e-6  # of the spectral density, in a fit
 _MOST_PEAK_FALL = 16.0  # from the peak of a trend as fitted to a Poisson process
 
 
-class StationaryDPP(PerfectlySampled, Conditioned):
+class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
     """The base of stationary, isotropic families. Subclass it to add one.
 
     Annotate the parameters `intensity`, `alpha` and any shape parameters, list the ranges of the
@@ -152,27 +150,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
     @property
     def repulsiveness(self) -> float:
         """ρ ∫ (1 − g): 0 for a Poisson process, and 1 for the most repulsive DPP."""
-        return min(self._radial.gain * self._radial_shape.squared_mass, 1.0)
-
-    def count_distribution(self, window: Window) -> Any:
-        """The Poisson-binomial law of the number of points, as a SciPy distribution.
-
-        It is that of `sample` in a box whose sides are at least four times `range`.
-        """
-        self._check_window(window)
-        sides = sides_for(self._radial, window, "periodic")
-        if not np.array_equal(sides, window.sides):
-            raise ValueError(
-                f"the count's law is known in a Box with sides of {4 * self.range:.3g} or more, "
-                f"not in {window}; estimate it from sample(window, size=...)"
-            )
-        require_points(self.intensity * window.volume, "the window")
-        spectrum = torus_spectrum(self._radial, sides)
-        return poisson_binomial(
-            np.append(spectrum.eigenvalues, spectrum.tail_probability),
-            np.append(spectrum.multiplicities, spectrum.tail_trials),
-            spectrum.uniform_mean,
-        )
+        return self._radial.repulsiveness
 
     def papangelou(
         self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
@@ -203,6 +181,9 @@ class StationaryDPP(PerfectlySampled, Conditioned):
     def _radial(self) -> RadialKernel:
         return RadialKernel(self._radial_shape, self.intensity, self.alpha)
 
+    def _thinned_kernel(self, name: str, window: Window | None) -> ThinnedKernel:
+        return ThinnedKernel(self._radial)
+
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         return choose_flat(self._radial, window, method, edge)
 
@@ -215,8 +196,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
             return counted_torus_plan(self._radial, window, count)
         if wrapped.any():
             return None
-        kernel = pairwise(KernelMatrix((self._radial,)), float(np.linalg.norm(window.sides)))
-        return far_count_plan(kernel, window, count, mean, self.repulsiveness)
+        return far_count_plan(self._radial, window, count)
 
     def _product_density(self, points: Array, window: Window) -> float:
         return determinant(self.kernel(scipy.spatial.distance.cdist(points, points)))

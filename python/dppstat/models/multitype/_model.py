@@ -303,7 +303,7 @@ class Multitype(Conditioned):
         rows = self._marking.rows(request.given)
 
         def plan(group: Group) -> Plan:
-            own = request.of_types(rows, group)
+            own = request.of_types(rows, group, len(self._groups) == 1)
             if len(group) == 1:
                 return self._member(group)._conditional_plan(own)
             return typed_conditional_plan(self._member(group), own)
