@@ -18,6 +18,8 @@ FIGURES = {
     "pines": ["pines"],
     "hamster": ["hamster"],
     "trends": ["trends"],
+    "coverage": ["coverage"],
+    "integration": ["integration"],
     "family_figures": ["family_moments"],
     "sphere_figures": ["sphere_patterns", "sphere_pair_correlations"],
     "cluster_figures": ["white_oaks"],

@@ -48,6 +48,8 @@ def test_links_resolve_and_code_blocks_run(page, tmp_path, monkeypatch):
         ("hamster", "0.01811", 1),
         ("pines", "trend[x^3]", 1),
         ("trends", "misses an effect of x", 1),
+        ("coverage", "Ginibre: above 0 dB", 1),
+        ("integration", "Jinc: the error falls as n^-0.75", 1),
         ("sphere_figures", "Wrote", 2),
         ("cluster_figures", "204.1", 5),
         ("family_figures", "ρ_max = 337", 4),

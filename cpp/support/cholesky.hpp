@@ -27,7 +27,7 @@ public:
       : Cholesky(std::move(signs), {}, fill, control) {}
 
   // The rows that a discrete DPP with the kernel A takes, given a uniform mark for each. A pivot is
-  // the chance of its row given the earlier ones, and loses 1 if that is left out (Poulson 2020).
+  // the chance of its row given the earlier ones, and loses 1 if that is left out.
   static std::vector<Index> draw_subset(const Reals &marks, const Fill &fill, Control &control);
 
   // log |det A| − log |det of its first `given` rows and columns|; −∞ if a pivot has the wrong

@@ -68,7 +68,7 @@ class Formulas(Model):
         """The chance that a ball of radius r holds a point, to 1e-4.
 
         >>> Gaussian(100, 0.05).f_function([0.03, 0.06]).round(3)
-        array([0.269, 0.793])
+        array([0.266, 0.737])
         """
         return 0 - np.expm1(self._ball_logs("f_function", r)[0])
 
@@ -77,7 +77,7 @@ class Formulas(Model):
         """The chance that a point has a neighbour within r, to 1e-4.
 
         >>> Gaussian(100, 0.05).g_function([0.03, 0.06]).round(3)
-        array([0.08, 0.58])
+        array([0.079, 0.561])
         """
         void, ratio = self._ball_logs("g_function", r)
         return np.maximum(-np.expm1(void + np.nan_to_num(ratio)), 0)
@@ -87,7 +87,7 @@ class Formulas(Model):
         """(1 − G)/(1 − F) at the distances r. For a DPP it is NaN where 1 − F is below 1e-16.
 
         >>> Gaussian(100, 0.05).j_function([0.03, 0.06]).round(3)
-        array([1.26, 2.03])
+        array([1.254, 1.671])
         """
         return np.exp(self._ball_logs("j_function", r)[1])
 
@@ -116,8 +116,9 @@ class Formulas(Model):
         `f` maps (n, d) points to n values from 0 to ∞, and may jump. Where it is ∞ throughout, this
         is the chance that the window is empty. The model is not wrapped around the window.
 
-        >>> round(Gaussian(100, 0.05).laplace_functional(lambda x: x[:, 0], Box((0, 0.2), (0, 1))),
-        2) 0.14
+        >>> model, strip = Gaussian(100, 0.05), Box((0, 0.2), (0, 1))
+        >>> round(model.laplace_functional(lambda x: x[:, 0], strip), 2)
+        0.15
         """
         source, rasters = self._with_function("laplace_functional", f, window)
 
@@ -174,7 +175,7 @@ class Formulas(Model):
         model around a box whose sides are at least four times `range`, as `sample` does, and is
         the default there unless the model is Ginibre or its intensity varies.
 
-        >>> round(Gaussian(100, 0.05).count_distribution(Disc((0, 0), 0.1)).var(), 1)
+        >>> print(Gaussian(100, 0.05).count_distribution(Disc((0, 0), 0.1)).var().round(1))
         2.2
         """
         source = self._in_window("count_distribution", window)

@@ -96,6 +96,9 @@ def plot_true_curve(fit: Any, name: str, ax: Any, style: dict[str, Any]) -> Axes
     curves = [model._summary(name, curve.r) for model in models]
     panel = curve.plot(_panels(ax, 0, 1, False)[0], **{"color": INK, "label": "observed", **style})
     add_model_curve(panel, curve.r, np.average(curves, 0, list(map(len, patterns))), "fitted")
+    if name == "J":  # its estimate grows without bound as the estimate of F nears 1
+        top = min(panel.get_ylim()[1], 2.5 * float(np.max(curves)))
+        panel.set_ylim(max(panel.get_ylim()[0], -0.05), top)
     return panel
 
 
