@@ -79,7 +79,13 @@ READINGS = [
 ]
 # These only hold what a function has computed.
 RESULTS = (dpp.Curve, dpp.PerfectSample)
-NOT_FOR_EVERY_MODEL = ("log_likelihood", "papangelou", "sample_conditional", "product_density")
+NOT_FOR_EVERY_MODEL = (
+    "log_likelihood",
+    "papangelou",
+    "sample_conditional",
+    "product_density",
+    "count_distribution",
+)
 REFUSALS = (TypeError, ValueError)
 
 

@@ -32,6 +32,7 @@ from dppstat.spectral._mercer import (
     QUICK,
     Factor,
     Mercer,
+    NotSemidefinite,
     node_phases,
     require_rank,
     within_cell,
@@ -142,7 +143,13 @@ def _spectrum(scene: _Scene, mesh: Mesh, nodes: Array) -> Mercer:
         )
 
     diagonal = roots**2 * np.maximum(outside.at_zero(nodes) - _row_products(cross, solved), 0)
-    mercer = Factor(mesh, entries, diagonal, QUICK).diagonalised(None)
+    try:
+        mercer = Factor(mesh, entries, diagonal, QUICK).diagonalised(None)
+    except NotSemidefinite:
+        raise ValueError(
+            "the given points are all but impossible for a model this close to its bound: they are "
+            "too few for its intensity, or too uneven. Lower alpha, or fit the model to them"
+        ) from None
     if (error := max(change / 3, mercer.error, outside.aliasing)) > 2 * DOUBTFUL:
         doubt(
             f"the region is filled in only to about {error:.2g} of the intensity: it is large, or "
@@ -164,7 +171,8 @@ def _aliased(model: KernelMatrix, cell: float) -> float:
 
 def _cell_aliasing(model: RadialKernel, eigenvalue: float) -> float:
     """A lattice with this step integrates products of two kernels, but for so much of them."""
-    if model.shape.twist:
+    if model.shape.twist:  # near its bound, very many modes magnify the error
+        eigenvalue *= max(1 - model.peak, 0.02)
         return math.pi * model.alpha / math.sqrt(2 * math.log(max(model.peak / eigenvalue, 2)))
     alone, together = (
         model.shape.frequency_above(min(level / model.gain, model.shape.peak / 2))

@@ -127,4 +127,4 @@ def _bessel_rows(first: float, count: int, z: Array) -> Array:
     for row in range(len(ratios) - 2, 0, -1):
         ratios[row] = z / (2 * (first + row) - z * ratios[row + 1])
     ratios[0] = scipy.special.jv(first, z)
-    return np.cumprod(ratios[:count], axis=0)
+    return np.cumprod(ratios[:count], axis=0, dtype=float)

@@ -70,7 +70,7 @@ class GinibreShape(RadialShape):
         raise NotImplementedError("the Ginibre kernel has no spectral density")
 
     @property
-    def levels(self) -> tuple[Array, Array]:  # type: ignore[override]
+    def levels(self) -> tuple[Array, Array]:
         return np.array([math.pi]), np.ones(1)
 
 

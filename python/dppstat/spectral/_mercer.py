@@ -37,6 +37,10 @@ _BLOCK_ENTRIES = 200_000  # in one call of a kernel, so that its temporaries sta
 _REMEDY = "use a smaller window, a larger tolerance, or a stationary family"
 
 
+class NotSemidefinite(ValueError):
+    pass
+
+
 @dataclass(frozen=True, eq=False)
 class Mercer:
     window: Window
@@ -230,7 +234,7 @@ class Factor:
         least = scipy.linalg.eigvalsh(self._weighted(near, near), subset_by_index=(0, 0))[0]
         if least < -1e-6 * max(float(np.abs(self._masses).sum()) / 100, self._masses.max()):
             bound = " or below" if len(near) < len(nodes) else ""
-            raise ValueError(
+            raise NotSemidefinite(
                 f"the kernel is not positive semidefinite on {self.mesh.window}: it has an "
                 f"eigenvalue of {least:.3g}{bound}, and those of a DPP lie in [0, 1]"
             )

@@ -122,7 +122,7 @@ def _shell_sums(pattern: PointPattern, edges: Array) -> tuple[Array, Array]:
     weights = (np.where(axes[0] > 0, 2.0, 1.0) * (sizes > 0)).ravel()
     shells = np.searchsorted(edges, sizes.ravel() * (1 + 1e-9))  # rounding moves none off an edge
     sums, counts = (
-        np.bincount(shells, weights * x, len(edges) + 1)[1:-1]
+        np.bincount(shells, weights * x, len(edges) + 1)[1:-1].astype(float)
         for x in (np.abs(amplitudes.ravel()) ** 2, len(pattern))
     )
     return sums, counts

@@ -21,7 +21,7 @@ from dppstat.likelihood.window._split import split_kernel
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._pair_integral import TOLERANCE, cells_for, on_lattice, pair_integral
 from dppstat.spectral._radial import RadialKernel
-from dppstat.support._checks import Array, Function
+from dppstat.support._checks import Function
 from dppstat.support._machine import fits_in_memory, thread_count
 from dppstat.support._warnings import doubt
 
@@ -92,7 +92,7 @@ def _on_nodes(
     parts = (np.abs(counts) * scipy.ndimage.maximum_filter(np.abs(p), 2 * margin + 1) ** 2).ravel()
     order = np.argsort(parts, kind="stable")
     kept = np.sort(order[np.cumsum(parts[order]) > min(_NEGLIGIBLE, parts.sum() / 2)])
-    sites: Array = cell * np.column_stack(np.unravel_index(kept, p.shape))
+    sites = (cell * np.column_stack(np.unravel_index(kept, p.shape))).astype(float)
     patches, weights = cover(sites, halo), counts.ravel()[kept]
     if patches.cost > _MOST_COST or not fits_in_memory(20.0 * patches.largest**2):
         return None
