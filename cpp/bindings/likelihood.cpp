@@ -1,3 +1,5 @@
+#include <pybind11/complex.h>
+
 #include "bindings/arrays.hpp"
 #include "geometry/window.hpp"
 #include "likelihood/blur.hpp"
@@ -20,17 +22,28 @@ std::vector<Index> to_indices(const Indices &array) {
   return {array.data(), array.data() + array.size()};
 }
 
+template <class T>
+py::array entries_of(const BorderedMatrix &matrix, const Indices &first, const Indices &second) {
+  const auto rows = to_indices(first), columns = to_indices(second);
+  const std::vector<T> entries = released(
+      1, [&](Control &control) { return bordered_entries<T>(matrix, rows, columns, control); });
+  return py::array_t<T>({length(rows), length(columns)}, entries.data());
+}
+
 void bind_patches(py::module_ &module) {
   py::class_<Patches>(module, "Patches")
-      .def(py::init([](const Indices &members, const Indices &starts, const Indices &given) {
-        return Patches{to_indices(members), to_indices(starts), to_indices(given)};
+      .def(py::init([](const Indices &members, const Indices &starts, const Indices &given,
+                       const Indices &lefts) {
+        return Patches{to_indices(members), to_indices(starts), to_indices(given),
+                       to_indices(lefts)};
       }));
   py::class_<BorderedMatrix>(module, "BorderedMatrix")
       .def(py::init([](const Array &sites, Index point_count, const Array &scales,
                        const Indices &kinds, std::vector<RadialTable> smooth,
-                       std::vector<std::vector<RadialTable>> series) {
-        return BorderedMatrix{to_points(sites),  point_count,       to_reals(scales),
-                              to_indices(kinds), std::move(smooth), std::move(series)};
+                       std::vector<std::vector<RadialTable>> series, double twist) {
+        return BorderedMatrix{
+            to_points(sites),  point_count, to_reals(scales), to_indices(kinds), std::move(smooth),
+            std::move(series), twist};
       }))
       .def("log_dets",
            [](const BorderedMatrix &matrix, const Patches &patches, bool with_slopes, int threads) {
@@ -40,13 +53,16 @@ void bind_patches(py::module_ &module) {
              return py::make_tuple(to_array(std::move(result.values)),
                                    to_array(std::move(result.slopes)));
            })
+      .def("explained",
+           [](const BorderedMatrix &matrix, const Patches &patch, Index count, int threads) {
+             return to_array(released(threads, [&](Control &control) {
+               return explained_by_patch(matrix, patch, count, control);
+             }));
+           })
       .def("entries",
-           [](const BorderedMatrix &matrix, const Indices &first, const Indices &second) {
-             const auto rows = to_indices(first), columns = to_indices(second);
-             const auto work = [&](Control &control) {
-               return bordered_entries(matrix, rows, columns, control);
-             };
-             return to_array(released(1, work), {length(rows), length(columns)});
+           [](const BorderedMatrix &matrix, const Indices &rows, const Indices &columns) {
+             return matrix.twist == 0 ? entries_of<double>(matrix, rows, columns)
+                                      : entries_of<std::complex<double>>(matrix, rows, columns);
            });
 }
 

@@ -19,8 +19,8 @@ void bind_tables(py::module_ &module) {
     });
   });
   module.def("interpolate", [](const Array &samples, const Array &positions) {
-    return map_array(positions, [data = samples.data(), size = samples.size()](
-                                    const double *x, Index count, double *out) {
+    return map_array(positions, [data = samples.data(),
+                                 size = samples.size()](const double *x, Index count, double *out) {
       for (Index i = 0; i < count; ++i) out[i] = interpolate(data, size, x[i]);
     });
   });
@@ -40,8 +40,9 @@ void bind_tables(py::module_ &module) {
                return to_array(std::move(lattice), cells);
              });
   py::class_<RadialTable>(module, "RadialTable").def(py::init<>());
-  module.def("radial_nodes",
-             [](int first, int last, int bits) { return to_array(radial_nodes(first, last, bits)); });
+  module.def("radial_nodes", [](int first, int last, int bits) {
+    return to_array(radial_nodes(first, last, bits));
+  });
   module.def("radial_tables", [](int first, int bits, const Array &values, double error) {
     if (values.ndim() != 2 || values.shape(1) % RadialTable::terms != 1)
       throw py::value_error("the values do not suit the nodes");
@@ -106,15 +107,15 @@ void bind_transforms(py::module_ &module) {
              return std::pair(to_array(std::move(part.odds), {pairs, frequencies.size()}),
                               part.hazard);
            })
-      .def("lattice",
-           [](const Ewald &self, const Array &frequencies, const Array &spectra,
-              const std::vector<Index> &counts, double volume, double cap, double error, bool summed) {
-             LatticePart part = released(
-                 1, [&, k = to_reals(frequencies), values = to_reals(spectra)](Control &control) {
-                   return self.lattice(k, values, counts, volume, cap, error, summed, control);
-                 });
-             return std::tuple(part.tables, part.hazard, to_array(std::move(part.strong)));
-           });
+      .def("lattice", [](const Ewald &self, const Array &frequencies, const Array &spectra,
+                         const std::vector<Index> &counts, double volume, double cap, double error,
+                         bool summed) {
+        LatticePart part = released(
+            1, [&, k = to_reals(frequencies), values = to_reals(spectra)](Control &control) {
+              return self.lattice(k, values, counts, volume, cap, error, summed, control);
+            });
+        return std::tuple(part.tables, part.hazard, to_array(std::move(part.strong)));
+      });
 }
 
 void bind_sphere_series(py::module_ &module) {

@@ -43,7 +43,8 @@ private:
     } else {
       std::array<int, tile_rows> rows; // NOLINT(*-member-init): filled up to count below
       Lanes<double> near = Lanes<double>::Zero();
-      const Index count = select_between(squares.data(), last - first, -1, end_, near.data(), rows.data());
+      const Index count =
+          select_between(squares.data(), last - first, -1, end_, near.data(), rows.data());
       kernel_.radial.evaluate(near.data(), (count + 3) / 4 * 4);
       std::fill(out, out + (last - first), 0.0);
       for (Index k = 0; k < count; ++k) out[rows[k]] = near[k];
@@ -74,10 +75,11 @@ private:
 
 Factorisation factor_kernel(const PairKernel &kernel, const Points &points, const Points &rows,
                             Control &control) {
-  const Cholesky<double>::Fill pairs =
-      TorusColumns::suits(kernel)
-          ? TorusColumns(kernel, points)
-          : Cholesky<double>::from_entries([&](Index i, Index j) { return kernel(points[i], points[j]); });
+  const Cholesky<double>::Fill pairs = TorusColumns::suits(kernel)
+                                           ? TorusColumns(kernel, points)
+                                           : Cholesky<double>::from_entries([&](Index i, Index j) {
+                                               return kernel(points[i], points[j]);
+                                             });
   const Cholesky<double> factor(Reals(points.size(), 1.0), pairs, control);
   if (factor.log_det() == -infinity) return {-infinity, {}};
   const auto entry = Cholesky<double>::from_entries([&](Index i, Index j) { return rows[i][j]; });

@@ -5,12 +5,14 @@
 namespace dppstat {
 namespace {
 
+using Complex = std::complex<double>;
+
 // One patch's rows of M, gathered so that a column is filled from contiguous memory.
-class Patch {
+template <class T> class Patch {
 public:
-  Patch(const BorderedMatrix &matrix, const Index *members, Index size)
-      : matrix_(matrix), members_(members), sites_(size + tile_rows, matrix.sites.dim), scales_(size + tile_rows),
-        signs_(size) {
+  Patch(const BorderedMatrix &matrix, const Index *members, const Index *lefts, Index size)
+      : matrix_(matrix), members_(members), lefts_(lefts),
+        sites_(size + tile_rows, matrix.sites.dim), scales_(size + tile_rows), signs_(size) {
     sites_.bottomRows(tile_rows).setZero();
     scales_.tail(tile_rows).setZero();
     for (Index i = 0; i < size; ++i) {
@@ -22,34 +24,38 @@ public:
     }
   }
 
-  [[nodiscard]] Cholesky<double> factor(Control &control) const {
-    const auto fill = [this](Index first, Index last, Index column, double *out) {
-      fill_column(first, last, column, out);
+  [[nodiscard]] Cholesky<T> factor(Control &control) const {
+    const auto fill = [this](Index first, Index last, Index column, T *out) {
+      if constexpr (std::is_same_v<T, double>) {
+        fill_column(first, last, column, out);
+      } else {
+        fill_twisted_column(first, last, column, out);
+      }
     };
-    return {signs_, fill, control};
+    return {signs_, fill, control, lefts_};
   }
 
   // d log |det M| = tr(M⁻¹ dM), and the rows y of L⁻¹ past `given` make up what M⁻¹ has beyond
-  // the inverse of the given part: Σ ± y yᵀ.
-  void find_slopes(const Cholesky<double> &factor, Index given, double *slopes,
-                   Control &control) const {
+  // the inverse of the given part: Σ ± yᴴ y.
+  void find_slopes(const Cholesky<T> &factor, Index given, double *slopes, Control &control) const {
     const Index size = length(signs_), first = given / tile_rows, count = length(points_);
-    const Eigen::MatrixXd change = change_between_points();
+    const Matrix change = change_between_points();
     Eigen::MatrixXd parts = Eigen::MatrixXd::Zero(size, tiles_for(size) - first);
     control.parallel_for(parts.cols(), [&](Index part) {
       const Index top = (first + part) * tile_rows;
-      const Tile<double> rows = factor.inverse_rows(first + part);
+      const Tile<T> rows = factor.inverse_rows(first + part);
       Lanes<double> signs = Lanes<double>::Zero();
       for (Index i = std::max(top, given); i < std::min(top + tile_rows, size); ++i)
         signs[i - top] = signs_[i];
       for (Index i = 0; i < std::min(top + tile_rows, size); ++i)
-        parts(i, part) = (signs * rows.col(i).array().square()).sum();
-      Tile<double> at_points = Tile<double>::Zero(tile_rows, count);
+        parts(i, part) = (signs * rows.col(i).array().abs2()).sum();
+      Tile<T> at_points = Tile<T>::Zero(tile_rows, count);
       for (Index a = 0; a < count && points_[a] < rows.cols(); ++a)
         at_points.col(a) = rows.col(points_[a]);
-      const Tile<double> changed = at_points * change;
+      const Tile<T> changed = at_points * change;
       for (Index a = 0; a < count; ++a)
-        parts(points_[a], part) = (signs * at_points.col(a).array() * changed.col(a).array()).sum();
+        parts(points_[a], part) =
+            (signs * (at_points.col(a).array().conjugate() * changed.col(a).array()).real()).sum();
     });
     for (Index i = 0; i < size; ++i)
       slopes[i] =
@@ -57,6 +63,8 @@ public:
   }
 
 private:
+  using Matrix = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>;
+
   [[nodiscard]] bool is_point(Index i) const { return members_[i] < matrix_.point_count; }
 
   void fill_column(Index first, Index last, Index column, double *out) const {
@@ -78,13 +86,24 @@ private:
     }
     auto row = std::lower_bound(points_.begin(), points_.end(), first);
     for (; row != points_.end() && *row < last; ++row)
-      out[*row - first] = matrix_.between_points(members_[*row], members_[column], squares[*row - first]);
+      out[*row - first] =
+          matrix_.between_points(members_[*row], members_[column], squares[*row - first]);
+  }
+
+  void fill_twisted_column(Index first, Index last, Index column, Complex *out) const {
+    Lanes<double> moduli = Lanes<double>::Zero();
+    fill_column(first, last, column, moduli.data());
+    const Lanes<double> areas = sites_.col(1).segment<tile_rows>(first) * sites_(column, 0) -
+                                sites_.col(0).segment<tile_rows>(first) * sites_(column, 1);
+    Lanes<Complex> values;
+    set_from_polar<double>(values.data(), moduli, areas * (matrix_.twist / (2 * pi)));
+    std::copy_n(values.data(), last - first, out);
   }
 
   // 2 dM(a, b) / d log scale_a², over the patch's points.
-  [[nodiscard]] Eigen::MatrixXd change_between_points() const {
+  [[nodiscard]] Matrix change_between_points() const {
     const Index count = length(points_);
-    Eigen::MatrixXd change(count, count);
+    Matrix change(count, count);
     for (Index a = 0; a < count; ++a) {
       for (Index b = 0; b <= a; ++b) {
         const Index i = members_[points_[a]], j = members_[points_[b]];
@@ -95,21 +114,44 @@ private:
         double sum = 0;
         for (Index m = length(series) - 1; m > 0; --m)
           sum = scale * (sum + static_cast<double>(m) * series[m](squared));
-        change(a, b) = change(b, a) = sum;
+        change(a, b) = sum * matrix_.phase<T>(i, j);
+        change(b, a) = Eigen::numext::conj(change(a, b));
       }
     }
     return change;
   }
 
   const BorderedMatrix &matrix_;
-  const Index *members_;
+  const Index *members_, *lefts_;
   Eigen::ArrayXXd sites_; // (size and a tile of padding, dim)
   Eigen::ArrayXd scales_; // 1 at the points
   Reals signs_;
   std::vector<Index> points_; // the rows that are points
 };
 
+template <class T>
+Patch<T> patch_of(const BorderedMatrix &matrix, const Patches &patches, Index k) {
+  const Index start = patches.starts[k];
+  return {matrix, patches.members.data() + start,
+          patches.lefts.empty() ? nullptr : patches.lefts.data() + start,
+          patches.starts[k + 1] - start};
+}
+
+// Runs work(T()), with T the type of M's entries.
+template <class Work> auto with_scalar(const BorderedMatrix &matrix, const Work &work) {
+  return matrix.twist == 0 ? work(0.0) : work(Complex());
+}
+
 } // namespace
+
+template <class T>
+T BorderedMatrix::phase([[maybe_unused]] Index i, [[maybe_unused]] Index j) const {
+  if constexpr (std::is_same_v<T, double>) {
+    return 1;
+  } else {
+    return std::polar(1.0, twist * (sites[i][1] * sites[j][0] - sites[i][0] * sites[j][1]));
+  }
+}
 
 double BorderedMatrix::operator()(Index i, Index j) const {
   const double squared = squared_distance(sites[i], sites[j], sites.dim);
@@ -126,25 +168,47 @@ Conditionals patch_log_dets(const BorderedMatrix &matrix, const Patches &patches
   Conditionals result{Reals(count), Reals(with_slopes ? matrix.sites.size() : 0)};
   Reals slopes(with_slopes ? patches.members.size() : 0);
   control.parallel_for(count, [&](Index k) {
-    const Index start = patches.starts[k];
-    const Patch patch(matrix, patches.members.data() + start, patches.starts[k + 1] - start);
-    const Cholesky<double> factor = patch.factor(control);
-    result.values[k] = factor.log_det(patches.given[k]);
-    if (with_slopes && result.values[k] > -infinity)
-      patch.find_slopes(factor, patches.given[k], slopes.data() + start, control);
+    with_scalar(matrix, [&](auto zero) {
+      const auto patch = patch_of<decltype(zero)>(matrix, patches, k);
+      const auto factor = patch.factor(control);
+      result.values[k] = factor.log_det(patches.given[k]);
+      if (with_slopes && result.values[k] > -infinity)
+        patch.find_slopes(factor, patches.given[k], slopes.data() + patches.starts[k], control);
+    });
   });
   for (Index i = 0; i < length(slopes); ++i) result.slopes[patches.members[i]] += slopes[i];
   return result;
 }
 
-Reals bordered_entries(const BorderedMatrix &matrix, const std::vector<Index> &rows,
-                       const std::vector<Index> &columns, Control &control) {
+Reals explained_by_patch(const BorderedMatrix &matrix, Patches patch, Index count,
+                         Control &control) {
+  for (Index &member : patch.members) member += count;
+  return with_scalar(matrix, [&](auto zero) {
+    using T = decltype(zero);
+    const Cholesky<T> factor = patch_of<T>(matrix, patch, 0).factor(control);
+    if (factor.log_det() == -infinity) return Reals(count, undefined);
+    const auto entry = [&](Index i, Index place) {
+      return matrix(i, patch.members[place]) * matrix.phase<T>(i, patch.members[place]);
+    };
+    return factor.quadratic_diagonal(count, Cholesky<T>::from_entries(entry), control);
+  });
+}
+
+template <class T>
+std::vector<T> bordered_entries(const BorderedMatrix &matrix, const std::vector<Index> &rows,
+                                const std::vector<Index> &columns, Control &control) {
   const Index width = length(columns);
-  Reals entries(length(rows) * width);
+  std::vector<T> entries(length(rows) * width);
   control.parallel_for(length(rows), [&](Index i) {
-    for (Index j = 0; j < width; ++j) entries[i * width + j] = matrix(rows[i], columns[j]);
+    for (Index j = 0; j < width; ++j)
+      entries[i * width + j] = matrix(rows[i], columns[j]) * matrix.phase<T>(rows[i], columns[j]);
   });
   return entries;
 }
+
+template Reals bordered_entries(const BorderedMatrix &, const std::vector<Index> &,
+                                const std::vector<Index> &, Control &);
+template std::vector<Complex> bordered_entries(const BorderedMatrix &, const std::vector<Index> &,
+                                               const std::vector<Index> &, Control &);
 
 } // namespace dppstat

@@ -71,7 +71,8 @@ template <class T> void Cholesky<T>::fill_strip(Index t, const Index *lefts, con
 }
 
 template <class T>
-std::vector<Index> Cholesky<T>::draw_subset(const Reals &marks, const Fill &fill, Control &control) {
+std::vector<Index> Cholesky<T>::draw_subset(const Reals &marks, const Fill &fill,
+                                            Control &control) {
   const Cholesky factor(Reals(marks.size(), 1.0), marks, nullptr, fill, control);
   std::vector<Index> rows;
   for (Index i = 0; i < factor.size_; ++i)
@@ -91,7 +92,8 @@ template <class T> double Cholesky<T>::log_det(Index given) const {
 
 // `pivots` is strip j of −L S. The strip has so many rows, and is 0 before its block `first`.
 template <class T>
-void Cholesky<T>::solve_block(Strip &strip, Index rows, const Tile<T> &pivots, Index first, Index j) {
+void Cholesky<T>::solve_block(Strip &strip, Index rows, const Tile<T> &pivots, Index first,
+                              Index j) {
   [[maybe_unused]] const FlushSubnormals flush;
   const Index left = j * tile_rows, skipped = first * tile_rows;
   add_inner(strip.at(0, left), strip.at(0, skipped), &pivots(0, skipped), left - skipped, tile_rows,
@@ -104,7 +106,8 @@ void Cholesky<T>::solve_block(Strip &strip, Index rows, const Tile<T> &pivots, I
     for (Index row = 0; row < rows; row += 8) {
       Eigen::Array<T, 8, panel> part = block.template block<8, panel>(row, start);
       for (Index c = 0; c < panel; ++c) {
-        for (Index k = 0; k < c; ++k) part.col(c) += part.col(k) * conj(diagonal(start + c, start + k));
+        for (Index k = 0; k < c; ++k)
+          part.col(c) += part.col(k) * conj(diagonal(start + c, start + k));
         part.col(c) *= scales[start + c];
       }
       block.template block<8, panel>(row, start) = part;
@@ -123,7 +126,8 @@ template <class T> bool Cholesky<T>::factor_diagonal(Index j, const Reals &marks
               left + start - skipped, panel, {start, rows});
     for (Index c = start; c < std::min(start + panel, rows); ++c) {
       Lanes<T> column = strip.col(left + c);
-      for (Index k = left + start; k < left + c; ++k) column += strip.col(k).array() * conj(pivots(c, k));
+      for (Index k = left + start; k < left + c; ++k)
+        column += strip.col(k).array() * conj(pivots(c, k));
       if (!marks.empty() && marks[left + c] > std::real(column[c])) {
         column[c] -= 1;
         signs_[left + c] = -1;
@@ -143,7 +147,8 @@ template <class T>
 Tile<T> Cholesky<T>::solved_rows(Index t, Index count, const Fill &fill, Control &control) const {
   const Index top = t * tile_rows, rows = rows_in(count, t);
   Strip solved{Tile<T>::Zero(tile_rows, length(signs_))};
-  for (Index column = 0; column < size_; ++column) fill(top, top + rows, column, solved.at(0, column));
+  for (Index column = 0; column < size_; ++column)
+    fill(top, top + rows, column, solved.at(0, column));
   Tile<T> pivots(tile_rows, length(signs_));
   for (Index j = 0; j < length(strips_); ++j) {
     control.check();
@@ -158,7 +163,8 @@ Tile<T> Cholesky<T>::solved_rows(Index t, Index count, const Fill &fill, Control
 template <class T>
 std::vector<T> Cholesky<T>::quadratic_form(Index count, const Fill &fill, Control &control) const {
   std::vector<Tile<T>> solved(tiles_for(count));
-  control.parallel_for(length(solved), [&](Index t) { solved[t] = solved_rows(t, count, fill, control); });
+  control.parallel_for(length(solved),
+                       [&](Index t) { solved[t] = solved_rows(t, count, fill, control); });
 
   std::vector<T> form(count * count);
   Eigen::Map<Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>> out(form.data(), count, count);
@@ -204,8 +210,8 @@ template <class T> Tile<T> Cholesky<T>::inverse_rows(Index t) const {
       block.col(c) = column * (1 / std::real(diagonal(c, c)));
     }
     const Square<T> negated = -block;
-    add_combination(block_of(rows, strip.first).data(), negated.data(), strip.tile(strip.first).data(),
-                    tile_rows, (j - strip.first) * tile_rows);
+    add_combination(block_of(rows, strip.first).data(), negated.data(),
+                    strip.tile(strip.first).data(), tile_rows, (j - strip.first) * tile_rows);
   }
   return rows;
 }

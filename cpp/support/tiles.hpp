@@ -57,7 +57,8 @@ template <class T> struct Blocking {
 
 // c(:, j) += Σ_k a(:, k) b[k·KStep + j·JStep] for j < Width. With KStep > 1, b is conjugated.
 template <Index KStep, Index JStep, int Width, class T>
-EIGEN_ALWAYS_INLINE void register_block(T *c_tile, const T *a_tile, const T *b_tile, Index depth, TileRows rows) {
+EIGEN_ALWAYS_INLINE void register_block(T *c_tile, const T *a_tile, const T *b_tile, Index depth,
+                                        TileRows rows) {
   using namespace Eigen::internal;
   using B = Blocking<T>;
   using Packet = typename B::Packet;
@@ -112,7 +113,8 @@ void multiply_add(T *c, const T *a, const T *b, Index depth, Index width, TileRo
 } // namespace detail
 
 // Inner products of rows: c (32 × count) += a (32 × depth) · b(0:count, 0:depth)ᴴ.
-template <class T> void add_inner(T *c, const T *a, const T *b, Index depth, Index count, TileRows rows = {}) {
+template <class T>
+void add_inner(T *c, const T *a, const T *b, Index depth, Index count, TileRows rows = {}) {
   constexpr Index in_cache =
       std::max<Index>(384 / sizeof(T), 32); // columns that share the L1 cache
   for (Index k = 0; k < depth; k += in_cache)

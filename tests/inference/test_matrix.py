@@ -27,10 +27,11 @@ SMOOTH = (dpp.Gaussian, dpp.Matern, dpp.Cauchy, dpp.PowerExponential, dpp.Bessel
 REFUSED = {
     **{family: {} for family in SMOOTH},
     dpp.Jinc: {("trend", "by_type"): "as Bessel", ("trend", "anisotropic"): "as Bessel"},
+    dpp.Ginibre: {("by_type",): "stationary DPP families"},
     dpp.Poisson: {("anisotropic",): "no direction", ("groups",): "has none"},
     **{
         family: {("by_type",): "stationary DPP families", ("anisotropic",): "stationary DPP family"}
-        for family in (dpp.Ginibre, dpp.Thomas, dpp.GaussianDPPThomas, dpp.sphere.WendlandC2)
+        for family in (dpp.Thomas, dpp.GaussianDPPThomas, dpp.sphere.WendlandC2)
     },
     **{
         family: {("anisotropic",): "stationary DPP family"}

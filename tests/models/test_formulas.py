@@ -10,6 +10,7 @@ from scipy import integrate, spatial, special
 
 import dppstat as dpp
 from dppstat.models import _formulas
+from dppstat.models.euclidean import _ginibre
 from dppstat.spectral import _balls, _counts
 from dppstat.summaries import _structure
 from oracles import UNIT, Z_LIMIT, bernoulli_sum_pmf, count_p_value, cube, letter_r, z_score
@@ -351,7 +352,7 @@ def test_refusals(call, message):
         call()
 
 
-@pytest.mark.parametrize("module", [_formulas, _structure])
+@pytest.mark.parametrize("module", [_formulas, _ginibre, _structure])
 def test_the_examples_in_the_docstrings(module):
     failed, tried = doctest.testmod(module, extraglobs=vars(dpp))
     assert tried > failed == 0

@@ -35,6 +35,7 @@ class TermOptions:
     rasters: tuple[Raster, ...] | None = None
     tolerance: float = 1e-3
     searching: bool = False
+    stretched: bool = False  # the models are the family's under a linear map
 
 
 class Term:

@@ -70,7 +70,7 @@ class Anisotropic:
         return dataclasses.replace(traits, methods=("likelihood",), refusal=refusal)
 
     def _term(self, pattern: PointPattern, options: TermOptions) -> Term:
-        return self.family._term(pattern, options)
+        return self.family._term(pattern, dataclasses.replace(options, stretched=True))
 
     def _search_space(self, request: Request) -> SearchSpace:
         """The family's own with the least stretch, and from there the stretch too."""

@@ -149,7 +149,7 @@ class Model(_Frozen, Fittable):
         return self._term(pattern, TermOptions(tolerance=tolerance)).verified(self)
 
     def _components(self, window: Window) -> tuple[Component, ...] | None:
-        """Of a stationary DPP with a real kernel, or of a Poisson process."""
+        """Of a stationary DPP, or of a Poisson process."""
         return None
 
     def _no_wrapping(self, window: Window) -> str | None:

@@ -67,7 +67,7 @@ class _Thinning(_Derived, Conditioned, Formulas):
         if base._components(window) is None:
             raise ValueError(
                 f"a thinned {type(base).__name__} has no tractable likelihood; that needs a "
-                "stationary DPP with a real kernel, or a Poisson process"
+                "stationary DPP or a Poisson process"
             )
         levels = base._intensities(window)
 

@@ -255,6 +255,11 @@ class RadialKernel:
         """∫ |C|²/ρ."""
         return min(self.gain * self.shape.squared_mass, 1.0)
 
+    @property
+    def band(self) -> float:
+        """The distance at which a complex kernel has fallen to 1e-6. A real one has no such use."""
+        return 5.3 * self.alpha if self.shape.twist else math.inf
+
     def widest_cell(self, eigenvalue: float, cycles: float) -> float:
         """The side of a lattice's cell that spans so many cycles of the last mode above a level."""
         if self.shape.twist:  # every mode has the one eigenvalue, and the width α

@@ -33,6 +33,7 @@ class Resolution:
     share: float = 1.0  # of the blocks; below 1, the value is an estimate from a sample
     channels: Channels = dataclasses.field(default_factory=Channels)
     frame: tuple[float, float] | None = None  # the stretch for which the nodes are settled
+    band: float = math.inf  # where a complex kernel ends
 
 
 class Discretised:
@@ -55,7 +56,9 @@ class Discretised:
         self._rule = rule = window_rule(window, resolution.cell)
         nodes = np.repeat(rule.nodes, resolution.channels.count, axis=0)
         self._sites = np.vstack([points - window.low, nodes])
-        self.cover = cover(self._sites, resolution.halo, resolution.share)
+        self.cover = cover(
+            self._sites, resolution.halo, resolution.share, resolution.band, len(points)
+        )
         self._reach = self.cover.reach + 4 * resolution.cell
         self._edges = EdgeTerms(window, rule, self.cover.halo, self._reach)
         self._near_edge, self._outside = self._outside_at(points)
@@ -112,15 +115,14 @@ class Discretised:
         count, types, size = self._count, self._types, len(kernel.kernels)
         volume, intensities = self._window.volume, kernel.intensities[:, None]
         threads = thread_count() if self.cover.cost > 1e8 else 1  # waking others would cost more
-        needed = (12.0 if with_slopes else 4.5) * self.cover.largest**2
+        needed = (24.0 if with_slopes else 9.0) * self.cover.entries
         require_memory(needed, "the likelihood in this window", "use a smaller window")
         split, losses = self._split_and_losses(kernel)
         at_points, at_nodes, at_samples = self._parts(split, retention)
         weights, kinds = self._node_weights(split, at_nodes), self._kinds(split)
         shares = split.felt[types].T * at_points[:size]
         around = shares.sum(axis=0)
-        scales = _signed_roots(np.append(around, weights))
-        matrix = _core.BorderedMatrix(self._sites, count, scales, kinds, split.smooth, split.series)
+        matrix = split.bordered(self._sites, count, np.append(around, weights), kinds)
         log_dets, slopes = matrix.log_dets(self.cover.patches, with_slopes, threads)
 
         # The nodes' count of resolved points gives way to the exact count of all.
@@ -160,22 +162,37 @@ class Discretised:
         """The factor by which a point of each type at each place, where the retentions are `kept`,
         multiplies the density: its Schur complement in the bordered matrix of the sites around it.
         """
-        count, extra, halo = self._count, len(places), self.cover.halo
+        count, extra = self._count, len(places)
         split, losses = self._split_and_losses(kernel)
         at_points, at_nodes, _ = self._parts(split, retention)
         both = np.hstack([kept, at_points[: len(kept)]])
         around = (split.felt[np.append(types, self._types)].T * both).sum(axis=0)
-        scales = _signed_roots(np.append(around, self._node_weights(split, at_nodes)))
+        weights = np.append(around, self._node_weights(split, at_nodes))
         shifted, kinds = places - self._window.low, np.append(types, self._kinds(split))
-        matrix = _core.BorderedMatrix(
-            np.vstack([shifted, self._sites]),
-            extra + count,
-            scales,
-            kinds,
-            split.smooth,
-            split.series,
+        matrix = split.bordered(np.vstack([shifted, self._sites]), extra + count, weights, kinds)
+        diagonal = np.array(
+            [matrix.entries(row, row)[0, 0].real for row in np.arange(extra)[:, None]]
         )
-        diagonal = np.array([matrix.entries(row, row)[0, 0] for row in np.arange(extra)[:, None]])
+        diagonal -= self._explained(matrix, shifted)
+        lost = _point_losses(losses, types, *self._outside_at(places)) * around[:extra]
+        own = kernel.intensities[types] * kept[types, np.arange(extra)]
+        return own * np.maximum(diagonal, 0) * np.exp(-lost)
+
+    def _explained(self, matrix: _core.BorderedMatrix, shifted: Array) -> Array:
+        """What the sites around take from the diagonal, for the places that lead the matrix."""
+        extra, halo = len(shifted), self.cover.halo
+        if halo == math.inf and self._resolution.band < math.inf:
+            require_memory(
+                9.0 * self.cover.entries, "the conditional intensity", "use fewer points"
+            )
+            explained = matrix.explained(self.cover.patches, extra, thread_count())
+            if np.isnan(explained).any():
+                raise ValueError(
+                    "the pattern is all but impossible for a model this close to its bound, and "
+                    "its conditional intensity is lost to rounding; lower alpha"
+                )
+            return explained
+        explained = np.zeros(extra)
         tree = scipy.spatial.KDTree(self._sites)
         cells, block = np.unique(np.floor(shifted / halo), axis=0, return_inverse=True)
         order = np.argsort(block.ravel(), kind="stable")
@@ -188,14 +205,9 @@ class Discretised:
             factor = scipy.linalg.lu_factor(matrix.entries(near, near), overwrite_a=True)
             for batch in np.array_split(rows, math.ceil(len(rows) / 1024)):
                 cross = matrix.entries(near, batch)
-                diagonal[batch] -= (cross * scipy.linalg.lu_solve(factor, cross)).sum(axis=0)
-        lost = _point_losses(losses, types, *self._outside_at(places)) * around[:extra]
-        own = kernel.intensities[types] * kept[types, np.arange(extra)]
-        return own * np.maximum(diagonal, 0) * np.exp(-lost)
-
-
-def _signed_roots(x: Array) -> Array:
-    return np.copysign(np.sqrt(np.abs(x)), x)
+                solved = scipy.linalg.lu_solve(factor, cross)
+                explained[batch] = (cross.conj() * solved).sum(axis=0).real
+        return explained
 
 
 def _point_losses(

@@ -93,21 +93,14 @@ def _on_nodes(
     order = np.argsort(parts, kind="stable")
     kept = np.sort(order[np.cumsum(parts[order]) > min(_NEGLIGIBLE, parts.sum() / 2)])
     sites = (cell * np.column_stack(np.unravel_index(kept, p.shape))).astype(float)
-    patches, weights = cover(sites, halo), counts.ravel()[kept]
-    if patches.cost > _MOST_COST or not fits_in_memory(20.0 * patches.largest**2):
+    patches, weights = cover(sites, halo, band=kernel.band), counts.ravel()[kept]
+    if patches.cost > _MOST_COST or not fits_in_memory(40.0 * patches.entries):
         return None
     model, reach = KernelMatrix((kernel,)), patches.reach + 4 * cell
     split = split_kernel(model, Channels(), cell, cell, reach, False)
 
     def beyond_first(share: float) -> float:
-        matrix = _core.BorderedMatrix(
-            sites,
-            0,
-            np.sign(weights) * np.sqrt(np.abs(share * weights)),
-            np.zeros(len(sites), int),
-            split.smooth,
-            split.series,
-        )
+        matrix = split.bordered(sites, 0, share * weights, np.zeros(len(sites), int))
         threads = thread_count() if patches.cost > 1e8 else 1
         logs = matrix.log_dets(patches.patches, False, threads)[0]
         return float(logs.sum() + share * split.resolved[0] * weights.sum())

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from dppstat import _core
 from dppstat.support._checks import Array
 
 _ENTRY_COST = 350  # of filling half of a matrix, beside its size cubed for the factor
+LEAD = 0.2  # of a band: points come so much earlier than nodes, which then see no false void
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,33 @@ class Cover:
     reach: float  # no two sites of a patch are further apart
     own: np.ndarray  # the sites that lie in the blocks that were taken
     scale: float  # from those blocks to all
-    largest: int  # sites in a patch
+    entries: float  # of the largest factor, in doubles
     cost: float  # about three times the floating-point operations
 
 
-def cover(sites: Array, halo: float, share: float = 1.0) -> Cover:
+def cover(
+    sites: Array, halo: float, share: float = 1.0, band: float = math.inf, points: int = 0
+) -> Cover:
     """Blocks of side `halo`, each with the earlier sites within `halo` of it; or one patch of all,
     where that is as cheap. With `share` below 1, about that share of the blocks is taken.
+
+    A finite `band` is for a complex kernel that ends at that distance. One patch of all is then
+    ordered along the longest axis, for a banded factor. The first sites are so many `points`.
     """
     count, dim = sites.shape
-    extent = np.ptp(sites, axis=0)
+    extent, every, none = np.ptp(sites, axis=0), np.arange(count), np.zeros(0, int)
+    order, lefts, parts = every, none, 1 if band == math.inf else 2
+    whole, entries = _cost(np.array([count])), count**2 / 2
+    if band < math.inf:
+        along = sites[:, extent.argmax()]
+        keys = along - LEAD * band * (every < points)
+        order = np.argsort(keys, kind="stable")
+        lefts = np.searchsorted(keys[order], along[order] - (1 + LEAD) * band)
+        widths = every - lefts + 32.0
+        whole, entries = float(widths @ (3 * widths + 2 * _ENTRY_COST)), float(widths.sum())
     if halo < extent.max():
         members, given, sizes, scale = _blocks(sites - sites.min(axis=0), halo, share)
-        if (cost := _cost(sizes)) < 0.8 * _cost(np.array([count])):
+        if (cost := _cost(sizes)) < 0.8 * whole:
             starts = np.append(0, np.cumsum(sizes))
             own = members[
                 np.repeat(
@@ -44,15 +60,13 @@ def cover(sites: Array, halo: float, share: float = 1.0) -> Cover:
                     np.column_stack([given, sizes - given]).ravel(),
                 )
             ]
-            patches = _core.Patches(members, starts, given)
-            reach = float(np.linalg.norm(np.minimum(extent, 3 * halo)))
-            return Cover(
-                patches, halo, min(reach, (2 + dim**0.5) * halo), own, scale, int(sizes.max()), cost
-            )
-    every = np.arange(count)
-    patches = _core.Patches(every, np.array([0, count]), np.zeros(1, int))
+            patches = _core.Patches(members, starts, given, none)
+            reach = min(float(np.linalg.norm(np.minimum(extent, 3 * halo))), (2 + dim**0.5) * halo)
+            entries = float(sizes.max()) ** 2 / 2
+            return Cover(patches, halo, reach, own, scale, parts * entries, parts**2 * cost)
+    patches = _core.Patches(order, np.array([0, count]), np.zeros(1, int), lefts)
     reach = float(np.linalg.norm(extent))
-    return Cover(patches, np.inf, reach, every, 1.0, count, _cost(np.array([count])))
+    return Cover(patches, np.inf, reach, every, 1.0, parts * entries, parts**2 * whole)
 
 
 def _cost(sizes: np.ndarray) -> float:

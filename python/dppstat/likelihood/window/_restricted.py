@@ -21,6 +21,7 @@ from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.likelihood.window._channels import channels_for
 from dppstat.likelihood.window._discretised import Discretised, Resolution
+from dppstat.likelihood.window._patches import LEAD
 from dppstat.likelihood.window._samples import Samples
 from dppstat.likelihood.window._stretched import Stretched, frame_for
 from dppstat.spectral._matrix import KernelMatrix
@@ -40,6 +41,8 @@ _MOST_COST_A_POINT = 2e7  # but a large pattern may take this
 _MOST_HALO = 25.0  # in mean spacings
 _PROBES, _SETTLED = 4, 0.005  # places at which a conditional intensity is checked, and how closely
 
+_BAND_ALLOWANCE = 20
+_UNRESOLVED = 0.05  # a Ginibre kernel with a lower peak needs no nodes, at the level FINE
 _NEGLECTED = 0.015  # the odds that get no channel, at the level FINE
 
 # Of a model, any (types, places) intensities, and whether derivatives are wanted: the
@@ -126,10 +129,15 @@ class WindowLikelihood:
                     cell=last.cell / 2**0.5,
                     halo=last.halo * (1.25 if level == FINE + 1 else 1),
                 )
-            if self._cost(finer) > self._budget or finer.halo < last.halo:
+            if self._cost(finer) > self._budget(finer) or finer.halo < last.halo:
                 break
             before, value, last = value, at(finer, 1.5 * 3.0 ** (level - FINE)), finer
             if value == before == -math.inf:
+                if finer.band < math.inf:
+                    doubt(
+                        "the log-likelihood is too low to compute, and is given as −∞: the pattern "
+                        "is far too uneven for a model this close to its bound"
+                    )
                 return value
             if (gap := abs(value - before)) <= allowed / (3 if jumps else 2):
                 return fine if level == FINE + 1 and not jumps else value
@@ -168,7 +176,7 @@ class WindowLikelihood:
             sites = self._sites(resolution)
             patch = sites * np.minimum(window.sides, 2.5 * halo).prod() / window.volume
             blocks = np.ceil(window.sides / halo).prod()
-            return bool(min(count, blocks) * patch**3 <= 10 * self._budget)
+            return bool(min(count, blocks) * patch**3 <= 10 * self._budget())
 
         # In a void nothing screens, and the values are highest. The halo grows until those settle.
         first = resolution = self._resolution(kernel, FINE + 1)
@@ -176,7 +184,10 @@ class WindowLikelihood:
         own = (levels * kept)[types, np.arange(len(at))]
         probes = np.argsort(result / np.maximum(own, 1e-300))[-_PROBES:]
         last = result[probes]
-        while resolution.halo < 2 * np.linalg.norm(self._window.sides):
+        whole = (
+            first.band < math.inf and self._discretised(first, 1, closest).cover.halo == math.inf
+        )
+        while not whole and resolution.halo < 2 * np.linalg.norm(self._window.sides):
             wider = dataclasses.replace(resolution, halo=1.5 * resolution.halo)
             if resolution is not first and not is_affordable(wider, len(probes)):
                 break
@@ -195,12 +206,18 @@ class WindowLikelihood:
             )
         return result if resolution is first else at_rows(resolution, slice(None))
 
-    @property
-    def _budget(self) -> float:
-        return max(_MOST_COST, _MOST_COST_A_POINT * self._count)
+    def _budget(self, resolution: Resolution | None = None) -> float:
+        """It is larger for a band, which is exact where nothing else would do."""
+        banded = resolution is not None and resolution.band < math.inf
+        return max(_MOST_COST, _MOST_COST_A_POINT * self._count) * (
+            _BAND_ALLOWANCE if banded else 1
+        )
 
     def _resolution(self, model: KernelMatrix, level: int) -> Resolution:
         """The finest lattice and the widest halo that any type wants, as it meets the others."""
+        if model.kernels[0].shape.twist:
+            resolution = self._for_ginibre(model.kernels[0], level)
+            return dataclasses.replace(resolution, frame=frame_for(model.stretch))
         felt = _as_felt(model)
         wanted = [self._for_one_type(kernel, level) for kernel in felt]
         # A weak type is as good as Poisson, however far apart its points are.
@@ -209,7 +226,7 @@ class WindowLikelihood:
         channels = channels_for(model, _NEGLECTED * 5.0 ** (FINE - level), bool(self._samples))
         cell, frame = min(x.cell for x in wanted), frame_for(model.stretch)
         resolution = Resolution(cell, halo, channels=channels, frame=frame)
-        budget = self._budget / (40 if level == COARSE else 3)
+        budget = self._budget() / (40 if level == COARSE else 3)
         while halo > min(x.halo for x in wanted) and self._cost(resolution) > budget:
             resolution = dataclasses.replace(resolution, halo=(halo := halo / 2 ** (1 / 3)))
         return resolution
@@ -237,11 +254,28 @@ class WindowLikelihood:
         wanted = _screening(kernel, 3e-3 if level == COARSE else 2e-4) / spacing
         rungs = math.ceil(math.log(max(wanted / least, 1)) / math.log(1.4))
         halo = min(least * 1.4**rungs, _MOST_HALO)
-        budget = self._budget / (40 if level == COARSE else 3)
+        budget = self._budget() / (40 if level == COARSE else 3)
         while halo > least and self._cost(Resolution(cell, halo * spacing)) > budget:
             halo /= 1.2
         halo *= spacing * 1.25 ** max(level - FINE, 0)
         return Resolution(cell, _rounded(halo, unit, 6))
+
+    def _for_ginibre(self, kernel: RadialKernel, level: int) -> Resolution:
+        """Near its bound the points interact as charges, over α/√(1 − peak), and so unscreened."""
+        unit, finer = self._window.volume**0.5, max(level - FINE, 0)
+        cell = (
+            kernel.alpha * (1.17 - 0.4 * kernel.peak**0.5 + 0.22 * (level == COARSE)) * 0.87**finer
+        )
+        halo = kernel.alpha * (2.5 if level == COARSE else 3.5) * 1.25**finer
+        halo /= math.sqrt(max(1 - kernel.peak, 1e-6))
+        if kernel.peak < _UNRESOLVED * 3.0 ** (FINE - level):
+            cell, halo = (x * kernel.intensity**-0.5 for x in (0.8, 2.3))
+        cell = _rounded(min(cell, unit / 10 * 0.87**finer), unit, 12)
+        band = _rounded(kernel.band * (0.9 if level == COARSE else 1.05), unit, 6)
+        resolution = Resolution(cell, min(halo, 3 * float(self._window.sides.max())), band=band)
+        while self._cost(resolution) > self._budget(resolution) / 3 and resolution.halo > band:
+            resolution = dataclasses.replace(resolution, halo=resolution.halo / 1.2)
+        return dataclasses.replace(resolution, halo=_rounded(resolution.halo, unit, 6))
 
     def _sites(self, resolution: Resolution) -> float:
         nodes = 1.15 * self._window.volume / resolution.cell**self._window.dim
@@ -253,7 +287,10 @@ class WindowLikelihood:
         sites = self._sites(resolution)
         block = np.minimum(window.sides, halo).prod() / window.volume
         patch = np.minimum(window.sides, 2.3 * halo).prod() / window.volume
-        return min(sites**3, (patch * sites) ** 3 / block)
+        if resolution.band == math.inf:
+            return min(sites**3, (patch * sites) ** 3 / block)
+        width = sites * (1 + LEAD) * resolution.band / float(window.sides.max())
+        return 4 * min(sites**3, 3 * sites * width**2, (patch * sites) ** 3 / block)
 
 
 def _rounded(length: float, unit: float, rungs: int) -> float:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from dppstat.geometry._cells import clipped_cells
+from dppstat.geometry._cells import clipped_cells, raster_edges
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Window
 from dppstat.likelihood.window._nodes import Rule
@@ -32,7 +32,7 @@ class Samples:
         if rasters and window.dim != 2:
             raise ValueError(f"a Raster is planar, and {window} is not")
         side = max(window.volume / count, window.sides.prod() / (40 * count)) ** (1 / window.dim)
-        edges = [_edges(window, axis, side, rasters) for axis in range(window.dim)]
+        edges = [raster_edges(window, axis, side, rasters) for axis in range(window.dim)]
         self._shape = tuple(len(x) - 1 for x in edges)
         size = 40.0 * (window.dim + 2) * math.prod(self._shape)
         require_memory(size, "integrating the trend", "use coarser rasters")
@@ -60,17 +60,6 @@ class Samples:
 @functools.lru_cache(maxsize=4)
 def samples_in(window: Window, count: float, rasters: tuple[Raster, ...]) -> Samples:
     return Samples(window, count, rasters)
-
-
-def _edges(window: Window, axis: int, side: float, rasters: tuple[Raster, ...]) -> Array:
-    """Those of the rasters' cells, and even steps of at most `side` between them."""
-    low, high = window.low[axis], window.high[axis]
-    cuts = np.concatenate([[low, high], *(raster._edges(axis) for raster in rasters)])
-    cuts = np.unique(np.clip(cuts, low, high))
-    cuts = cuts[np.diff(cuts, prepend=-np.inf) > 1e-9 * side + 1e-14 * np.abs(cuts).max()]
-    parts = np.ceil(np.diff(cuts) / min(side, (high - low) / 16) - 1e-6).clip(1)
-    marks = np.append(0, np.cumsum(parts))
-    return np.interp(np.arange(marks[-1] + 1), marks, cuts)
 
 
 class NodeFilter:

@@ -31,7 +31,7 @@ from dppstat.spectral._matrix import (
     assembled_rows,
     pair_places,
 )
-from dppstat.spectral._radial import RadialShape
+from dppstat.spectral._radial import RadialKernel, RadialShape
 from dppstat.spectral._radial_table import radial_tables
 from dppstat.support._checks import Array, Function
 from dppstat.support._quadrature import sphere_area
@@ -41,6 +41,7 @@ _CAP = 0.07
 _STEEPNESS = 26  # of the envelope, a Gaussian
 _FADE = 0.85, 0.05  # the middle and the width of the band's end
 _FADE_START = _FADE[0] - 5 * _FADE[1]
+_LOST = 1.9, 0.13  # the cell, in units of α, that resolves half of Ginibre's kernel; and its spread
 _SHARP_REACH = 56  # in cycles: how far the ringing of a jump beyond the band is followed
 _TABLE_ERROR = 1e-9  # of the tables, relative to the intensity
 _NEARLY_ONE = 1 - 1e-5  # nearer, the odds of Φ and of its channels leave only rounding
@@ -62,6 +63,56 @@ class Split:
     # (3, types, distances): Σ_j F_ij²/ρ_i, for F = C, L, and C with the rest's higher orders.
     squares: Function
     felt: Array  # (types, types): the weights of the retentions in each type's p
+    twist: float  # of the kernel's phase, for a unit of area
+
+    def bordered(
+        self, sites: Array, points: int, weights: Array, kinds: np.ndarray
+    ) -> _core.BorderedMatrix:
+        """`weights` holds the retention around each of the points, and then each node's count."""
+        scales = np.copysign(np.sqrt(np.abs(weights)), weights)
+        return _core.BorderedMatrix(
+            sites, points, scales, kinds, self.smooth, self.series, self.twist
+        )
+
+
+@dataclass(frozen=True)
+class _Modes:
+    """A kernel's eigenvalues within the lattice's band, and their transform."""
+
+    values: Array  # (modes, types)
+    vectors: Array  # (modes, types, types)
+    kept: Array  # the values of L
+    weights: Array  # of the modes, in an integral over the band
+    transform: Callable[[Array], Function]  # of (rows, modes) values
+    outer: Callable[[Array, Array], None] | None = None  # adds what lies beyond the band
+
+    @classmethod
+    def of_waves(cls, model: KernelMatrix, reach: float) -> _Modes:
+        def guide(k: Array) -> Array:
+            return sum((x.eigenvalues(k * x.alpha) for x in model.kernels), np.zeros_like(k))
+
+        band = Band(guide, model.dim, min(model.support, TOP), reach)
+        (values, vectors), share = model.eigen(band.k), _in_band(band.k)
+        level = max(_envelope_level(x.shape, min(model.peak, 1), x.alpha) for x in model.kernels)
+        return cls(
+            values,
+            vectors,
+            _capped(values, band.k[:, None], level),
+            share * band.weights,
+            lambda rows: band.transform(rows * share),
+            _beyond_band(model) if model.support > _FADE_START else None,
+        )
+
+    @classmethod
+    def of_projection(cls, kernel: RadialKernel) -> _Modes:
+        """Ginibre's all have one eigenvalue and one width, so L is a share of C."""
+        value, density = np.full((1, 1), kernel.peak), kernel.intensity / kernel.peak
+        share = scipy.special.ndtr((_LOST[0] - 1 / kernel.alpha) / _LOST[1])
+
+        def transform(rows: Array) -> Function:
+            return lambda x: density * rows * kernel.shape.correlation(x / kernel.alpha)
+
+        return cls(value, np.ones((1, 1, 1)), share * value, np.full(1, density), transform)
 
 
 def split_kernel(
@@ -76,18 +127,15 @@ def split_kernel(
     basis, types, pairs = channels.basis(model), len(model.kernels), len(model.pairs)
     mixtures = 0 if channels.types else channels.count
     intensities = np.append(model.intensities, [model.intensity] * mixtures)
-    model = model.in_units(cell)
+    twist, model = model.kernels[0].shape.twist / model.kernels[0].alpha ** 2, model.in_units(cell)
     roots = np.sqrt(intensities * cell**model.dim)
     norms = as_rows(np.outer(roots, roots)[None])
-
-    def guide(k: Array) -> Array:
-        return sum((x.eigenvalues(k * x.alpha) for x in model.kernels), np.zeros_like(k))
-
-    band = Band(guide, model.dim, min(model.support, TOP), reach / cell)
-    (values, vectors), share = model.eigen(band.k), _in_band(band.k)
-    level = max(_envelope_level(x.shape, min(model.peak, 1), x.alpha) for x in model.kernels)
+    modes = (
+        _Modes.of_projection(model.kernels[0]) if twist else _Modes.of_waves(model, reach / cell)
+    )
+    values, vectors = modes.values, modes.vectors
     # Above 0.99, less than 1e-8 is capped, and the sum of the powers would be all rounding.
-    kept, turns, most = _capped(values, band.k[:, None], level), vectors, 0.99
+    kept, turns, most = modes.kept, vectors, 0.99
     if channels.count < types:
         kept, turns = np.linalg.eigh(basis.T @ assembled(kept, vectors) @ basis)
         turns, most = np.vstack([basis, np.eye(channels.count)[:mixtures]]) @ turns, _NEARLY_ONE
@@ -101,15 +149,14 @@ def split_kernel(
     powers = [assembled_rows(values, vectors), rest(np.square), rest(lambda x: x**3)]
     powers.append(rest(lambda x: x**4 / (1 - x)))
     higher = rest(lambda x: -np.log1p(-x) - x - x**2 / 2 - x**3 / 3)
-    inner = band.transform(np.vstack([*powers, higher]) * share / np.tile(norms[:pairs], (5, 1)))
-    smooth = band.transform(assembled_rows(kept, turns) * share / norms)
-    outer = _beyond_band(model) if model.support > _FADE_START else None
+    inner = modes.transform(np.vstack([*powers, higher]) / np.tile(norms[:pairs], (5, 1)))
+    smooth = modes.transform(assembled_rows(kept, turns) / norms)
 
     def orders(x: Array) -> Array:
         """(5, pairs, distances): C, the rest's three terms, and its hazard from order 4 on."""
         rows = inner(x).reshape(5, pairs, -1)
-        if outer is not None:
-            outer(rows, x)
+        if modes.outer is not None:
+            modes.outer(rows, x)
         return rows
 
     def series(r: Array) -> Array:
@@ -125,7 +172,7 @@ def split_kernel(
     at_zero = orders(np.zeros(1))[:, pair_places(types).diagonal(), 0]
     felt = np.eye(types)
     if thinned and types > 1:
-        within = (powers[0] ** 2 - assembled_rows(kept, turns) ** 2) @ (share * band.weights)
+        within = (powers[0] ** 2 - assembled_rows(kept, turns) ** 2) @ modes.weights
         felt = np.maximum(as_matrices(within[:, None])[0] + _squares_beyond_band(model), 0)
         felt += np.diag(1e-12 * roots**2)
     return Split(
@@ -137,6 +184,7 @@ def split_kernel(
         np.column_stack([at_zero[1] / 2, at_zero[2] / 3, at_zero[4]]),
         squares,
         felt / felt.sum(axis=1, keepdims=True),
+        twist,
     )
 
 

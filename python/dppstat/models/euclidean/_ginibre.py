@@ -7,34 +7,40 @@ import math
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Disc, Window
 from dppstat.likelihood._ginibre import ginibre_log_likelihood
 from dppstat.likelihood._terms import Term, TermOptions
 from dppstat.likelihood.window._edges import count_variance
-from dppstat.models._base import Model, determinant, with_likelihood
+from dppstat.models._base import Model, determinant
 from dppstat.models._conditioned import Conditioned
 from dppstat.models._formulas import Formulas, ThinnedKernel
+from dppstat.models._kernels import kernel_papangelou, kernel_term
 from dppstat.models._protocol import (
+    MOMENT_METHODS,
     Evidence,
     Request,
     Review,
     Traits,
     repulsive_review,
+    resolve_edge,
 )
 from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import radial
+from dppstat.models.euclidean._stationary import stationary_space
 from dppstat.sampling._choice import choose_ginibre
 from dppstat.sampling._conditional import Conditioning, ginibre_conditional_plan
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._tabulated import far_count_plan
 from dppstat.spectral._ginibre import GINIBRE, twisted
+from dppstat.spectral._matrix import Component, KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.support import _checks
 from dppstat.support._checks import Array
-from dppstat.support._search_axes import count_axis, scale_axis
 
 
 class Ginibre(Conditioned, Formulas):
@@ -97,6 +103,20 @@ class Ginibre(Conditioned, Formulas):
         """Ripley's K."""
         return math.pi * np.maximum(r**2 + self.alpha**2 * np.expm1(-np.square(r / self.alpha)), 0)
 
+    def papangelou(
+        self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
+    ) -> Array:
+        """The conditional intensity at each of the (m, 2) points, given the pattern.
+
+        It is the factor by which adding that point multiplies the likelihood. `edge` can only be
+        "border".
+
+        >>> alone = PointPattern([(0, 0)], Box((-1, 1), (-1, 1)))
+        >>> Ginibre(1, 0.3).papangelou([(0.1, 0), (0.6, 0)], alone).round(2)
+        array([0.15, 1.35])
+        """
+        return kernel_papangelou(self, points, pattern, edge)
+
     @property
     def _radial(self) -> RadialKernel:
         return RadialKernel(GINIBRE, self.intensity, self.alpha)
@@ -125,10 +145,22 @@ class Ginibre(Conditioned, Formulas):
     def _traits(cls, window: Window, trended: bool = False) -> Traits:
         traits = super()._traits(window, trended).describing("intensity", on_request=True)
         traits = traits.describing("alpha", role="scale")
-        if isinstance(window, Disc):
-            return with_likelihood(traits, trended)
-        reason = f'the Ginibre likelihood needs a Disc, not {window}; fit with method="contrast"'
-        return dataclasses.replace(traits, refusal=reason)
+        first = isinstance(window, Disc) and not trended
+        return dataclasses.replace(
+            traits,
+            methods=("likelihood", *MOMENT_METHODS) if first else (*MOMENT_METHODS, "likelihood"),
+            has_edges=True,
+            no_wrapping="Ginibre has a complex kernel, which is not wrapped around the window",
+        )
+
+    def _components(self, window: Window) -> tuple[Component, ...]:
+        return (Component((0,), KernelMatrix((self._radial,))),)
+
+    def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
+        if not isinstance(pattern.window, Disc):
+            return super()._log_likelihood(pattern, edge, tolerance)
+        resolve_edge(edge, [pattern], [])
+        return self._term(pattern, TermOptions()).verified(self)
 
     def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
         return intensities / self.intensity_max
@@ -136,26 +168,15 @@ class Ginibre(Conditioned, Formulas):
     @classmethod
     def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
         disc = pattern.window
-        if not isinstance(disc, Disc):
-            raise ValueError(cls._traits(disc).refusal)
+        if not isinstance(disc, Disc) or options.stretched or options.rasters is not None:
+            return kernel_term(pattern, Marking(), options)
         closest_pair(pattern.points, disc.radius)
         z = (pattern.points - disc.center) @ np.array([1, 1j])
         return Term(lambda x: ginibre_log_likelihood(z, disc.radius, x.alpha, x.repulsiveness))
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
-        known = {"intensity": request.intensity, **request.fixed}
-        axes = [] if "alpha" in known else [scale_axis("alpha", 0.02)]
-        if "intensity" in request.free:
-            axes.append(count_axis("intensity", request.intensity))
-
-        def build(values: dict[str, float]) -> Ginibre:
-            parameters = {**known, **values}
-            if "alpha" in values:
-                parameters["alpha"] /= math.sqrt(math.pi * parameters["intensity"])
-            return cls(**parameters)
-
-        return SearchSpace(tuple(axes), build, request.counted("intensity"))
+        return stationary_space(cls, request, 0.02, ())
 
     def _review(self, evidence: Evidence) -> Review:
         return repulsive_review(self.repulsiveness)

@@ -237,56 +237,7 @@ class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         dim = request.pattern.window.dim
-        known = {"intensity": request.intensity, **request.fixed, "dim": dim}
-        axes = [scale_axis("alpha", _LEAST_PEAK ** (1 / dim))] if "alpha" not in known else []
-        if axes and request.moving_peak:
-            axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
-        for name in cls._shape_names():
-            if name not in known:
-                axes.append(shape_axis(name, *cls.shape_bounds[name], cls._limit, "alpha" in known))
-        bounded = "intensity" in request.free and "alpha" in known
-        if bounded:
-            axes.append(bounded_count_axis("intensity"))
-        elif "intensity" in request.free:
-            axes.append(count_axis("intensity", request.intensity))
-
-        @functools.lru_cache(maxsize=8)
-        def bound_at(**others: Any) -> float:
-            return cls(**{**others, "alpha": _checks.SMALLEST}).alpha_max
-
-        def build(values: dict[str, float]) -> StationaryDPP:
-            parameters = {**known, **values}
-            if bounded:
-                shape = {name: x for name, x in parameters.items() if name != "alpha"}
-                most = (
-                    bound_at(**shape | {"intensity": 1.0})
-                    / _checks.positive("alpha", known["alpha"])
-                ) ** dim
-                parameters["intensity"] = count_within(values["intensity"], request.intensity, most)
-            elif "alpha" in values or request.moving_peak:
-                bound = bound_at(**{name: x for name, x in parameters.items() if name != "alpha"})
-                if "alpha" in values:
-                    parameters["alpha"] *= bound
-                if request.moving_peak and _checks.positive("alpha", parameters["alpha"]) > bound:
-                    parameters["intensity"] *= (bound / parameters["alpha"]) ** dim
-            return cls(**parameters)
-
-        def is_steep(others: tuple[float, ...]) -> bool:
-            values = zip(axes, (axes[0].low, *others), strict=True)
-            return build({axis.name: axis.value(x) for axis, x in values})._radial_shape.is_steep
-
-        # A spectrum with a steep end gives a kernel that rings, and so a likelihood that does.
-        rippled: Iterable[tuple[float, ...]] = ()
-        if request.by_likelihood and "alpha" not in known and len(cls._shape_names()) == 1:
-            rows = [
-                np.interp(_RIPPLE_SHARES, (0, 1), (axis.low, axis.high)).tolist()
-                if axis.name in cls.shape_bounds
-                else axis.starts
-                for axis in axes[1:]
-            ]
-            rippled = filter(is_steep, itertools.product(*rows))
-        scan = Scan(len(axes), rippled=tuple(rippled))
-        return SearchSpace(tuple(axes), build, request.counted("intensity"), (scan,))
+        return stationary_space(cls, request, _LEAST_PEAK ** (1 / dim), cls._shape_names())
 
     def _review(self, evidence: Evidence) -> Review:
         window, doubts = evidence.pattern.window, []
@@ -302,6 +253,68 @@ class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
 
     def _counted_error(self, window: Window) -> float:
         return count_variance(self._radial, window) ** 0.5 / (self.intensity * window.volume)
+
+
+def stationary_space(
+    family: Any, request: Request, least: float, shapes: tuple[str, ...]
+) -> SearchSpace:
+    """For a family with an `intensity`, an `alpha` and `shapes`. The search takes alpha down to the
+    share `least` of its bound.
+    """
+    dim = request.pattern.window.dim
+    known = {"intensity": request.intensity, **request.fixed}
+    if "dim" in family._parameter_names():
+        known["dim"] = dim
+    axes = [scale_axis("alpha", least)] if "alpha" not in known else []
+    if axes and request.moving_peak:
+        axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
+    for name in shapes:
+        if name not in known:
+            axes.append(
+                shape_axis(name, *family.shape_bounds[name], family._limit, "alpha" in known)
+            )
+    bounded = "intensity" in request.free and "alpha" in known
+    if bounded:
+        axes.append(bounded_count_axis("intensity"))
+    elif "intensity" in request.free:
+        axes.append(count_axis("intensity", request.intensity))
+
+    @functools.lru_cache(maxsize=8)
+    def bound_at(**others: Any) -> float:
+        return family(**{**others, "alpha": _checks.SMALLEST}).alpha_max
+
+    def build(values: dict[str, float]) -> Any:
+        parameters = {**known, **values}
+        if bounded:
+            shape = {name: x for name, x in parameters.items() if name != "alpha"}
+            most = (
+                bound_at(**shape | {"intensity": 1.0}) / _checks.positive("alpha", known["alpha"])
+            ) ** dim
+            parameters["intensity"] = count_within(values["intensity"], request.intensity, most)
+        elif "alpha" in values or request.moving_peak:
+            bound = bound_at(**{name: x for name, x in parameters.items() if name != "alpha"})
+            if "alpha" in values:
+                parameters["alpha"] *= bound
+            if request.moving_peak and _checks.positive("alpha", parameters["alpha"]) > bound:
+                parameters["intensity"] *= (bound / parameters["alpha"]) ** dim
+        return family(**parameters)
+
+    def is_steep(others: tuple[float, ...]) -> bool:
+        values = zip(axes, (axes[0].low, *others), strict=True)
+        return build({axis.name: axis.value(x) for axis, x in values})._radial_shape.is_steep
+
+    # A spectrum with a steep end gives a kernel that rings, and so a likelihood that does.
+    rippled: Iterable[tuple[float, ...]] = ()
+    if request.by_likelihood and "alpha" not in known and len(shapes) == 1:
+        rows = [
+            np.interp(_RIPPLE_SHARES, (0, 1), (axis.low, axis.high)).tolist()
+            if axis.name in family.shape_bounds
+            else axis.starts
+            for axis in axes[1:]
+        ]
+        rippled = filter(is_steep, itertools.product(*rows))
+    scan = Scan(len(axes), rippled=tuple(rippled))
+    return SearchSpace(tuple(axes), build, request.counted("intensity"), (scan,))
 
 
 def _is_built_in(family: type) -> bool:
