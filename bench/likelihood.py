@@ -69,6 +69,21 @@ def speed(_: int) -> None:
     report("Gaussian, letter R, five rasters", pattern, dpp.Gaussian, "likelihood", trend=trend)
 
 
+def ginibre(_: int) -> None:
+    heading("CPU seconds of a Ginibre fit", "window", "α/α_max", "points", "seconds")
+    dpp.fit(dpp.datasets.towns(), dpp.Ginibre, "likelihood")  # the imports
+    square, letter = dpp.Box((0, 17.3), (0, 17.3)), scaled(letter_r().window, 300)
+    cases = [
+        (name, window, share)
+        for name, window in (("square", square), ("letter R", letter))
+        for share in (0.6, 0.9, 1)
+    ]
+    for name, window, share in [*cases, ("square", dpp.Box((0, 32), (0, 32)), 1)]:
+        pattern = dpp.Ginibre(1, share / np.sqrt(np.pi)).sample(window, rng=0)
+        taken = seconds(functools.partial(dpp.fit, pattern, dpp.Ginibre, "likelihood", threads=1))
+        row(name, share, len(pattern), f"{taken:.2g}")
+
+
 def families(_: int) -> None:
     heading(
         "CPU seconds of the slowest fit to four patterns of about 300 points",
@@ -155,7 +170,14 @@ def coverage(count: int) -> None:
 
 STUDIES = {
     study.__name__: (study, count)
-    for study, count in ((speed, 0), (families, 0), (accuracy, 120), (maxima, 60), (coverage, 300))
+    for study, count in (
+        (speed, 0),
+        (families, 0),
+        (ginibre, 0),
+        (accuracy, 120),
+        (maxima, 60),
+        (coverage, 300),
+    )
 }
 
 if __name__ == "__main__":

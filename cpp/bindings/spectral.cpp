@@ -39,9 +39,13 @@ void bind_tables(py::module_ &module) {
                for (Index &count : cells) count += 2 * lattice_margin + 1;
                return to_array(std::move(lattice), cells);
              });
-  py::class_<RadialTable>(module, "RadialTable").def(py::init<>()).def("stretched", &RadialTable::stretched).def_property_readonly("pieces", &RadialTable::pieces);
-  module.def("radial_nodes",
-             [](int first, int last, int bits) { return to_array(radial_nodes(first, last, bits)); });
+  py::class_<RadialTable>(module, "RadialTable")
+      .def(py::init<>())
+      .def("stretched", &RadialTable::stretched)
+      .def_property_readonly("pieces", &RadialTable::pieces);
+  module.def("radial_nodes", [](int first, int last, int bits) {
+    return to_array(radial_nodes(first, last, bits));
+  });
   module.def("radial_tables", [](int first, int bits, const Array &values, double error) {
     if (values.ndim() != 2 || values.shape(1) % RadialTable::terms != 1)
       throw py::value_error("the values do not suit the nodes");

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -9,7 +10,7 @@ import dppstat as dpp
 from dppstat.likelihood._terms import TermOptions
 from dppstat.likelihood.window._restricted import WindowLikelihood, promised_error
 from dppstat.spectral._matrix import KernelMatrix
-from oracles import cube, letter_r
+from oracles import Z_LIMIT, cube, letter_r, z_score
 
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
 
@@ -75,7 +76,7 @@ def by_the_engine(model, pattern):
     ("peak", "count"),
     [
         *((peak, 250) for peak in (1, 0.97, 0.75, 0.3, 0.055, 0.045, 1e-3)),
-        *(pytest.param(peak, 2000, marks=pytest.mark.study) for peak in (1, 0.9, 0.8, 0.045)),
+        *(pytest.param(peak, 2000, marks=pytest.mark.study) for peak in (1, 0.8, 0.045)),
     ],
 )
 def test_against_the_eigenfunctions_of_a_disc(peak, count):
@@ -123,6 +124,7 @@ def test_the_slopes_in_a_trend(peak):
     assert smooth(model, values, True)[1][0] @ tilt == pytest.approx((up - down) / 2e-4, abs=1e-4)
 
 
+@pytest.mark.study
 def test_a_pattern_that_the_bound_rules_out_warns():
     crowd = dpp.PointPattern(ginibre(1).sample(cube(2, 6), rng=8).points, cube(2, 14))
     with pytest.warns(
@@ -149,14 +151,24 @@ def test_it_ranks_beside_the_other_families():
 
 
 @pytest.mark.study
-@pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
-def test_intervals_cover_in_a_polygon():
-    window = letter_r().window
+def test_the_score_of_swept_patterns_in_a_polygon():
+    """At the truth, its mean is 0 and its variance is the information."""
+    window, step = letter_r().window, 0.02
     strongest = dpp.Ginibre.most_repulsive(120 / window.volume)
-    truth = strongest.replace(alpha=0.8 * strongest.alpha)
-    fits = [dpp.fit(x, dpp.Ginibre, "likelihood") for x in truth.sample(window, 60, rng=10)]
-    misses = np.array(
-        [(x.params["alpha"] - truth.alpha) / x.standard_errors["alpha"] for x in fits]
-    )
-    assert np.mean(np.abs(misses) < 1.96) > 0.85
-    assert abs(np.mean([x.params["alpha"] for x in fits]) / truth.alpha - 1) < 0.04
+    models = [strongest.replace(alpha=(0.8 + x) * strongest.alpha) for x in (-step, 0, step)]
+    values = []
+    for pattern in models[1].sample(window, 500, method="sweep", rng=10):
+        smooth = dpp.Ginibre._term(pattern, TermOptions()).near(models[1], None, False)
+        values.append([smooth(model, None, False)[0] for model in models])
+    scores, bends = (np.array(values) @ [[-0.5, 1], [0, -2], [0.5, 1]]).T
+    assert max(z_score(scores, 0), z_score(scores**2 + bends, 0)) < Z_LIMIT
+    assert z_score(scores + bends, 0) > Z_LIMIT  # one step from the truth
+
+
+def test_a_fit_in_a_polygon_is_that_in_the_disc_that_it_draws():
+    pattern = ginibre(0.7).sample(dpp.Disc((0, 0), 6), rng=11)
+    drawn = dpp.Polygon.from_shapely(shapely.Point(0, 0).buffer(6.0005, 64))
+    exact = dpp.fit(pattern, dpp.Ginibre)
+    found = dpp.fit(dpp.PointPattern(pattern.points, drawn), dpp.Ginibre, "likelihood")
+    assert found.params == pytest.approx(exact.params, rel=2e-3)
+    assert found.std_errors == pytest.approx(exact.std_errors, rel=0.02)

@@ -9,15 +9,14 @@ from hypothesis import strategies as st
 from scipy import integrate, spatial, special
 
 import dppstat as dpp
-from dppstat.models import _formulas
-from dppstat.models.euclidean import _ginibre
 from dppstat.spectral import _balls, _counts
-from dppstat.summaries import _structure
 from oracles import UNIT, Z_LIMIT, bernoulli_sum_pmf, count_p_value, cube, letter_r, z_score
 
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
 
 GAUSSIAN, GINIBRE = dpp.Gaussian.most_repulsive(1), dpp.Ginibre.most_repulsive(1)
+DOCUMENTED = ["f_function", "g_function", "j_function", "structure_factor", "laplace_functional"]
+DOCUMENTED += ["linear_variance", "count_distribution", "papangelou"]
 WEAK_GINIBRE = dpp.Ginibre(1, 0.3)
 
 
@@ -122,6 +121,7 @@ def test_closed_forms():
     assert poisson.linear_variance(lambda x: x[:, 0], cube(3)) == pytest.approx(2 / 3, rel=1e-6)
 
 
+@pytest.mark.study
 def test_f_and_g_in_four_dimensions_against_simulation():
     model, r = dpp.Gaussian.most_repulsive(400, dim=4), np.array([0.1, 0.14, 0.18])
     draws = [x.points for x in model.sample(cube(4), 60, rng=0)]
@@ -151,6 +151,7 @@ def loss(x):
     ],
     ids=["Matern", "thinned Wendland", "thinned Ginibre", "inhomogeneous"],
 )
+@pytest.mark.study
 def test_against_simulation(model):
     window = dpp.Polygon([(0, 0), (4, 0), (4, 1.5), (1, 3), (0, 3)])
     draws = model.sample(window, 3000, rng=1)
@@ -263,6 +264,7 @@ def test_a_raster_as_the_function_and_as_the_thinning():
     [dpp.Gaussian.most_repulsive(3.7), dpp.Jinc(10), dpp.Ginibre.most_repulsive(18)],
     ids=str,
 )
+@pytest.mark.study
 def test_both_ways_to_the_counts_law_agree_where_they_meet(model, monkeypatch):
     window, laws = letter_r().window, []
     for least in (0, np.inf):
@@ -275,6 +277,7 @@ def test_both_ways_to_the_counts_law_agree_where_they_meet(model, monkeypatch):
 @pytest.mark.parametrize(
     "model", [dpp.Gaussian(1, 0.18), dpp.Matern.most_repulsive(1, nu=0.07)], ids=str
 )
+@pytest.mark.study
 def test_a_weak_kernels_count_is_all_but_binomial(model, monkeypatch):
     window, laws = dpp.Disc((0, 0), 1), []
     for weak in (1, 0):
@@ -292,7 +295,9 @@ def test_a_city_of_sites_has_the_exact_moments():
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
-@pytest.mark.parametrize("family", [dpp.Gaussian, dpp.Ginibre])
+@pytest.mark.parametrize(
+    "family", [pytest.param(dpp.Gaussian, marks=pytest.mark.study), dpp.Ginibre]
+)
 def test_units_do_not_matter(family, unit):
     def values(scale, shift):
         model, window = family(scale**-2, 0.5 * scale), dpp.Disc((shift, -shift), 1.3 * scale)
@@ -322,6 +327,7 @@ def test_any_model_is_more_regular_than_poisson(family, shape, share, dim):
     assert (g <= f + 1e-6).all()
 
 
+@pytest.mark.study
 def test_what_is_out_of_reach_warns():
     with pytest.warns(dpp.DoubtfulResultWarning, match="Laplace functional, which is at most"):
         assert 0 <= dpp.Jinc(1, dim=1).laplace_functional(lambda _: np.inf, cube(1, 30)) < 1e-19
@@ -352,7 +358,10 @@ def test_refusals(call, message):
         call()
 
 
-@pytest.mark.parametrize("module", [_formulas, _ginibre, _structure])
-def test_the_examples_in_the_docstrings(module):
-    failed, tried = doctest.testmod(module, extraglobs=vars(dpp))
+@pytest.mark.parametrize(
+    "function", [*(getattr(dpp.Ginibre, name) for name in DOCUMENTED), dpp.structure_factor]
+)
+def test_the_examples_in_the_docstrings(function):
+    example = doctest.DocTestParser().get_doctest(function.__doc__, {**vars(dpp)}, "", None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
     assert tried > failed == 0

@@ -81,8 +81,10 @@ HALF = dpp.Gaussian.most_repulsive(1).replace(intensity=0.5)
     [
         (GINIBRE, SITES),
         (dpp.Gaussian.most_repulsive(1), SITES),
-        (dpp.Thinned(dpp.Poisson(1.5), lambda x: x[:, 0] / 6), SITES),
-        (dpp.Transformed.stretched(GINIBRE, 1.5), SITES),
+        pytest.param(
+            dpp.Thinned(dpp.Poisson(1.5), lambda x: x[:, 0] / 6), SITES, marks=pytest.mark.study
+        ),
+        pytest.param(dpp.Transformed.stretched(GINIBRE, 1.5), SITES, marks=pytest.mark.study),
         pytest.param(dpp.Multitype({"a": HALF, "b": HALF}, 0.8), TYPED, marks=pytest.mark.study),
     ],
     ids=["Ginibre", "Gaussian", "thinned Poisson", "stretched", "types"],

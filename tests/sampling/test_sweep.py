@@ -24,7 +24,7 @@ def box_variance_z(arrays, boxes, retention):
     return max(z_score(deviations, 0), z_score(deviations**2, box_variance(retention, high - low)))
 
 
-@pytest.mark.parametrize("retention", [1.0, 0.8])
+@pytest.mark.parametrize("retention", [1.0, pytest.param(0.8, marks=pytest.mark.study)])
 def test_counts_in_large_regions_show_no_seam(retention):
     window = dpp.Box((0, 24), (0, 18))
     sweep = Sweep(1.0, retention, window)

@@ -270,9 +270,8 @@ def stationary_space(
         axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
     for name in shapes:
         if name not in known:
-            axes.append(
-                shape_axis(name, *family.shape_bounds[name], family._limit, "alpha" in known)
-            )
+            low, high = family.shape_bounds[name]
+            axes.append(shape_axis(name, low, high, family._limit, "alpha" in known))
     bounded = "intensity" in request.free and "alpha" in known
     if bounded:
         axes.append(bounded_count_axis("intensity"))
