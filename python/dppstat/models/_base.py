@@ -75,8 +75,9 @@ class Model(_Frozen, Fittable):
     ) -> PointPattern | list[PointPattern]:
         """Simulate one pattern in the window, or a list of `size`.
 
-        `method` is "births" (in linear time), "spectral" (the projection sampler), "cftp"
-        (coupling from the past), "mcmc" (a Markov chain, for Gibbs models) or "auto", the fastest.
+        `method` is "births" (in linear time), "spectral" (the projection sampler), "sweep" (for
+        Ginibre), "cftp" (coupling from the past), "mcmc" (a Markov chain, for Gibbs models) or
+        "auto", the fastest.
         In a box, `edge="periodic"` wraps the process around the box, and "border" simulates on a
         larger one and clips. Other windows always use "border". With `count`, the model is
         conditioned on having that many points.
@@ -90,10 +91,8 @@ class Model(_Frozen, Fittable):
         self._check_window(window)
         if plan := _cached_counted_plan(self, window, count, method, edge):
             return sample_plan(plan, window, size, rng, threads, progress)
-        wanted = 1 if size is None else _checks.integer("size", size)
         plan = self._plan_for(window, method, edge)
-        found = sample_by_rejection(plan, window, count, wanted, rng, threads, progress)
-        return found[0] if size is None else found
+        return sample_by_rejection(plan, window, count, size, rng, threads, progress)
 
     def product_density(self, points: ArrayLike) -> Any:
         """The density of having a point at each of the (n, d) places: det [K(x, y)] for a DPP.
@@ -150,7 +149,7 @@ class Model(_Frozen, Fittable):
         return self._term(pattern, TermOptions(tolerance=tolerance)).verified(self)
 
     def _components(self, window: Window) -> tuple[Component, ...] | None:
-        """Of a stationary DPP with a real kernel, or of a Poisson process."""
+        """Of a stationary DPP, or of a Poisson process."""
         return None
 
     def _no_wrapping(self, window: Window) -> str | None:

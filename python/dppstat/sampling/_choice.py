@@ -20,7 +20,8 @@ from dppstat.sampling._births import (
 )
 from dppstat.sampling._cftp import LOCAL_TOLERANCE, dpp_coupling, feasible
 from dppstat.sampling._plan import Plan
-from dppstat.sampling._projection import ginibre_plan, sphere_plan, torus_plan
+from dppstat.sampling._projection import covering_radius, ginibre_plan, sphere_plan, torus_plan
+from dppstat.sampling._sweep import Sweep
 from dppstat.sampling._typed_projection import typed_torus_plan
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
@@ -103,13 +104,24 @@ def _stretch(method: str, count: float) -> float:
     return 1e9 if method == "births" or count > 300 else 2.0
 
 
-def choose_ginibre(intensity: float, alpha: float, window: Window, method: str) -> Plan:
+def choose_ginibre(
+    kernel: RadialKernel, window: Window, method: str, given: Array | None = None
+) -> Plan:
+    """With `given` points, the others of the Palm distribution."""
     if method == "cftp":
         raise ValueError('Ginibre has a complex kernel, and no coupling; use method="auto"')
-    retention = min(math.pi * intensity * alpha**2, 1.0)
-    count = intensity * max(window.volume, math.pi / 4 * float(window.sides.max()) ** 2)
-    plan = births_if_best(method, count, 4, lambda: ginibre_births(intensity, retention, window))
-    return plan or ginibre_plan(alpha, retention, window)
+    if method == "sweep" and given is not None:
+        raise ValueError('the sweep cannot be given points; use method="spectral"')
+    count = kernel.intensity * math.pi * covering_radius(window) ** 2
+    sweep, projection = Sweep(kernel.alpha, kernel.peak, window), 4 * projection_seconds(count)
+    share = min(sweep.seconds / projection, 1) if given is None else 1
+    if plan := births_if_best(
+        method, count, 4 * share, lambda: ginibre_births(kernel, window, given)
+    ):
+        return plan
+    if method == "sweep" or (method == "auto" and share < 1):
+        return sweep.plan()
+    return ginibre_plan(kernel.alpha, kernel.peak, window, given=given)
 
 
 def choose_spherical(

@@ -21,6 +21,7 @@ from dppstat.likelihood._terms import Term, TermOptions
 from dppstat.likelihood.window._edges import count_variance
 from dppstat.models._base import add_dim_parameter, determinant
 from dppstat.models._conditioned import Conditioned
+from dppstat.models._formulas import Formulas, ThinnedKernel
 from dppstat.models._kernels import kernel_papangelou, kernel_term
 from dppstat.models._protocol import (
     MOMENT_METHODS,
@@ -40,14 +41,11 @@ from dppstat.sampling._counted import is_waited_for
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._projection import counted_torus_plan
 from dppstat.sampling._tabulated import far_count_plan
-from dppstat.spectral._counts import poisson_binomial
 from dppstat.spectral._matrix import Component, KernelMatrix
-from dppstat.spectral._pairwise import pairwise
 from dppstat.spectral._radial import RadialKernel, RadialShape
-from dppstat.spectral._torus import sides_for, torus_spectrum
+from dppstat.spectral._torus import sides_for
 from dppstat.support import _checks
 from dppstat.support._checks import Array
-from dppstat.support._machine import require_points
 from dppstat.support._quadrature import integrate_from_zero, sphere_area
 from dppstat.support._search_axes import (
     bounded_count_axis,
@@ -63,7 +61,7 @@ _LEAST_PEAK = 1e-6  # of the spectral density, in a fit
 _MOST_PEAK_FALL = 16.0  # from the peak of a trend as fitted to a Poisson process
 
 
-class StationaryDPP(PerfectlySampled, Conditioned):
+class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
     """The base of stationary, isotropic families. Subclass it to add one.
 
     Annotate the parameters `intensity`, `alpha` and any shape parameters, list the ranges of the
@@ -158,27 +156,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
     @property
     def repulsiveness(self) -> float:
         """ρ ∫ (1 − g): 0 for a Poisson process, and 1 for the most repulsive DPP."""
-        return min(self._radial.gain * self._radial_shape.squared_mass, 1.0)
-
-    def count_distribution(self, window: Window) -> Any:
-        """The Poisson-binomial law of the number of points, as a SciPy distribution.
-
-        It is that of `sample` in a box whose sides are at least four times `range`.
-        """
-        self._check_window(window)
-        sides = sides_for(self._radial, window, "periodic")
-        if not np.array_equal(sides, window.sides):
-            raise ValueError(
-                f"the count's law is known in a Box with sides of {4 * self.range:.3g} or more, "
-                f"not in {window}; estimate it from sample(window, size=...)"
-            )
-        require_points(self.intensity * window.volume, "the window")
-        spectrum = torus_spectrum(self._radial, sides)
-        return poisson_binomial(
-            np.append(spectrum.eigenvalues, spectrum.tail_probability),
-            np.append(spectrum.multiplicities, spectrum.tail_trials),
-            spectrum.uniform_mean,
-        )
+        return self._radial.repulsiveness
 
     def papangelou(
         self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
@@ -209,6 +187,9 @@ class StationaryDPP(PerfectlySampled, Conditioned):
     def _radial(self) -> RadialKernel:
         return RadialKernel(self._radial_shape, self.intensity, self.alpha)
 
+    def _thinned_kernel(self, name: str, window: Window | None) -> ThinnedKernel:
+        return ThinnedKernel(self._radial)
+
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         return choose_flat(self._radial, window, method, edge)
 
@@ -221,8 +202,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
             return counted_torus_plan(self._radial, window, count)
         if wrapped.any():
             return None
-        kernel = pairwise(KernelMatrix((self._radial,)), float(np.linalg.norm(window.sides)))
-        return far_count_plan(kernel, window, count, mean, self.repulsiveness)
+        return far_count_plan(self._radial, window, count)
 
     def _product_density(self, points: Array, window: Window) -> float:
         return determinant(self.kernel(scipy.spatial.distance.cdist(points, points)))
@@ -257,56 +237,7 @@ class StationaryDPP(PerfectlySampled, Conditioned):
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         dim = request.pattern.window.dim
-        known = {"intensity": request.intensity, **request.fixed, "dim": dim}
-        axes = [scale_axis("alpha", _LEAST_PEAK ** (1 / dim))] if "alpha" not in known else []
-        if axes and request.moving_peak:
-            axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
-        for name in cls._shape_names():
-            if name not in known:
-                axes.append(shape_axis(name, *cls.shape_bounds[name], cls._limit, "alpha" in known))
-        bounded = "intensity" in request.free and "alpha" in known
-        if bounded:
-            axes.append(bounded_count_axis("intensity"))
-        elif "intensity" in request.free:
-            axes.append(count_axis("intensity", request.intensity))
-
-        @functools.lru_cache(maxsize=8)
-        def bound_at(**others: Any) -> float:
-            return cls(**{**others, "alpha": _checks.SMALLEST}).alpha_max
-
-        def build(values: dict[str, float]) -> StationaryDPP:
-            parameters = {**known, **values}
-            if bounded:
-                shape = {name: x for name, x in parameters.items() if name != "alpha"}
-                most = (
-                    bound_at(**shape | {"intensity": 1.0})
-                    / _checks.positive("alpha", known["alpha"])
-                ) ** dim
-                parameters["intensity"] = count_within(values["intensity"], request.intensity, most)
-            elif "alpha" in values or request.moving_peak:
-                bound = bound_at(**{name: x for name, x in parameters.items() if name != "alpha"})
-                if "alpha" in values:
-                    parameters["alpha"] *= bound
-                if request.moving_peak and _checks.positive("alpha", parameters["alpha"]) > bound:
-                    parameters["intensity"] *= (bound / parameters["alpha"]) ** dim
-            return cls(**parameters)
-
-        def is_steep(others: tuple[float, ...]) -> bool:
-            values = zip(axes, (axes[0].low, *others), strict=True)
-            return build({axis.name: axis.value(x) for axis, x in values})._radial_shape.is_steep
-
-        # A spectrum with a steep end gives a kernel that rings, and so a likelihood that does.
-        rippled: Iterable[tuple[float, ...]] = ()
-        if request.by_likelihood and "alpha" not in known and len(cls._shape_names()) == 1:
-            rows = [
-                np.interp(_RIPPLE_SHARES, (0, 1), (axis.low, axis.high)).tolist()
-                if axis.name in cls.shape_bounds
-                else axis.starts
-                for axis in axes[1:]
-            ]
-            rippled = filter(is_steep, itertools.product(*rows))
-        scan = Scan(len(axes), rippled=tuple(rippled))
-        return SearchSpace(tuple(axes), build, request.counted("intensity"), (scan,))
+        return stationary_space(cls, request, _LEAST_PEAK ** (1 / dim), cls._shape_names())
 
     def _review(self, evidence: Evidence) -> Review:
         window, doubts = evidence.pattern.window, []
@@ -322,6 +253,67 @@ class StationaryDPP(PerfectlySampled, Conditioned):
 
     def _counted_error(self, window: Window) -> float:
         return count_variance(self._radial, window) ** 0.5 / (self.intensity * window.volume)
+
+
+def stationary_space(
+    family: Any, request: Request, least: float, shapes: tuple[str, ...]
+) -> SearchSpace:
+    """For a family with an `intensity`, an `alpha` and `shapes`. The search takes alpha down to the
+    share `least` of its bound.
+    """
+    dim = request.pattern.window.dim
+    known = {"intensity": request.intensity, **request.fixed}
+    if "dim" in family._parameter_names():
+        known["dim"] = dim
+    axes = [scale_axis("alpha", least)] if "alpha" not in known else []
+    if axes and request.moving_peak:
+        axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
+    for name in shapes:
+        if name not in known:
+            low, high = family.shape_bounds[name]
+            axes.append(shape_axis(name, low, high, family._limit, "alpha" in known))
+    bounded = "intensity" in request.free and "alpha" in known
+    if bounded:
+        axes.append(bounded_count_axis("intensity"))
+    elif "intensity" in request.free:
+        axes.append(count_axis("intensity", request.intensity))
+
+    @functools.lru_cache(maxsize=8)
+    def bound_at(**others: Any) -> float:
+        return family(**{**others, "alpha": _checks.SMALLEST}).alpha_max
+
+    def build(values: dict[str, float]) -> Any:
+        parameters = {**known, **values}
+        if bounded:
+            shape = {name: x for name, x in parameters.items() if name != "alpha"}
+            most = (
+                bound_at(**shape | {"intensity": 1.0}) / _checks.positive("alpha", known["alpha"])
+            ) ** dim
+            parameters["intensity"] = count_within(values["intensity"], request.intensity, most)
+        elif "alpha" in values or request.moving_peak:
+            bound = bound_at(**{name: x for name, x in parameters.items() if name != "alpha"})
+            if "alpha" in values:
+                parameters["alpha"] *= bound
+            if request.moving_peak and _checks.positive("alpha", parameters["alpha"]) > bound:
+                parameters["intensity"] *= (bound / parameters["alpha"]) ** dim
+        return family(**parameters)
+
+    def is_steep(others: tuple[float, ...]) -> bool:
+        values = zip(axes, (axes[0].low, *others), strict=True)
+        return build({axis.name: axis.value(x) for axis, x in values})._radial_shape.is_steep
+
+    # A spectrum with a steep end gives a kernel that rings, and so a likelihood that does.
+    rippled: Iterable[tuple[float, ...]] = ()
+    if request.by_likelihood and "alpha" not in known and len(shapes) == 1:
+        rows = [
+            np.interp(_RIPPLE_SHARES, (0, 1), (axis.low, axis.high)).tolist()
+            if axis.name in family.shape_bounds
+            else axis.starts
+            for axis in axes[1:]
+        ]
+        rippled = filter(is_steep, itertools.product(*rows))
+    scan = Scan(len(axes), rippled=tuple(rippled))
+    return SearchSpace(tuple(axes), build, request.counted("intensity"), (scan,))
 
 
 def _is_built_in(family: type) -> bool:
