@@ -33,6 +33,11 @@ void bind_geometry(py::module_ &module) {
   module.def("box", &make_box);
   module.def("disc", &make_disc);
   module.def("sphere", &make_sphere);
+  module.def("cap", &make_cap);
+  module.def("region", [](WindowPtr map, const Array &ends, double deviation, double radius,
+                          double area, double slack) {
+    return make_region(std::move(map), to_points(ends, 6), deviation, radius, area, slack);
+  });
   module.def("polygon", [](const std::vector<Array> &arrays, double area, double slack) {
     std::vector<Points> rings;
     rings.reserve(arrays.size());

@@ -68,14 +68,14 @@ void bind_patches(py::module_ &module) {
 
 // What the terms at a window's edge need to know of it.
 void bind_edges(py::module_ &module) {
-  module.def("blurred_boundary",
-             [](const Array &piece_array, const Array &array, double sigma, double reach) {
-               const Points pieces = to_points(piece_array, 4), places = to_points(array, 2);
-               const auto work = [&](Control &control) {
-                 return blurred_boundary(pieces, places, sigma, reach, control);
-               };
-               return to_array(released(1, work), {places.size(), 3});
-             });
+  module.def("blurred_boundary", [](const Array &piece_array, const Array &array, double sigma,
+                                    double reach) {
+    const Points places = to_points(array), pieces = to_points(piece_array, 2 * places.dim);
+    const auto work = [&](Control &control) {
+      return blurred_boundary(pieces, places, sigma, reach, control);
+    };
+    return to_array(released(1, work), {places.size(), places.dim + 1});
+  });
   py::class_<NodePairs>(module, "NodePairs")
       .def(py::init([](const Array &array, Index moving, double sigma, double reach) {
         const Points nodes = to_points(array);

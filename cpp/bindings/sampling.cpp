@@ -49,10 +49,11 @@ void bind_spectral_processes(py::module_ &module) {
                return make_typed_torus_dpp({to_points(frequencies), to_reals(eigenvalues),
                                             to_points(vectors), tail, to_points(tail_vectors)});
              });
-  module.def("sphere_dpp",
-             [](int dim, const Array &eigenvalues, bool screened, const Quota &quota) {
-               return make_sphere_dpp(dim, to_reals(eigenvalues), precision_of(screened), quota);
-             });
+  module.def("sphere_dpp", [](int dim, const Array &eigenvalues, const Array &given,
+                              const Array &loadings, bool screened, const Quota &quota) {
+    return make_sphere_dpp(dim, to_reals(eigenvalues), {to_points(given), to_points(loadings)},
+                           precision_of(screened), quota);
+  });
   module.def("ginibre",
              [](double squared_radius, double retention, double bulk, const Array &masses,
                 const Array &given, const Array &loadings, bool screened) {

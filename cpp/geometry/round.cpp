@@ -57,6 +57,8 @@ public:
     return 1;
   }
 
+  [[nodiscard]] bool is_curved() const override { return true; }
+
   [[nodiscard]] double chord_to_distance(double chord) const override {
     return radius_ * chord_to_angle(chord / radius_);
   }

@@ -22,6 +22,7 @@ public:
   [[nodiscard]] virtual double overlap(const double *a, const double *b) const = 0;
 
   // Distances along the window are geodesic on a sphere and straight elsewhere.
+  [[nodiscard]] virtual bool is_curved() const { return false; }
   [[nodiscard]] virtual double chord_to_distance(double chord) const { return chord; }
   [[nodiscard]] virtual double distance_to_chord(double distance) const { return distance; }
 
@@ -37,5 +38,11 @@ WindowPtr make_disc(double x, double y, double radius, double slack);
 // Open rings: outer ones run anticlockwise and holes clockwise.
 WindowPtr make_polygon(const std::vector<Points> &rings, double area, double slack);
 WindowPtr make_sphere(int coordinates, double radius, double area, double slack);
+// The places within an angle of the unit vector `centre`, on the ordinary sphere.
+WindowPtr make_cap(const Reals &centre, double angle, double radius, double area, double slack);
+// `map` is a polygon in degrees. Each row of `ends` holds the two unit vectors of a short arc, with
+// the region on its left, that is within the angle `deviation` of the true boundary.
+WindowPtr make_region(WindowPtr map, const Points &ends, double deviation, double radius,
+                      double area, double slack);
 
 } // namespace dppstat

@@ -1,6 +1,9 @@
 #include "likelihood/blur.hpp"
 
+#include <Eigen/Geometry>
+
 #include <array>
+#include <optional>
 
 #include "geometry/kd_tree.hpp"
 
@@ -19,11 +22,12 @@ constexpr std::array<Node, 5> long_rule{{{0.046910077030668004, 0.11846344252809
                                          {0.7692346550528415, 0.23931433524968324},
                                          {0.953089922969332, 0.11846344252809454}}};
 
-// g is the divergence of σ² (1 − g) u/|u|². Without g, the fluxes through all pieces sum to 2πσ² or
-// 0, so only the flux of −σ² g u/|u|² is left. Its pole is integrated exactly, as an angle.
+// For a piece as seen from q. g is the divergence of σ² (1 − g) u/|u|². Without g, the fluxes
+// through all pieces sum to 2πσ² or 0, so only the flux of −σ² g u/|u|² is left. Its pole is
+// integrated exactly, as an angle.
 template <class Rule>
-void add_piece(const Rule &rule, const double *piece, const double *q, double sigma, double *sums) {
-  const double x = piece[0] - q[0], y = piece[1] - q[1], dx = piece[2], dy = piece[3];
+void add_piece(const Rule &rule, const double *piece, double sigma, double *sums) {
+  const double x = piece[0], y = piece[1], dx = piece[2], dy = piece[3];
   const double cross = x * dy - y * dx;
   const bool near = x * x + y * y < 400 * (dx * dx + dy * dy);
   double flux = 0, mean = 0;
@@ -40,31 +44,60 @@ void add_piece(const Rule &rule, const double *piece, const double *q, double si
   sums[2] += dx * mean;
 }
 
+// Lambert's equal-area projection around a place on a sphere. Its radius is the chord, so that g
+// and its integral are the plane's.
+class Projection {
+public:
+  explicit Projection(const double *q)
+      : place_(q), normal_(place_.normalized()), east_(normal_.unitOrthogonal()),
+        north_(normal_.cross(east_)) {}
+
+  [[nodiscard]] Eigen::Vector2d operator()(const Eigen::Vector3d &x) const {
+    const Eigen::Vector3d lag = x - place_;
+    const double squared_cosine = 1 - lag.squaredNorm() / (4 * place_.squaredNorm());
+    return Eigen::Vector2d(lag.dot(east_), lag.dot(north_)) / std::sqrt(squared_cosine);
+  }
+
+  [[nodiscard]] Eigen::Vector3d tangent(double x, double y) const { return x * east_ + y * north_; }
+
+private:
+  Eigen::Vector3d place_, normal_, east_, north_;
+};
+
 } // namespace
 
 Reals blurred_boundary(const Points &pieces, const Points &places, double sigma, double reach,
                        Control &control) {
-  Points middles(2, pieces.size());
+  const int dim = places.dim;
+  Points middles(dim, pieces.size()), sums(dim + 1, places.size());
   for (Index k = 0; k < pieces.size(); ++k)
-    for (int axis = 0; axis < 2; ++axis)
-      middles[k][axis] = pieces[k][axis] + pieces[k][2 + axis] / 2;
+    for (int axis = 0; axis < dim; ++axis)
+      middles[k][axis] = pieces[k][axis] + pieces[k][dim + axis] / 2;
   const KdTree tree(middles, 16, control);
   const double limit = square(reach + sigma);
-  Reals sums(3 * places.size());
   control.parallel_for(places.size(), [&](Index i) {
-    tree.visit(places[i], limit, [&](KdTree::Leaf leaf) {
+    const double *q = places[i];
+    const auto projection = dim == 3 ? std::optional<Projection>(q) : std::nullopt;
+    tree.visit(q, limit, [&](KdTree::Leaf leaf) {
       for (Index place = leaf.first; place < leaf.last; ++place) {
-        if (squared_distance(places[i], tree.points()[place], 2) > limit) continue;
-        const double *piece = pieces[tree.source_row(place)];
-        if (square(piece[2]) + square(piece[3]) < square(sigma / 4)) {
-          add_piece(short_rule, piece, places[i], sigma, &sums[3 * i]);
+        if (squared_distance(q, tree.points()[place], dim) > limit) continue;
+        const double *own = pieces[tree.source_row(place)];
+        Eigen::Vector4d piece(own[0] - q[0], own[1] - q[1], own[2], own[3]);
+        if (projection) {
+          const Eigen::Vector3d start(own), lag(own + 3);
+          piece.head<2>() = (*projection)(start);
+          piece.tail<2>() = (*projection)(start + lag) - piece.head<2>();
+        }
+        if (piece.tail<2>().squaredNorm() < square(sigma / 4)) {
+          add_piece(short_rule, piece.data(), sigma, sums[i]);
         } else {
-          add_piece(long_rule, piece, places[i], sigma, &sums[3 * i]);
+          add_piece(long_rule, piece.data(), sigma, sums[i]);
         }
       }
     });
+    if (projection) Eigen::Vector3d::Map(sums[i] + 1) = projection->tangent(sums[i][1], sums[i][2]);
   });
-  return sums;
+  return std::move(sums.coordinates);
 }
 
 } // namespace dppstat

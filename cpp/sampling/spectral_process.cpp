@@ -57,6 +57,29 @@ Reals forced_rows(const PalmCondition &palm, Random &random, Control &control) {
   return sample_projection(rows, Points(1), Precision::full, random, control).coordinates;
 }
 
+// Adds the forced rows to the selection, and returns the given points that the table's functions
+// must account for. The last rows of the loadings stand for the tail, which explains the others.
+template <class ChoiceAt>
+Points explain_given_points(const PalmCondition &palm, int dim, const ChoiceAt &choice_at,
+                            std::vector<Levels::Choice> &chosen, Random &random, Control &control) {
+  Points given(dim);
+  if (palm.given.size() == 0) return given;
+  const Index functions = palm.loadings.size() - palm.given.size();
+  std::vector<bool> from_tail(palm.given.size());
+  for (const double position : forced_rows<double>(palm, random, control)) {
+    if (const auto row = static_cast<Index>(position); row < functions) {
+      chosen.push_back(choice_at(row));
+    } else {
+      from_tail.at(row - functions) = true;
+    }
+  }
+  std::sort(chosen.begin(), chosen.end());
+  chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
+  for (Index i = 0; i < palm.given.size(); ++i)
+    if (!from_tail[i]) given.push_back(palm.given[i]);
+  return given;
+}
+
 void drop_first(Points &points, const Points &given) {
   points.coordinates.erase(points.coordinates.begin(),
                            points.coordinates.begin() + length(given.coordinates));
@@ -72,13 +95,14 @@ public:
 
   Points draw(Random &random, Control &control) const override {
     const int dim = frequencies_.dim;
+    const auto choice_at = [](Index row) { return Levels::Choice{row / 2, row % 2}; };
     std::vector<Levels::Choice> chosen;
     Points given(dim);
     Index tail_count = 0;
     do {
       control.check();
       chosen = levels_.draw(random);
-      given = explain_given_points(chosen, random, control);
+      given = explain_given_points(palm_, dim, choice_at, chosen, random, control);
       tail_count = random.binomial(tail_.trials, tail_.probability);
     } while (!quota_.is_met(length(chosen) + tail_count, random));
     Points frequencies(dim);
@@ -100,28 +124,6 @@ public:
   }
 
 private:
-  // Adds the forced rows to the selection, and returns the given points that the table's waves must
-  // account for.
-  Points explain_given_points(std::vector<Levels::Choice> &chosen, Random &random,
-                              Control &control) const {
-    Points given(frequencies_.dim);
-    if (palm_.given.size() == 0) return given;
-    std::vector<bool> from_tail(palm_.given.size());
-    for (const double position : forced_rows<double>(palm_, random, control)) {
-      const auto row = static_cast<Index>(position);
-      if (row < 2 * frequencies_.size()) {
-        chosen.push_back({row / 2, row % 2});
-      } else {
-        from_tail.at(row - 2 * frequencies_.size()) = true;
-      }
-    }
-    std::sort(chosen.begin(), chosen.end());
-    chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
-    for (Index i = 0; i < palm_.given.size(); ++i)
-      if (!from_tail[i]) given.push_back(palm_.given[i]);
-    return given;
-  }
-
   Points frequencies_;
   Levels levels_;
   SpectralTail tail_;
@@ -132,17 +134,27 @@ private:
 
 class SphereDpp final : public Process {
 public:
-  SphereDpp(int dim, Levels levels, Precision precision, Quota quota)
-      : dim_(dim), levels_(std::move(levels)), precision_(precision), quota_(quota) {}
+  SphereDpp(int dim, Levels levels, PalmCondition palm, Precision precision, Quota quota)
+      : dim_(dim), levels_(std::move(levels)), palm_(std::move(palm)), precision_(precision),
+        quota_(quota) {}
 
   Points draw(Random &random, Control &control) const override {
+    const auto choice_at = [this](Index row) {
+      Index degree = 0;
+      for (; row >= static_cast<Index>(multiplicity(degree, dim_)); ++degree)
+        row -= static_cast<Index>(multiplicity(degree, dim_));
+      return Levels::Choice{degree, row};
+    };
     std::vector<Levels::Choice> chosen;
+    Points given(dim_ + 1);
     do {
       control.check();
       chosen = levels_.draw(random);
+      given = explain_given_points(palm_, dim_ + 1, choice_at, chosen, random, control);
     } while (!quota_.is_met(length(chosen), random));
     HarmonicBasis basis(dim_, chosen);
-    Points points = sample_projection(basis, Points(basis.dim), precision_, random, control);
+    Points points = sample_projection(basis, given, precision_, random, control);
+    drop_first(points, given);
     for (Reals x(basis.dim); points.size() < quota_.count; points.push_back(x.data()))
       random.direction(basis.dim, x.data());
     return points;
@@ -151,6 +163,7 @@ public:
 private:
   int dim_;
   Levels levels_;
+  PalmCondition palm_;
   Precision precision_;
   Quota quota_;
 };
@@ -206,11 +219,13 @@ ProcessPtr make_torus_dpp(Points frequencies, const Reals &eigenvalues, Spectral
                                     std::move(palm), precision, quota);
 }
 
-ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision, Quota quota) {
+ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, PalmCondition palm,
+                           Precision precision, Quota quota) {
   Reals multiplicities(eigenvalues.size());
   for (Index degree = 0; degree < length(eigenvalues); ++degree)
     multiplicities[degree] = multiplicity(degree, dim);
-  return std::make_shared<SphereDpp>(dim, Levels(eigenvalues, multiplicities), precision, quota);
+  return std::make_shared<SphereDpp>(dim, Levels(eigenvalues, multiplicities), std::move(palm),
+                                     precision, quota);
 }
 
 ProcessPtr make_ginibre(double squared_radius, double retention, double bulk, Reals masses,

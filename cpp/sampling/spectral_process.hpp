@@ -29,8 +29,9 @@ std::set<Reals> tail_waves(const SpectralTail &tail, Random &random, Control &co
 struct PalmCondition {
   Points given{1};
   // Orthonormal columns that span those of √λ_j φ_j(given). On a torus there is row 2·level +
-  // member for each wave, and then a row for each given point, which stands for the tail. For
-  // Ginibre there is a complex row for each power.
+  // member for each wave, and then a row for each given point, which stands for the tail. A
+  // sphere has the harmonics of its first degrees in the place of the waves. For Ginibre there is a
+  // complex row for each power.
   Points loadings{1};
 };
 
@@ -50,7 +51,8 @@ ProcessPtr make_torus_dpp(Points frequencies, const Reals &eigenvalues, Spectral
                           PalmCondition palm, Precision precision, Quota quota = {});
 
 // On the unit sphere S^dim, with one eigenvalue to a degree.
-ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, Precision precision, Quota quota);
+ProcessPtr make_sphere_dpp(int dim, const Reals &eigenvalues, PalmCondition palm,
+                           Precision precision, Quota quota);
 
 // The standard Ginibre process on |z|² ≤ squared_radius, thinned to `retention`. The powers below
 // `bulk` lie wholly in the disc, and `masses` gives the share inside for those that follow.

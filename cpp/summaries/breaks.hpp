@@ -46,7 +46,7 @@ public:
                  last = static_cast<double>(length(starts_) - 1);
     const int *starts = starts_.data();
     if (even_ && shift > 0) {
-      const double per_step = per_step_, top = std::min<Index>(most, size());
+      const double per_step = per_step_, top = static_cast<double>(std::min<Index>(most, size()));
 #pragma omp simd
       for (Index i = 0; i < count; ++i) {
         const double position = (x[i] - shift) * per_step + 1;

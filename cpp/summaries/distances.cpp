@@ -71,7 +71,7 @@ private:
       return;
     }
     for (double &distance : distances) distance = std::sqrt(distance);
-    if (depths[0] == infinity) // a sphere
+    if (window_->is_curved())
       for (double &distance : distances)
         if (distance < infinity) distance = window_->chord_to_distance(distance);
     if (correction_ == Correction::border) {

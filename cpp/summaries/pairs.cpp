@@ -151,10 +151,10 @@ private:
                Control &control) const {
     const double *x = points[i];
     const Index count = near.count;
-    if (depth == infinity) { // a sphere
+    if (window_->is_curved())
       for (Index k = 0; k < count; ++k)
         near.distances[k] = window_->chord_to_distance(near.distances[k]);
-    } else if (correction_ == Correction::translation) {
+    if (correction_ == Correction::translation) {
       for (Index k = 0; k < count; ++k) {
         if (k % 256 == 255) control.check();
         near.weights[k] /=

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import inspect
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,10 @@ from dppstat.geometry._systems import reference_of
 from dppstat.io._reading import note_path
 from dppstat.support import _checks
 
-WINDOW_HELP = "a box xmin,xmax,ymin,ymax; disc:x,y,radius; sphere[:radius]; a file"
+WINDOW_HELP = (
+    "a box xmin,xmax,ymin,ymax; disc:x,y,radius; sphere[:radius]; cap:lon,lat,angle[,radius]; "
+    "a file; sphere:radius:file"
+)
 
 _FLAT: dict[str, type[dpp.Model]] = {
     "gaussian": dpp.Gaussian,
@@ -75,6 +80,18 @@ def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
     """A window, the name of a rule that estimates one, or None."""
     if arguments.planar and arguments.project:
         raise ValueError("--planar and --project contradict each other; give one")
+    on_sphere = re.fullmatch(r"(sphere:[^:]*):(.+)", text or "")
+    if on_sphere and not Path(text or "").is_file():
+        if arguments.project:
+            raise ValueError("--project and a window on the sphere contradict each other; give one")
+        sphere = _described_window(on_sphere[1])
+        # A file that names no system is in degrees here.
+        with warnings.catch_warnings(action="ignore", category=dpp.DoubtfulResultWarning):
+            window = dpp.read_window(on_sphere[2], layer=arguments.window_layer)
+        if reference_of(window):
+            raise ValueError(f"{on_sphere[2]} is a planar map, and a sphere needs one in degrees")
+        note_path(window := sphere.region(window), on_sphere[2])
+        return window
     if arguments.window_layer is not None and not Path(text or "").is_file():
         raise ValueError("--window-layer names a layer of a file; give that file as --window")
     if text is None:
@@ -85,6 +102,10 @@ def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
         return dpp.read_window(
             text, planar=arguments.planar, project=arguments.project, layer=arguments.window_layer
         )
+    return _described_window(text)
+
+
+def _described_window(text: str) -> Any:
     shape, _, rest = text.partition(":") if text[:1].isalpha() else ("box", "", text)
     try:
         numbers = [float(part) for part in rest.split(",")] if rest else []
@@ -94,6 +115,8 @@ def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
         return dpp.Box(*zip(numbers[::2], numbers[1::2], strict=True))
     if shape == "disc" and len(numbers) == 3:
         return dpp.Disc(numbers[:2], numbers[2])
+    if shape == "cap" and len(numbers) in (3, 4):
+        return dpp.Sphere(2, *numbers[3:]).cap(*numbers[:3])
     if shape in ("sphere", "circle") and len(numbers) < 2:
         return dpp.Sphere(2 if shape == "sphere" else 1, *numbers)
     raise ValueError(f"--window {text!r} is none of: {WINDOW_HELP}; {', '.join(ESTIMATES)}")

@@ -10,6 +10,8 @@ import numpy as np
 
 from dppstat.geometry import _window_ops
 from dppstat.geometry._raster import Raster
+from dppstat.geometry._regions import SpherePart
+from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
@@ -88,6 +90,8 @@ def window_quadrature(
     """
     if rasters and len(window.low) != 2:
         raise ValueError(f"a Raster is planar, and {window} is not")
+    if isinstance(window, SpherePart):
+        return ring_cells(window, math.sqrt(window.volume / _NODES))
     if isinstance(window, Sphere):
         nodes = _window_ops.spread(window, _NODES)
         return nodes, np.full(len(nodes), window.volume / len(nodes))

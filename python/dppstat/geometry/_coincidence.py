@@ -62,14 +62,15 @@ def _in_boxes(
 def _in_caps(
     points: Array, window: Window, half_widths: Array, rng: np.random.Generator
 ) -> tuple[Array, NDArray[np.bool_]]:
-    radius, count = float(window.high[0]), len(points)
+    radius, count = _window_ops.radius(window), len(points)
     volumes = rng.random(count) * _window_ops.ball_volume(window, half_widths.max())
     angles = _window_ops.ball_radius(window, volumes)[:, None] / radius
     normals = points / np.linalg.norm(points, axis=1, keepdims=True)
     tangents = rng.standard_normal(points.shape)
     tangents -= normals * (tangents * normals).sum(axis=1, keepdims=True)
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-    return radius * (np.cos(angles) * normals + np.sin(angles) * tangents), np.ones(count, bool)
+    tried = radius * (np.cos(angles) * normals + np.sin(angles) * tangents)
+    return tried, window.contains(tried)
 
 
 def closest_pair(points: Array, scale: float) -> float:

@@ -17,6 +17,11 @@ _PIECES = 512  # of the boundary, under a map that may bend it
 
 def image_of(window: Window, function: Function, linear: bool) -> Window:
     """A box stays a box if the map moves each axis by itself. A sphere must map onto itself."""
+    if _window_ops.is_part(window):
+        raise ValueError(
+            f"a transformed model can be simulated in {window}, but its likelihood and "
+            "conditioning need the whole sphere"
+        )
     if isinstance(window, Sphere):
         return window
     if isinstance(window, Box):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
+from dppstat.geometry._regions import Cap, as_degrees
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 
 
@@ -15,9 +17,20 @@ def intersection(first: Window, second: Window) -> Window:
     """One of the two, if it lies in the other. A disc that is cut becomes a polygon."""
     if first == second:
         return first
-    if first.dim != second.dim or isinstance(first, Sphere) or isinstance(second, Sphere):
+    on_sphere = isinstance(first, Sphere) or isinstance(second, Sphere)
+    whole = _window_ops.whole(first)
+    if first.dim != second.dim or (on_sphere and whole != _window_ops.whole(second)):
         raise ValueError(f"window={second} is no part of {first}")
-    if isinstance(first, Box) and isinstance(second, Box):
+    if isinstance(whole, Sphere):
+        if whole in (first, second):
+            return second if first == whole else first
+        common = _with_area(as_degrees(first) & as_degrees(second))
+        for window in (second, first):
+            if math.isclose(common.area, as_degrees(window).area, rel_tol=1e-9):
+                return window
+        if not common.is_empty:
+            return whole.region(common)
+    elif isinstance(first, Box) and isinstance(second, Box):
         low, high = np.maximum(first.low, second.low), np.minimum(first.high, second.high)
         if (low < high).all():
             return _window_ops.box_between(low, high)
@@ -25,12 +38,26 @@ def intersection(first: Window, second: Window) -> Window:
         for outer, inner in ((first, second), (second, first)):
             if _covers(outer, inner):
                 return inner
-        import shapely
-
-        pieces = shapely.get_parts(shapely.intersection(first._to_shapely(), second._to_shapely()))
-        if len(pieces := pieces[shapely.area(pieces) > 0]):
-            return Polygon.from_shapely(shapely.union_all(pieces))
+        if not (common := _with_area(first._to_shapely() & second._to_shapely())).is_empty:
+            return Polygon.from_shapely(common)
     raise ValueError(f"window={second} does not overlap {first}")
+
+
+def without(window: Sphere, part: Sphere) -> Sphere | None:
+    """What is left of a window on the sphere, if anything."""
+    whole: Any = _window_ops.whole(window)
+    if isinstance(part, Cap) and window == whole:
+        return whole.cap(part.lon - math.copysign(180, part.lon), -part.lat, math.pi - part.angle)
+    rest = _with_area(as_degrees(window) - as_degrees(part))
+    return whole.region(rest) if rest.area > 1e-9 * as_degrees(window).area else None
+
+
+def _with_area(geometry: Any) -> Any:
+    """Without the lines and points where two shapes only touch."""
+    import shapely
+
+    pieces = shapely.get_parts(geometry)
+    return shapely.union_all(pieces[shapely.area(pieces) > 0])
 
 
 def _covers(outer: Window, inner: Window) -> bool:

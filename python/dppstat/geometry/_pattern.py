@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import first_occurrences, jittered
 from dppstat.geometry._intersection import intersection
 from dppstat.geometry._marks import categories, checked_marks, same_marks
 from dppstat.geometry._projection import placed, to_lonlat
+from dppstat.geometry._regions import SpherePart, lonlat_of
 from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks_of
-from dppstat.geometry._systems import check_global, coincide, reference_of, with_reference
+from dppstat.geometry._systems import coincide, reference_of, with_reference
+from dppstat.geometry._unobserved import check_global
 from dppstat.geometry._windows import Sphere, Window, checked_window
-from dppstat.plotting._points import draw_points, draw_sphere
+from dppstat.plotting._points import PartOfSphere, draw_points, draw_sphere
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
 from dppstat.support._replicates import Seed, draw_seed, replicate_rng
@@ -58,7 +61,11 @@ class PointPattern(Exportable):
         array, window = placed(_checks.finite("points", array), system, window, project)
         array = np.array(window._as_rows(array), order="C")
         if len(outside := np.flatnonzero(~window.contains(array))):
-            where = "off" if isinstance(window, Sphere) else "outside"
+            where = (
+                "off"
+                if isinstance(window, Sphere) and not _window_ops.is_part(window)
+                else "outside"
+            )
             raise ValueError(
                 f"{len(outside)} of {len(array)} points lie {where} the window {window}: "
                 f"{_checks.name_rows(outside)}, the first at {array[outside[0]].tolist()}. "
@@ -78,11 +85,26 @@ class PointPattern(Exportable):
 
     @classmethod
     def from_lonlat(
-        cls, lon: ArrayLike, lat: ArrayLike, radius: float = 1.0, marks: Any = None
+        cls,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        radius: float = 1.0,
+        marks: Any = None,
+        *,
+        window: Sphere | None = None,
     ) -> Self:
-        """A pattern on the sphere, from degrees. With `radius=6371`, distances are in km."""
-        window = Sphere(2, radius)
-        check_global(points := lonlat_to_cartesian(lon, lat, window.radius))
+        """A pattern on the sphere, from degrees. With `radius=6371`, distances are in km.
+
+        If only a part was observed, give that `window`, which has its own radius.
+        """
+        if window is None:
+            window = Sphere(2, radius)
+        elif not isinstance(window, Sphere) or window.dim != 2 or radius not in (1, window.radius):
+            raise ValueError(
+                f"window={window} must be an ordinary sphere or a part of one, as from "
+                "Sphere(radius=6371).region(...), and takes the place of radius="
+            )
+        check_global(points := lonlat_to_cartesian(lon, lat, window.radius), window)
         return cls(points, window, marks)
 
     def to_lonlat(self) -> tuple[Array, Array]:
@@ -94,8 +116,7 @@ class PointPattern(Exportable):
                 "only Sphere(dim=2) and windows made with project=True have longitude and "
                 f"latitude, not {self.window}"
             )
-        x, y, z = self.points.T
-        return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+        return lonlat_of(self.points)
 
     @property
     def intensity(self) -> float:
@@ -148,7 +169,11 @@ class PointPattern(Exportable):
             view = _checks.choice(
                 "projection", views[0] if projection is None else projection, views
             )
-            return draw_sphere(ax, self.points / self.window.radius, view, self.marks, style)
+            window = self.window
+            part = (
+                PartOfSphere(window.arcs, window.turn) if isinstance(window, SpherePart) else None
+            )
+            return draw_sphere(ax, self.points / window.radius, view, self.marks, style, part)
         if projection is not None:
             raise ValueError(f"projection={projection!r} is for Sphere(dim=2), not {self.window}")
         return draw_points(ax, self.points, self.window.outline(), self.marks, style)

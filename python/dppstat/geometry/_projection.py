@@ -16,7 +16,6 @@ from dppstat.geometry._systems import (
     System,
     chart,
     check_datums,
-    check_global,
     check_scale,
     coincide,
     in_degrees,
@@ -27,10 +26,12 @@ from dppstat.geometry._systems import (
     transformer,
     with_reference,
 )
+from dppstat.geometry._unobserved import check_global
 from dppstat.geometry._windows import Disc, Sphere, Window, checked_window
 from dppstat.support._checks import Array
 
 _MOST_STRETCH = 0.01
+_LEAST_REGION = 0.02  # its reach from its middle, in radians: on the Earth, 127 km
 _BOUNDARY_ERROR = 1e-6  # as a share of the window's extent
 
 
@@ -79,8 +80,8 @@ def _projection(lonlat: Array, body: str | None) -> Reference:
         amount = f"up to {stretch:.2%}" if stretch < 1 else "over 100%"
         raise ValueError(
             f"the region is too large for project=True: distances would be off by {amount}, and "
-            "the limit is 1%, on the Earth about 1,800 km from its centre. Choose a part of it, or "
-            "use the sphere if the points were sought over the whole globe"
+            "the limit is 1%, on the Earth about 1,800 km from its centre. Leave project=True out, "
+            "and give the window on the sphere: from read_window, Sphere.cap or Sphere.region"
         )
     return projection
 
@@ -94,7 +95,9 @@ def projected_window(window: Window, system: System) -> Polygon:
 
     system = map_system(window) or system
     if isinstance(window, Sphere) or window.dim != 2:
-        raise ValueError(f"project=True needs the window of a region, not {window}")
+        raise ValueError(
+            f"project=True needs a planar window in degrees, not {window}; leave it out"
+        )
     if isinstance(window, Disc) and (system.geographic or system.crs is None):
         raise ValueError("a Disc in degrees is no disc on the ground; give a Box or a Polygon")
     dense = shapely.segmentize(window._to_shapely(), window.sides.max() / 4096)
@@ -105,6 +108,18 @@ def projected_window(window: Window, system: System) -> Polygon:
     # Grown by more than the chords cut off, so that a point on the boundary stays inside.
     shape = shape.simplify(error).buffer(1.5 * error, join_style="mitre")
     return with_reference(Polygon.from_shapely(shape), projection)
+
+
+def spherical_window(window: Window, system: System) -> Sphere:
+    """One in angles, as a region of the unit sphere. A small one is better projected."""
+    import shapely
+
+    region = Sphere().region(
+        shapely.transform(window._to_shapely(), lambda x: in_degrees(x, system))
+    )
+    if getattr(region, "angle", np.pi) < _LEAST_REGION:
+        raise ValueError(GEOGRAPHIC)
+    return region
 
 
 def placed(xy: Array, system: System, window: Window | str, project: bool) -> tuple[Array, Window]:
@@ -134,7 +149,7 @@ def placed(xy: Array, system: System, window: Window | str, project: bool) -> tu
         )
     if isinstance(window, Sphere) and not project:
         lon, lat = in_degrees(xy, system).T
-        check_global(points := lonlat_to_cartesian(lon, lat, window.radius))
+        check_global(points := lonlat_to_cartesian(lon, lat, window.radius), window)
         return points, window
     body = other_body(system) if reference.centre is None else reference.crs
     lonlat = _lonlat(xy, system, body)

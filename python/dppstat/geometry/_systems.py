@@ -20,8 +20,8 @@ from dppstat.support._warnings import doubt
 
 GEOGRAPHIC = (
     "the coordinates are longitude and latitude, in which planar distances are wrong. Project "
-    "them to metres with project=True, or use the sphere if they were sought over the whole "
-    "globe: window=dppstat.Sphere(radius=6371)"
+    "them to metres with project=True, or use the sphere: window=dppstat.Sphere(radius=6371) if "
+    "they were sought over the whole globe, and else its cap or region"
 )
 
 
@@ -262,19 +262,4 @@ def check_scale(xy: Array, system: System) -> None:
         doubt(
             f"distances in {system.crs.name} are off by {error:.0%} at these points; project=True "
             "gives true metres"
-        )
-
-
-def check_global(points: Array) -> None:
-    """Warns if points on S² fill only a cap, as those of a regional survey do."""
-    count, mean = len(points), points.sum(axis=0)
-    if count < 3 or not mean.any():
-        return
-    cosines = points @ mean / (np.linalg.norm(mean) * np.linalg.norm(points[0]))
-    share = max((1 - float(cosines.min())) / 2, 0)
-    # n uniform points fall in some cap of this share with a chance of about n² shareⁿ⁻¹.
-    if share < 0.6 and count**2 * share ** (count - 1) < 1e-3:
-        doubt(
-            f"all {count} points lie in {100 * share:.2g}% of the sphere, and the rest counts as "
-            "observed and empty. If only a region was surveyed, give its window with project=True"
         )

@@ -197,6 +197,33 @@ class Sphere(Window):
         corner = np.full(dim + 1, radius)
         self._place(dim, sphere_area(dim) * radius**dim, -corner, corner, radius=radius)
 
+    def cap(self, lon: float, lat: float, angle: float) -> Sphere:
+        """The part within an `angle`, in radians, of the place at `lon` and `lat`, in degrees.
+
+        It is a window on this sphere, whose `volume` is its own area.
+
+        >>> round(Sphere().cap(0, 90, 0.5).volume, 4)
+        0.7692
+        """
+        from dppstat.geometry._regions import cap_of
+
+        return cap_of(self, lon, lat, angle)
+
+    def region(self, geometry: Any) -> Sphere:
+        """The part that Shapely polygons cover, with edges straight in longitude and latitude.
+
+        `geometry` is in degrees: one polygon, several, or a window from `read_window`. To hold a
+        pole, give an edge along latitude ±90. To cross the antimeridian, go on past 180.
+
+        >>> import shapely
+        >>> band = Sphere().region(shapely.box(-180, -30, 180, 30))
+        >>> round(band.volume / Sphere().volume, 4)
+        0.5
+        """
+        from dppstat.geometry._regions import region_of
+
+        return region_of(self, geometry)
+
     def __repr__(self) -> str:
         return f"Sphere(dim={self.dim}, radius={self.radius:.10g})"
 

@@ -20,6 +20,7 @@ from dppstat.geometry._systems import (
     projection_of,
     reference_of,
 )
+from dppstat.geometry._unobserved import check_global
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.io import _outlines, _overlay, _selection
 from dppstat.io._reading import Reading
@@ -112,6 +113,8 @@ def settled(system: System | None, xy: Array, options: Options, on_earth: bool) 
         doubt(
             "the file names no known coordinate system, and could be in longitude and latitude. "
             "It was read as planar: give project=True, or confirm with planar=True"
+            + ". On a sphere, take Sphere().region(window)"
+            * options.vertices
         )
     return PLANAR
 
@@ -147,6 +150,8 @@ def _pattern(
             refuse(wrong, f"lie outside the window {window}", remedy)
         doubt(f"dropped {wrong.sum()} of {len(xy)} points outside the window; {first(wrong)}")
         rows, points = rows[~wrong], points[~wrong]
+    if not system.geographic:
+        check_global(points, window)
     place = options.marks_place(records.names)
     place = records.marks if place is None else place
     marks = None if place is None else records.column(place, rows)

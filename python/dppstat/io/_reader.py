@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._projection import projected_window
+from dppstat.geometry._projection import projected_window, spherical_window
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._systems import GEOGRAPHIC, reference_of, reference_to, with_reference
-from dppstat.geometry._windows import Box, Window, checked_window
+from dppstat.geometry._systems import reference_of, reference_to, with_reference
+from dppstat.geometry._windows import Box, Sphere, Window, checked_window
 from dppstat.io._source import opened
 from dppstat.support._files import FilePath
 
@@ -107,11 +107,13 @@ def read_window(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-) -> Polygon | Box:
+) -> Polygon | Box | Sphere:
     """Read a window: the union of a map's polygons, a mask, a table of vertices or an `owin`.
 
-    It is a `Polygon`, unless the file states a box. A mask's window is its cells that are neither
-    0 nor missing. The options are as in `read_pattern`; `layer` may also be a band, from 1.
+    It is a `Polygon`, unless the file states a box. One in longitude and latitude is a region of
+    the unit sphere, unless `project`; `Sphere(radius=6371).region(window)` gives it a radius. A
+    mask's window is its cells that are neither 0 nor missing. The options are as in `read_pattern`;
+    `layer` may also be a band, from 1.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     from dppstat.io import _formats, _patterns, _reading
@@ -122,13 +124,12 @@ def read_window(
         corners = window.low + window.sides * [[0], [1]]
         system = _patterns.believed(system, corners, options)
         system = _patterns.settled(system, corners, options, on_earth=False)
-        if system.geographic and not project:
-            raise ValueError(GEOGRAPHIC)
-        window = (
-            projected_window(window, system)
-            if project
-            else with_reference(window, reference_to(system))
-        )
+        if project:
+            window = projected_window(window, system)
+        elif system.geographic:
+            window = spherical_window(window, system)
+        else:
+            window = with_reference(window, reference_to(system))
         _reading.note_path(window, path)
         return window
 

@@ -16,6 +16,7 @@ from dppstat.geometry._marks import text_array
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._raster import Raster
+from dppstat.geometry._regions import Cap, Region, cap_of, region_of
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._systems import Reference, SystemsDiffer, reference_of, with_reference
 from dppstat.geometry._windows import Box, Disc, Sphere, Window, checked_window
@@ -51,7 +52,7 @@ _ADDED = {
         "anisotropic",
         "gibbs_fit",
     ),
-    3: ("combined_fit", "trend_sum", "by_key", "gibbs_model", "referenced"),
+    3: ("combined_fit", "trend_sum", "by_key", "gibbs_model", "referenced", "cap", "region"),
 }
 _SAVED = (Model, Fit, PointPattern, Window)
 # What a fit holds beside its model, its pattern and its specification.
@@ -200,6 +201,15 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "box", {"bounds": item.bounds}
         case Disc():
             return "disc", {"center": item.center, "radius": item.radius}
+        case Cap():
+            return "cap", {
+                "whole": item.whole,
+                "lon": item.lon,
+                "lat": item.lat,
+                "angle": item.angle,
+            }
+        case Region():
+            return "region", {"whole": item.whole, "geometry": Polygon.from_shapely(item.degrees)}
         case Sphere():
             return "sphere", {"dim": item.dim, "radius": item.radius}
         case Polygon():
@@ -398,6 +408,8 @@ _BUILDERS: dict[str, Any] = {
     "box": lambda bounds: Box(*bounds),
     "disc": Disc,
     "sphere": Sphere,
+    "cap": cap_of,
+    "region": region_of,
     "polygon": _polygon,
     "projected": _referenced,
     "referenced": _referenced,

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from dppstat import _core
 from dppstat.spectral._strong_modes import STRONG_ODDS
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, thread_count
+
+_BATCH = 8192  # places at which a conditional intensity is found at once
 
 
 def dense_log_det(kernel: _core.PairKernel, points: Array, modes: Array, strong: Array) -> float:
@@ -30,6 +34,39 @@ def dense_log_det(kernel: _core.PairKernel, points: Array, modes: Array, strong:
         return log_det
     excess = strong - STRONG_ODDS * (1 - strong)
     return log_det + matrix_log_det(np.diag(1 - strong) + excess[:, None] * form)
+
+
+def determinant_ratios(
+    kernel: _core.PairKernel,
+    given: Array,
+    places: Array,
+    diagonal: Array,
+    modes_at: Callable[[Array], tuple[Array, Array]],
+) -> Array:
+    """The factor by which each place multiplies that determinant of the given points.
+
+    `diagonal` is the kernel at each place, and `modes_at` gives the modes and their eigenvalues.
+    """
+    count = len(given)
+    require_memory(24.0 * count**2, f"conditioning on {count} points", "use a smaller pattern")
+    given_modes, strong = modes_at(given)
+    excess = strong / np.maximum(1 - strong, 1e-9) - STRONG_ODDS
+    matrix = _core.kernel_matrix(kernel, given, given) + given_modes.T * excess @ given_modes
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return np.zeros(len(places))  # the pattern itself has density 0
+    values = diagonal.copy()
+    for batch in np.array_split(np.arange(len(places)), 1 + len(places) // _BATCH):
+        modes = modes_at(places[batch])[0]
+        values[batch] += excess @ modes**2
+        if count:
+            cross = (
+                _core.kernel_matrix(kernel, given, places[batch]) + given_modes.T * excess @ modes
+            )
+            solved = scipy.linalg.solve_triangular(factor, cross, lower=True)
+            values[batch] -= np.square(solved).sum(axis=0)
+    return np.maximum(values, 0)
 
 
 def matrix_log_det(matrix: np.ndarray) -> float:

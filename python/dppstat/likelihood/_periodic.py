@@ -7,14 +7,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
 from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box
-from dppstat.likelihood._determinants import dense_log_det
+from dppstat.likelihood._determinants import dense_log_det, determinant_ratios
 from dppstat.likelihood._near_poisson import is_near_poisson, near_poisson_density
 from dppstat.spectral._ewald import TorusDensity, torus_density
 from dppstat.spectral._matrix import KernelMatrix
@@ -33,7 +32,6 @@ _UNSCREENED_NEIGHBOURS = 128  # in a search, where near points hardly screen far
 _NEIGHBOURS_A_TYPE = 32
 _MOST_NEIGHBOURS = 256
 _PROBES = 400
-_BATCH = 8192  # places at which the conditional intensity is found at once
 # The odds of all modes but the constant are capped here. Each beyond it errs by 70 over it.
 _NEIGHBOUR_ODDS = 1e6
 POINT_TOLERANCE = 1e-6
@@ -156,28 +154,13 @@ class TorusLikelihood:
 
     def conditional_intensity(self, model: KernelMatrix, places: Array, types: np.ndarray) -> Array:
         """det C̃(pattern ∪ x) / det C̃(pattern) for each place and type x."""
-        given, count = self._points, self._count
-        require_memory(24.0 * count**2, f"conditioning on {count} points", "use a smaller pattern")
         closest = 1e-6 * min(self._closest, *(kernel.alpha for kernel in model.kernels))
         density = self._tables(model, closest, 1e-11, math.inf)
-        given_modes, strong = density.strong.at(given, self._sides)
-        excess = strong / np.maximum(1 - strong, 1e-9) - STRONG_ODDS
-        matrix = _core.kernel_matrix(density.kernel, given, given)
-        try:
-            factor = np.linalg.cholesky(matrix + given_modes.T * excess @ given_modes)
-        except np.linalg.LinAlgError:
-            return np.zeros(len(places))  # the pattern itself has density 0
-        rows = np.column_stack([places - self._low, types])[:, : given.shape[1]]
-        values = np.array([decay.diagonal / decay.intensity for decay in density.decays])[types]
-        for batch in np.array_split(np.arange(len(rows)), 1 + len(rows) // _BATCH):
-            modes = density.strong.at(rows[batch], self._sides)[0]
-            values[batch] += excess @ modes**2
-            if count:
-                cross = _core.kernel_matrix(density.kernel, given, rows[batch])
-                cross += given_modes.T * excess @ modes
-                solved = scipy.linalg.solve_triangular(factor, cross, lower=True)
-                values[batch] -= np.square(solved).sum(axis=0)
-        return model.intensities[types] * np.maximum(values, 0)
+        rows = np.column_stack([places - self._low, types])[:, : self._points.shape[1]]
+        diagonal = np.array([decay.diagonal / decay.intensity for decay in density.decays])[types]
+        modes = functools.partial(density.strong.at, sides=self._sides)
+        values = determinant_ratios(density.kernel, self._points, rows, diagonal, modes)
+        return model.intensities[types] * values
 
     def _from_neighbours(
         self, density: TorusDensity, model: KernelMatrix

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform, over
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._windows import Box, Sphere, Window, checked_window
@@ -227,6 +228,7 @@ class Model(_Frozen, Fittable):
         name, parameters = cls.__name__, cls._parameter_names()
         if cls._spherical != isinstance(window, Sphere):
             remedy = "dppstat" if cls._spherical else "dppstat.sphere"
+            remedy += ", or read the data with project=True" * _window_ops.is_part(window)
             raise ValueError(f"this {name} does not live on {window}; use a family of {remedy}")
         dim = None if "dim" in parameters else getattr(cls, "dim", None)
         if isinstance(dim, int) and dim != window.dim:

@@ -276,7 +276,9 @@ class Inhomogeneous(_Thinning):
         return self._typed_intensities(points).sum(axis=0)
 
     def _bounds(self, window: Window) -> Array:
-        levels = typed_intensities(self.model, window.high * np.eye(len(window.low))[:1])[:, 0]
+        levels = typed_intensities(
+            self.model, _window_ops.whole(window).high * np.eye(len(window.low))[:1]
+        )[:, 0]
         return levels if isinstance(self.intensity, Members) else np.full(len(levels), levels.sum())
 
     def _kept(self, rule: Any, bound: float, points: Array) -> Array:

@@ -61,6 +61,11 @@ class KernelDPP(PerfectlySampled):
             )
         if self.tolerance is not None:
             self._set(tolerance=_checks.real("tolerance", self.tolerance, EXACT, 0.1))
+        if _window_ops.is_part(self.window):
+            raise ValueError(
+                f"a KernelDPP lives on a whole sphere, not on {self.window}; give it that, and "
+                "crop its patterns"
+            )
         self._set(_spherical=isinstance(self.window, Sphere))
         mercer = self._decomposed()
         if len(mercer.eigenvalues) == 0:

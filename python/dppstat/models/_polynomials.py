@@ -59,10 +59,10 @@ def upper_bound(powers: np.ndarray, coefficients: Array, window: Window, attaine
     centres, half = np.zeros((1, width)), 1.0
     while True:
         points = window.low + (centres + 1) / 2 * window.sides
-        if isinstance(window, Sphere):
-            depth = -np.abs(np.linalg.norm(points, axis=1) - window.radius)
-        else:
-            depth = _window_ops.native(window).depth(points)
+        depth = _window_ops.native(window).depth(points)
+        if isinstance(window, Sphere):  # a bound, from the way to the sphere and the way along it
+            off = np.abs(np.linalg.norm(points, axis=1) - window.radius)
+            depth = np.minimum(-off, depth / math.pi)
         terms = monomials(centres, powers) @ series * half ** orders.sum(axis=1)
         attained = max(attained, terms[depth >= 0, 0].max(initial=-math.inf))
         upper = terms[:, 0] + np.abs(terms[:, 1:]).sum(axis=1) + remainder * half**4

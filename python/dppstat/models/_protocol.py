@@ -25,6 +25,7 @@ MOMENT_METHODS = ("contrast", "composite", "palm")
 GIBBS_METHODS = ("pseudolikelihood", "huang-ogata", "monte-carlo")
 TRUE_CURVES = ("F", "G", "J", "S")
 EDGES = ("periodic", "border")
+MOST_PEAK_FALL = 16.0  # in a search, from the peak of a trend as fitted to a Poisson process
 TREND_WRAPPING = "a trend cannot be wrapped around the window"
 
 

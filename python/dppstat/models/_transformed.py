@@ -167,7 +167,7 @@ class Transformed(_Derived, Conditioned):
         options = {"edge": self._edge(edge, pattern)} | ({} if types is None else {"types": types})
         if types is not None and not self._marking.labels:
             raise ValueError(f"types={types!r} has no meaning for a model without types")
-        if model._components(before.window) is not None:
+        if not model._spherical and model._components(before.window) is not None:
             return self._jacobian(places) * kernel_papangelou(
                 model, inside, before, "border", types
             )
@@ -370,12 +370,12 @@ class Transformed(_Derived, Conditioned):
         preimage = _checks.finite("inverse, within the window,", self._map(probes, backward=True))
         if not np.abs(self._map(preimage) - probes).max() <= 1e-6 * window.sides.max():
             raise ValueError("forward does not undo inverse throughout the window")
-        if isinstance(window, Sphere) and not window.contains(preimage).all():
-            raise ValueError(f"the transformation must map {window} onto itself")
+        if isinstance(window, Sphere) and not _window_ops.whole(window).contains(preimage).all():
+            raise ValueError(f"the transformation must map {_window_ops.whole(window)} onto itself")
         return preimage
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
-        preimage, source = self._preimage(window), window
+        preimage, source = self._preimage(window), _window_ops.whole(window)
         if not isinstance(window, Sphere):
             margin = _MARGIN * np.ptp(preimage, axis=0) if callable(self.forward) else 0
             source = _window_ops.box_between(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dppstat.plotting._axes import INK, REFERENCE, axes, plain
+from dppstat.plotting._points import project
 from dppstat.support._checks import Array, Function
 
 if TYPE_CHECKING:
@@ -23,10 +24,17 @@ def draw_surface(
     outline: Sequence[Array],
     label: str,
     style: dict[str, Any],
+    directions: Array | None = None,
 ) -> Axes:
-    """With no `corners`, the function is of unit vectors, and is drawn in Hammer's projection."""
+    """With no `corners`, the function is of unit vectors, and is drawn in Hammer's projection:
+    around any `directions`, which are spread over its window.
+    """
     ax = axes(ax)
     low, high = corners or (np.array([-2.0, -1.0]), np.array([2.0, 1.0]))
+    if directions is not None:
+        places = project(directions, "equal_area")
+        margin = np.ptp(places, axis=0).max() / 10
+        low, high = np.clip([places.min(axis=0) - margin, places.max(axis=0) + margin], low, high)
     if len(low) == 1:
         places = np.linspace(low, high, _PIXELS)
         ax.plot(places[:, 0], values := function(places), **{"color": INK, **style})

@@ -173,7 +173,7 @@ def _in_spacings(given: Array | None, window: Window, spacing: float, level: flo
     points, types = np.hsplit(given, [window.dim])
     points = np.clip(points - window.low, 0, window.sides) / spacing
     for kind in np.unique(types, axis=0):  # types may lie close to each other
-        _require_ordinary(points[(types == kind).all(axis=1)], level)
+        _require_ordinary(points[(types == kind).all(axis=1)], level, window.dim)
     return np.hstack([points, types])
 
 
@@ -211,10 +211,10 @@ def _refusal(
     )
 
 
-def _require_ordinary(given: Array, intensity: float) -> None:
+def _require_ordinary(given: Array, intensity: float, dim: int) -> None:
     """The margins hold for points that are about as crowded as the model's own."""
     distances = np.min(scipy.spatial.KDTree(given).query(given, [2, 17])[0], axis=0)
-    if distances[0] < 0.01 or distances[1] < radius_holding(8, intensity, given.shape[1]):
+    if distances[0] < 0.01 or distances[1] < radius_holding(8, intensity, dim):
         raise BirthsRefused(
             "the given points are far more crowded than the model's own, so near ones do not "
             'screen far ones; use method="spectral"'
@@ -249,7 +249,7 @@ def ginibre_births(kernel: RadialKernel, window: Window, given: Array | None = N
     return Births(screening, Space(2, tuple(sides.tolist())), peak, spacing, window, given)
 
 
-def sphere_births(spectrum: Spectrum, window: Sphere) -> Births:
+def sphere_births(spectrum: Spectrum, window: Sphere, given: Array | None = None) -> Births:
     dim, peak = spectrum.dim, float(spectrum.eigenvalues.max())
     _require_low_dimension(dim)
     volume = spectrum.mean_count / peak
@@ -259,6 +259,10 @@ def sphere_births(spectrum: Spectrum, window: Sphere) -> Births:
         raise _refusal(False)
     table = sphere_table(spectrum, furthest_pair(dim))
     screening = Screening(table, dim, space if volume <= LARGEST_PILOT_SPHERE else None)
-    if table.errors[0] > _TOLERANCE or screening.error(peak) > _TOLERANCE:
+    level = peak if given is None else min(2 * peak, 1)
+    if table.errors[0] > _TOLERANCE or screening.error(level) > _TOLERANCE:
         raise _refusal(False)
-    return Births(screening, space, peak, window.radius / space.radius, window)
+    if given is not None:
+        given = given * (space.radius / np.linalg.norm(given, axis=1, keepdims=True))
+        _require_ordinary(given, level, dim)
+    return Births(screening, space, peak, window.radius / space.radius, window, given)

@@ -125,11 +125,17 @@ def choose_ginibre(
 
 
 def choose_spherical(
-    spectrum: Spectrum, cut: Callable[[float], Spectrum], window: Sphere, method: str
+    spectrum: Spectrum,
+    cut: Callable[[float], Spectrum],
+    window: Sphere,
+    method: str,
+    given: Array | None = None,
 ) -> Plan:
     """`cut` gives the spectrum again, as far as leaves out only so much of Σ m λ²."""
     if method == "cftp":
         raise ValueError('on the sphere, the samplers are method="spectral" and "births"')
     count = spectrum.mean_count
-    plan = births_if_best(method, count, 1.5, lambda: sphere_births(cut(1e-8 * count), window))
-    return plan or sphere_plan(spectrum, window)
+    plan = births_if_best(
+        method, count, 1.5, lambda: sphere_births(cut(1e-8 * count), window, given)
+    )
+    return plan or sphere_plan(spectrum, window, given=given)

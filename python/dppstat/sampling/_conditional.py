@@ -6,24 +6,25 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._windows import Window
+from dppstat.geometry._windows import Sphere, Window
 from dppstat.sampling._births import BirthsRefused, typed_births
 from dppstat.sampling._cftp import LOCAL_TOLERANCE, Coupling, dpp_coupling, feasible
-from dppstat.sampling._choice import choose_flat, choose_ginibre
+from dppstat.sampling._choice import choose_flat, choose_ginibre, choose_spherical
 from dppstat.sampling._counted import uniform_plan
 from dppstat.sampling._gaps import gap_plan
-from dppstat.sampling._plan import Plan, placed, poisson_plan
+from dppstat.sampling._plan import Plan, enclosing_volume, placed, poisson_plan
 from dppstat.sampling._projection import palm_loadings, projection_bytes, torus_process, would_work
 from dppstat.sampling._tabulated import can_tabulate
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
+from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.spectral._torus import sides_for, torus_spectrum
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import require_memory
@@ -71,7 +72,7 @@ class Conditioning:
 
         def thin(rows: Array, rng: np.random.Generator) -> Array:
             if self.gap is not None:
-                rows = rows[self.gap.contains(rows[:, : self.gap.dim])]
+                rows = rows[self.gap.contains(rows[:, : len(self.gap.low)])]
             if self.retention is None or len(rows) == 0:
                 return rows
             return rows[rng.random(len(rows)) < self.retention(rows)]
@@ -84,7 +85,7 @@ def independent_plan(intensity: float, request: Conditioning) -> Plan:
     region = request.gap or request.given.window
     if request.added is not None:
         return uniform_plan(region, request.added, request.retention)
-    return request.thinned(poisson_plan(intensity * float(np.prod(region.sides)), region))
+    return request.thinned(poisson_plan(intensity * enclosing_volume(region), region))
 
 
 def conditional_plan(model: RadialKernel, request: Conditioning) -> Plan:
@@ -109,6 +110,25 @@ def ginibre_conditional_plan(model: RadialKernel, request: Conditioning) -> Plan
     return request.thinned(
         choose_ginibre(model, given.window, method, given.points if len(given) else None)
     )
+
+
+def spherical_conditional_plan(
+    spectrum: Spectrum,
+    cut: Callable[[float], Spectrum],
+    kernel: RadialKernel | None,
+    request: Conditioning,
+) -> Plan:
+    """`cut` is as in `choose_spherical`. Only the ordinary sphere has a `kernel`, and so gaps."""
+    given, window, gap = request.given, request.given.window, request.gap
+    assert isinstance(window, Sphere)
+    if gap is not None and request.method not in ("auto", "spectral"):
+        raise ValueError(
+            f'on a sphere, a region is filled in by method="spectral", not {request.method!r}'
+        )
+    if kernel is not None and (gap not in (None, window) or _is_counted([kernel], request)):
+        return _as_gap(KernelMatrix((kernel,)), request)
+    points = given.points if len(given) else None
+    return request.thinned(choose_spherical(spectrum, cut, window, request.method, points))
 
 
 def _is_counted(kernels: Sequence[RadialKernel], request: Conditioning) -> bool:

@@ -10,8 +10,8 @@ import scipy
 from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._windows import Window
-from dppstat.sampling._plan import Plan, poisson_bytes
+from dppstat.geometry._windows import Sphere, Window
+from dppstat.sampling._plan import Plan, enclosing_volume, poisson_bytes
 from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 from dppstat.support._machine import require_memory
@@ -79,8 +79,8 @@ def is_usual(plan: Plan, count: int) -> bool:
 
 
 def uniform_plan(window: Window, count: int, retention: Function | None = None) -> Plan:
-    """A Poisson process in a flat window, perhaps thinned, given the number of points."""
-    share = window.volume / float(np.prod(window.sides))
+    """A Poisson process, perhaps thinned, given the number of points."""
+    share, width = window.volume / enclosing_volume(window), len(window.low)
     if retention and count:
         share *= float(retention(_window_ops.spread(window, 4096)).mean())
         if share < 1e-6:
@@ -91,16 +91,18 @@ def uniform_plan(window: Window, count: int, retention: Function | None = None) 
     def fill(points: Array, rng: np.random.Generator) -> Array:
         while len(points) < count:
             tries = min(int(1.1 * (count - len(points)) / share) + 10, 10**7)
-            fresh = rng.uniform(window.low, window.high, (tries, window.dim))
+            if isinstance(window, Sphere):
+                fresh = rng.standard_normal((tries, width))
+                fresh *= window.radius / np.linalg.norm(fresh, axis=1, keepdims=True)
+            else:
+                fresh = rng.uniform(window.low, window.high, (tries, width))
             fresh = fresh[window.contains(fresh)]
             if retention and len(fresh):
                 fresh = fresh[rng.random(len(fresh)) < retention(fresh)]
             points = np.vstack([points, fresh])
         return points[:count]
 
-    return Plan(
-        _core.poisson(window.dim, 0, False), count, poisson_bytes(count, window.dim), (fill,)
-    )
+    return Plan(_core.poisson(width, 0, False), count, poisson_bytes(count, width), (fill,))
 
 
 def sample_by_rejection(

@@ -16,13 +16,17 @@ import dataclasses
 import functools
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 import scipy
 
+from dppstat import _core
 from dppstat.geometry import _window_ops
+from dppstat.geometry._charts import chart_of
+from dppstat.geometry._intersection import without
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._windows import Box, Window
+from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.likelihood.window._nodes import window_rule
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._tabulated import tabulated_plan
@@ -39,6 +43,7 @@ from dppstat.spectral._mercer import (
 )
 from dppstat.spectral._pairwise import pairwise, phases_of, wrapped_pairwise
 from dppstat.spectral._radial import RadialKernel
+from dppstat.spectral._radial_table import chord_tables
 from dppstat.spectral._refinement import Kernel, Mesh
 from dppstat.spectral._torus import sides_for
 from dppstat.support._checks import Array, Function
@@ -59,12 +64,13 @@ def gap_spectrum(
     edge: str,
 ) -> Mercer:
     """With several types, the rows of `given` end in the type. Each type then
-    has a copy of the gap, and the copies lie side by side as one window.
+    has a copy of the gap, and the copies lie side by side as one window. A part of a sphere is
+    the plane window of its `Chart`.
     """
-    scene, types = _Scene(model, window, given, gap, retention, edge), len(model.kernels)
-    least = float(scene.kept(scene.typed(_window_ops.spread(gap, 30))).min(initial=1))
+    scene, types = _scene(model, window, given, gap, retention, edge), len(model.kernels)
+    least = float(scene.kept(scene.typed(_window_ops.spread(scene.gap, 30))).min(initial=1))
     require_rank(model.intensity * gap.volume * least)
-    mesh = QUICK.mesh(within_cell(scene.summed_kernel, scene.phases), gap)
+    mesh = QUICK.mesh(within_cell(scene.summed_kernel, scene.phases), scene.gap)
     return _spectrum(scene, _copies(mesh, types) if types > 1 else mesh, scene.typed(mesh.nodes))
 
 
@@ -87,7 +93,13 @@ def gap_plan(
     plan = tabulated_plan(
         gap_spectrum(model, window, given, gap, retention, edge), count, len(given)
     )
+    if _window_ops.is_part(gap):
+        return plan.followed_by(lambda points, _: chart_of(gap).to_sphere(points))
     return plan.followed_by(separated) if len(model.kernels) > 1 else plan
+
+
+def _scene(model: KernelMatrix, window: Window, *more: Any) -> _Scene:
+    return (_RoundScene if isinstance(window, Sphere) else _Scene)(model, window, *more)
 
 
 def _shift(gap: Window) -> Array:
@@ -206,8 +218,11 @@ class _Scene:
         )
         self.rows = self._wrapped_from(low, given)
         self._plain = pairwise(model, 1.1 * float(np.linalg.norm(window.sides)), origin)
+        self._set_cells()
+
+    def _set_cells(self) -> None:
         finest, self._enough, self.coarsest = (
-            min(_cell_aliasing(kernel, level) for kernel in model.kernels)
+            min(_cell_aliasing(kernel, level) for kernel in self.model.kernels)
             for level in (1e-5, 5e-4, 4e-3)
         )
         self._finest = finest / 1.5
@@ -255,13 +270,29 @@ class _Scene:
 
     def is_covered(self, halo: float) -> bool:
         return (
-            sum(part.volume for part in self.parts(halo))
+            self.observed(halo)
             > 0.999 * (self.frame.volume - self.gap.volume) - 1e-9 * self.frame.volume
         )
 
+    def observed(self, halo: float) -> float:
+        """The volume of the observed region within the halo."""
+        return sum(part.volume for part in self.parts(halo))
+
+    def sites(self, halo: float) -> tuple[Array, list[tuple[Array, Array]]]:
+        """The given rows within the halo; and its nodes as rows, with weights that any thinning
+        lowers.
+        """
+        parts, points, rules = self.parts(halo), self.rows[:, : self.model.dim], []
+        near = np.any([part.contains(points) for part in (self.gap, *parts)], axis=0)
+        for part, kind in itertools.product(parts, range(len(self.model.kernels))):
+            rule = window_rule(part, self.cell(halo))
+            kept = _mean_around(functools.partial(self.kept_of, kind), part.low + rule.nodes, part)
+            rules.append((self.typed(part.low + rule.nodes, kind), rule.weights * kept))
+        return self.rows[near], rules
+
     def cell(self, halo: float) -> float:
         """The side of the lattice's cells: as fine as is wanted, if the nodes are not too many."""
-        volume, dim = sum(part.volume for part in self.parts(halo)), self.gap.dim
+        volume, dim = self.observed(halo), self.gap.dim
         volume *= len(self.model.kernels)
         usual, fewest = ((volume / count) ** (1 / dim) for count in (_USUAL_NODES, _MOST_NODES))
         return max(self._finest, min(usual, self._enough), fewest)
@@ -285,27 +316,82 @@ class _Scene:
         return [Polygon.from_shapely(shapely.multipolygons(pieces))] if len(pieces) else []
 
 
+class _RoundScene(_Scene):
+    """On a sphere, whose places are in the gap's equal-area chart, unless the gap is all of it."""
+
+    def __init__(
+        self,
+        model: KernelMatrix,
+        window: Sphere,
+        given: Array,
+        gap: Sphere,
+        retention: Function | None,
+        _: str,
+    ) -> None:
+        self.model, self.phases, self.frame, self._retention = model, None, window, retention
+        self._gap, self._chart, self._given = gap, chart_of(gap), given
+        self.gap, self._rest = self._chart.window, without(window, gap)
+        kernel = model.kernels[0]
+        (table,) = chord_tables(
+            model.correlations,
+            1e-7 * kernel.alpha * kernel.shape.range,
+            math.inf,
+            1e-10,
+            window.radius,
+        )
+        pair, to_sphere = _core.PairKernel(3, table), self._chart.to_sphere
+        self._plain = lambda x, y: (
+            model.intensity * _core.kernel_matrix(pair, to_sphere(x), to_sphere(y))
+        )
+        self._set_cells()
+
+    def kept(self, rows: Array) -> Array:
+        return self._kept_on_sphere(self._chart.to_sphere(rows))
+
+    def _kept_on_sphere(self, points: Array) -> Array:
+        return self._retention(points) if self._retention else np.ones(len(points))
+
+    def kernel(self, halo: float) -> Kernel:
+        return self._plain
+
+    def _is_near(self, points: Array, halo: float) -> np.ndarray:
+        return _window_ops.native(self._gap).depth(points) > -halo
+
+    def is_covered(self, halo: float) -> bool:
+        return self._rest is None or self.observed(halo) > 0.999 * self._rest.volume
+
+    def observed(self, halo: float) -> float:
+        if self._rest is None:
+            return 0.0
+        return self._rest.volume * float(
+            self._is_near(_window_ops.spread(self._rest, 20_000), halo).mean()
+        )
+
+    def sites(self, halo: float) -> tuple[Array, list[tuple[Array, Array]]]:
+        rows = self._chart.to_plane(self._given[self._is_near(self._given, halo)])
+        if self._rest is None:
+            return rows, []
+        rule = window_rule(self._rest, self.cell(halo))
+        nodes = rule.nodes + self._rest.low
+        weights = rule.weights * _mean_around(self._kept_on_sphere, nodes, self._rest)
+        near = self._is_near(nodes, halo)
+        return rows, [(self._chart.to_plane(nodes[near]), weights[near])]
+
+
 class _Outside:
     """The sites within a halo, with their matrix M factored."""
 
     def __init__(self, scene: _Scene, halo: float) -> None:
         self.halo, self.kernel, self._scene = halo, scene.kernel(halo), scene
-        model, parts, cell = scene.model, scene.parts(halo), scene.cell(halo)
-        points = scene.rows[:, : model.dim]
-        near = np.any([part.contains(points) for part in (scene.gap, *parts)], axis=0)
-        sites, weights = [scene.rows[near]], [np.full(near.sum(), 1 / model.intensity)]
-        for part, kind in itertools.product(parts, range(len(model.kernels))):
-            rule = window_rule(part, cell)
-            sites.append(scene.typed(part.low + rule.nodes, kind))
-            kept = _mean_around(functools.partial(scene.kept_of, kind), part.low + rule.nodes, part)
-            weights.append(rule.weights * kept)
+        model, (rows, rules) = scene.model, scene.sites(halo)
+        sites, weights = zip((rows, np.full(len(rows), 1 / model.intensity)), *rules, strict=True)
         self.sites, self._roots = np.vstack(sites), np.sqrt(np.concatenate(weights))
-        self.aliasing = 2 * model.dim * _aliased(model, cell) if parts else 0.0
+        self.aliasing = 2 * model.dim * _aliased(model, scene.cell(halo)) if rules else 0.0
         require_memory(24.0 * len(self.sites) ** 2, "filling in this region", "use a smaller one")
         matrix = self.kernel(self.sites, self.sites) * self._roots[:, None] * self._roots
         # A little on the points' diagonal keeps crowded ones apart, as if each had slight noise.
         matrix[np.diag_indices_from(matrix)] += np.where(
-            np.arange(len(matrix)) < near.sum(), 1e-9, -1
+            np.arange(len(matrix)) < len(rows), 1e-9, -1
         )
         self._factor = scipy.linalg.lu_factor(matrix.T, overwrite_a=True) if len(matrix) else None
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from dppstat import _core
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Box, Sphere
@@ -29,12 +30,17 @@ class MarkNull:
         rows, window = self.marking.rows(self.pattern), self.pattern.window
         if self.name == "labelling":
             process = _core.relabelled(rows)
-        elif isinstance(window, Box | Sphere):
+        elif isinstance(window, Box | Sphere) and not _window_ops.is_part(window):
             sides = window.sides.tolist() if isinstance(window, Box) else []
             process = _core.shifted(rows, self.groups, window.low.tolist(), sides)
+        elif isinstance(window, Sphere):
+            raise ValueError(
+                f'shifts need the whole sphere, not {window}; test "labelling" instead'
+            )
         else:
             raise ValueError(
-                f"shifts wrap around a Box or a Sphere, not {window}. Crop the pattern to a box, "
+                f"shifts wrap around a Box or a Sphere, not {window}. Crop the pattern to a "
+                "box, "
                 'or test a fit with by_type=True and fixed={"coherence": 0}'
             )
         return Plan(process, len(rows), marking=self.marking)

@@ -119,11 +119,21 @@ def poisson_bytes(mean_count: float, coordinates: int) -> float:
     return size
 
 
+def enclosing_volume(window: Window) -> float:
+    """Of the sphere, or of the window's bounding box."""
+    on_sphere = isinstance(window, Sphere)
+    return _window_ops.whole(window).volume if on_sphere else float(np.prod(window.sides))
+
+
 def poisson_plan(mean_count: float, window: Window) -> Plan:
-    """`mean_count` is that of the sphere, or of the window's bounding box."""
+    """`mean_count` is that of the window's `enclosing_volume`."""
     width, on_sphere = len(window.low), isinstance(window, Sphere)
     size = poisson_bytes(mean_count, width)
-    frame = (0 * window.high, window.high) if on_sphere else (window.low, window.sides)
+    frame = (
+        (0 * window.high, _window_ops.whole(window).high)
+        if on_sphere
+        else (window.low, window.sides)
+    )
     return Plan(
         placed(_core.poisson(width, mean_count, on_sphere), *frame, window), mean_count, size
     )

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Window
 from dppstat.sampling._births import nearest_that_scales
 from dppstat.sampling._counted import Tilt
@@ -17,6 +18,7 @@ from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.spectral._torus import TorusSpectrum, torus_spectrum
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, require_points
+from dppstat.support._quadrature import sphere_area
 
 
 def would_work(kernel: RadialKernel) -> str:
@@ -102,9 +104,16 @@ def counted_torus_plan(kernel: RadialKernel, window: Window, count: int) -> Plan
 
 
 def sphere_plan(
-    spectrum: Spectrum, window: Window, screened: bool = True, count: int | None = None
+    spectrum: Spectrum,
+    window: Window,
+    screened: bool = True,
+    count: int | None = None,
+    given: Array | None = None,
 ) -> Plan:
-    """Degrees whose wavelength is under a twentieth of the spacing become uniform points."""
+    """Degrees whose wavelength is under a twentieth of the spacing become uniform points.
+
+    With `given` points, it draws the others of the Palm distribution.
+    """
     mean_count = spectrum.mean_count if count is None else count
     size = projection_bytes(mean_count, "lower the mean count")
     degrees = int(np.count_nonzero(spectrum.multiplicities < 1e15))
@@ -117,15 +126,35 @@ def sphere_plan(
     values, multiplicities = spectrum.eigenvalues, spectrum.multiplicities
     rest = float(multiplicities[degrees:] @ values[degrees:]) + spectrum.tail_mean
     rest *= rest > 1e-9 * spectrum.mean_count
+    palm = _sphere_loadings(spectrum, degrees, given)
     if count is None:
-        process = _core.sphere_dpp(spectrum.dim, values[:degrees], screened, _core.Quota())
+        process = _core.sphere_dpp(spectrum.dim, values[:degrees], *palm, screened, _core.Quota())
         if rest:
             process = _core.union(process, _core.poisson(spectrum.dim + 1, rest, True))
     else:
         tilt = Tilt(values[:degrees], multiplicities[:degrees], rest, count)
         quota = _core.Quota(count, tilt.factor * rest)
-        process = _core.sphere_dpp(spectrum.dim, tilt(values[:degrees]), screened, quota)
-    return Plan(placed(process, 0 * window.high, window.high, window), mean_count, size)
+        process = _core.sphere_dpp(spectrum.dim, tilt(values[:degrees]), *palm, screened, quota)
+    scale = _window_ops.whole(window).high
+    return Plan(placed(process, 0 * scale, scale, window), mean_count, size)
+
+
+def _sphere_loadings(spectrum: Spectrum, degrees: int, given: Array | None) -> tuple[Array, Array]:
+    """The given directions, and their loadings on as many degrees as is cheap. The later ones stand
+    in for white noise.
+    """
+    if given is None:
+        return np.empty((0, 1)), np.empty((0, 1))
+    unit, count = given / np.linalg.norm(given, axis=1, keepdims=True), len(given)
+    sizes, values = spectrum.multiplicities[:degrees].cumsum(), spectrum.eigenvalues[:degrees]
+    large = np.flatnonzero(values > 0.01).max(initial=0) + 1
+    used = max(int(sizes.searchsorted(4e6 / max(count, 10))), large)
+    require_memory(32.0 * sizes[used - 1] * count, f"conditioning on {count} points", "give fewer")
+    roots = np.sqrt(sphere_area(spectrum.dim) * values[:used])
+    rows = [root * _core.spherical_harmonics(unit, degree).T for degree, root in enumerate(roots)]
+    rest = max(spectrum.mean_count - float(spectrum.multiplicities[:used] @ values[:used]), 0)
+    rows.append(math.sqrt(rest) * np.eye(count))
+    return unit, palm_loadings(np.vstack(rows), spectrum.mean_count)
 
 
 def covering_radius(window: Window) -> float:

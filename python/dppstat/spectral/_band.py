@@ -46,8 +46,16 @@ class Band:
         """Of the functions with these (rows, frequencies) values. It gives (rows, distances)."""
         weighted, legendre = (values * self.weights).T, self._legendre
         moments = np.concatenate([legendre[:, own] @ weighted[own] for own in self._panels])
-        samples = self._waves[: len(moments)].T @ moments
-        return lambda r: _core.interpolate_rows(samples, r / _STEP + _MIRRORED).T
+        return between_samples(self._waves[: len(moments)].T @ moments)
+
+
+def sampled_distances(reach: int) -> Array:
+    return _STEP * np.abs(np.arange(-_MIRRORED, reach / _STEP + _MIRRORED))
+
+
+def between_samples(samples: Array) -> Function:
+    """From (sampled distances, rows) values to a function that gives (rows, distances)."""
+    return lambda r: _core.interpolate_rows(samples, r / _STEP + _MIRRORED).T
 
 
 @functools.lru_cache(maxsize=4)
@@ -76,7 +84,7 @@ def _wave_series(dim: int, reach: int) -> Array:
     """(panels × terms, distances)."""
     panels = math.ceil(TOP * reach / _CYCLES)
     edges = np.linspace(0, TOP, panels + 1)
-    r = _STEP * np.abs(np.arange(-_MIRRORED, reach / _STEP + _MIRRORED))
+    r = sampled_distances(reach)
     z = 2 * np.pi * gauss_nodes(edges[:-1], edges[1:], _TERMS)[0][:, :, None] * r
     waves = plane_wave(dim, z)
     t, weights = np.polynomial.legendre.leggauss(_TERMS)

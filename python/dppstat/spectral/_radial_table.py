@@ -48,3 +48,16 @@ def radial_tables(
         if tables := _core.radial_tables(first, bits, values, allowed):
             break
     return tables
+
+
+def chord_tables(
+    function: Function, closest: float, reach: float, error: float, radius: float
+) -> list[_core.RadialTable]:
+    """The same for functions of the distance along a sphere, as tables of the chord."""
+    unit = radius * (1 + 1e-5)  # in which the last piece ends just past the antipode
+
+    def of_chord(chords: Array) -> Array:
+        return function(2 * radius * np.arcsin(np.minimum(chords * unit / (2 * radius), 1)))
+
+    end = min(2 * math.sin(min(reach / radius, math.pi) / 2), 1.99)
+    return [table.stretched(unit) for table in radial_tables(of_chord, closest / unit, end, error)]

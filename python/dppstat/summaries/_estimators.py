@@ -149,7 +149,7 @@ def default_reach(
     if name in ("F", "G", "J"):
         count, limit = math.log(1e5), math.hypot(*window.sides) / 2
         if isinstance(window, Sphere):
-            limit = math.pi * window.radius
+            limit = _window_ops.widest(window) / (2 if _window_ops.is_part(window) else 1)
     else:
         correction = correction or _corrections(name, window)[0]
         count, limit = 1000.0, _window_ops.shortest_side(window) / 4
@@ -162,8 +162,9 @@ def default_reach(
 
 def _corrections(name: str, window: Window) -> tuple[str, ...]:
     """Those that the window allows, the default first."""
-    isotropic = window.dim <= 3 or isinstance(window, Sphere)
-    return tuple(option for option in CORRECTIONS[name] if isotropic or option != "isotropic")
+    lacking = "isotropic" if window.dim > 3 and not isinstance(window, Sphere) else None
+    lacking = "translation" if _window_ops.is_part(window) else lacking
+    return tuple(option for option in CORRECTIONS[name] if option != lacking)
 
 
 def checked_radii(r: Any, name: str = "r") -> Array:

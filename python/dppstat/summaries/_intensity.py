@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells, even_edges
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.summaries._maps import draw_map, from_zero
 from dppstat.support import _checks
@@ -103,7 +104,8 @@ class Smoother:
         if isinstance(window, Box):
             gaps = np.array([window.high - points, points - window.low]) / (math.sqrt(2) * sigma)
             return (scipy.special.erf(gaps).sum(axis=0) / 2).prod(axis=1)
-        if isinstance(window, Sphere):  # in the chord, the kernel is von Mises and Fisher's
+        if isinstance(window, Sphere) and not _window_ops.is_part(window):
+            # In the chord, the kernel is von Mises and Fisher's
             kappa, order = (window.radius / sigma) ** 2, (window.dim - 1) / 2
             return np.full(len(points), math.sqrt(kappa) / sigma * scipy.special.ive(order, kappa))
         return self.at(self._coverage, points)
@@ -111,6 +113,8 @@ class Smoother:
     @functools.cached_property
     def _coverage(self) -> Array:
         side = min(self.steps.max() * 1.5, float(self.window.sides.max()) / 32)
+        if isinstance(self.window, Sphere):
+            return self.smooth(*ring_cells(self.window, side))
         return self.smooth(*clipped_cells(self.window, even_edges(self.window, side)))
 
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._regions import SpherePart
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.plotting._axes import INK
-from dppstat.plotting._points import draw_sphere
 from dppstat.plotting._surface import draw_surface
 from dppstat.support._checks import Array, Function
 
@@ -41,18 +42,20 @@ def draw_map(
         )
     if window.dim == 1:
         return _draw_profile(ax, function, window, label, style, pattern)
+
+    def inside(points: Array) -> Array:
+        values, kept = np.full(len(points), np.nan), window.contains(points)
+        if kept.any():
+            values[kept] = function(points[kept])
+        return values
+
     if isinstance(window, Sphere):
-        ax = draw_surface(ax, lambda x: function(x * window.radius), None, [], label, style)
-        if pattern is None:  # the graticule alone
-            draw_sphere(ax, np.empty((0, 3)), "equal_area", None, {})
+        back = window.radius * (window.turn.T if isinstance(window, SpherePart) else np.eye(3))
+        probes = _window_ops.spread(window, 2000) @ np.linalg.inv(back)
+        ax = draw_surface(ax, lambda x: inside(x @ back), None, [], label, style, probes)
+        if pattern is None:  # the graticule and the boundary alone
+            PointPattern(np.empty((0, 3)), window).plot(ax)
     else:
-
-        def inside(points: Array) -> Array:
-            values, kept = np.full(len(points), np.nan), window.contains(points)
-            if kept.any():
-                values[kept] = function(points[kept])
-            return values
-
         ax = draw_surface(ax, inside, (window.low, window.high), window.outline(), label, style)
     if pattern is not None:
         size = float(np.clip(1200 / max(len(pattern), 1), 0.05, 10))

@@ -65,9 +65,7 @@ def nearest_neighbours(pattern: PointPattern, *, correction: str = "km") -> Near
     _checks.choice("correction", correction, INDEX_CORRECTIONS)
     if count < 2:
         raise TooFewPoints(f"nearest neighbours need 2 points or more, and the pattern has {count}")
-    distances = _core.nearest_distances(pattern.points)
-    if isinstance(window, Sphere):
-        distances = 2 * window.radius * np.arcsin(np.minimum(distances / (2 * window.radius), 1))
+    distances = _window_ops.distance(window, _core.nearest_distances(pattern.points))
     limits = np.full(count, np.inf)
     if correction == "km":
         limits = _window_ops.native(window).depth(pattern.points)
@@ -100,7 +98,7 @@ def _poisson_mean(window: Window, count: int) -> float:
     # ∫ P(no other point within r) dr, up to where that chance is e⁻⁴⁰.
     end = float(_window_ops.ball_radius(window, np.array(40 * window.volume / count)))
     r = np.linspace(0, end, 2001)
-    empty = (1 - _window_ops.ball_volume(window, r) / window.volume) ** (count - 1)
+    empty = np.maximum(1 - _window_ops.ball_volume(window, r) / window.volume, 0) ** (count - 1)
     return float(scipy.integrate.simpson(empty, x=r))
 
 

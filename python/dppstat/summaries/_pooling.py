@@ -32,7 +32,9 @@ def replicates_of(patterns: Any) -> dict[Any, PointPattern] | None:
         raise ValueError("two of the replicates' keys are written alike; rename one")
     for key, window in zip(items, windows, strict=True):
         round_ones = isinstance(window, Sphere) or isinstance(windows[0], Sphere)
-        if window.dim != windows[0].dim or (round_ones and window != windows[0]):
+        if window.dim != windows[0].dim or (
+            round_ones and _window_ops.whole(window) != _window_ops.whole(windows[0])
+        ):
             raise ValueError(
                 f"replicates must share a space, but {key!r} is in {window}, "
                 f"and the first in {windows[0]}"

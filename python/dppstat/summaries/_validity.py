@@ -29,7 +29,9 @@ def valid_reach(window: Window, correction: str, wanted: float) -> float:
 
     The border correction weights no pairs, and is NaN by itself where no point lies deep enough.
     """
-    if correction not in ("isotropic", "translation") or isinstance(window, Sphere):
+    if correction not in ("isotropic", "translation") or (
+        isinstance(window, Sphere) and not _window_ops.is_part(window)
+    ):
         return wanted
     if isinstance(window, Box | Disc) and wanted <= _window_ops.shortest_side(window) / 2:
         return wanted
@@ -44,6 +46,8 @@ def valid_reach(window: Window, correction: str, wanted: float) -> float:
 
 def reachable_depth(window: Window, wanted: float) -> float:
     """`wanted`, if a point can lie so far from the boundary; or else nearly the most that can."""
+    if _window_ops.is_part(window):
+        return min(wanted, float(_depths(window).max()))
     if not isinstance(window, Polygon):
         return min(wanted, _window_ops.shortest_side(window) / 2)
     found = float(_depths(window).max())
@@ -96,6 +100,8 @@ def _centres(window: Window) -> Array:
     """Evenly spread, part by part. A grid could miss scattered parts, or the teeth of a comb."""
     if isinstance(window, Box):
         return window.low + window.sides * _kronecker(_CENTRES, window.dim)
+    if isinstance(window, Sphere):
+        return _window_ops.spread(window, _CENTRES)
     import shapely
 
     geometry = _window_ops.as_shapely(window)

@@ -39,7 +39,7 @@ class Surface:
         self._start = trend.coefficients[self.columns]
         across = math.ceil((_TILES / (1 if len(design.present) <= 4 else 4)) ** (1 / window.dim))
         boxes = np.minimum((places - window.low) / window.sides * across, across - 1).astype(int)
-        tiles = boxes @ across ** np.arange(window.dim)
+        tiles = boxes @ across ** np.arange(len(window.low))
         order = np.argsort(tiles, kind="stable")
         self._tiles = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1)
         self._last = np.array([np.nan]), np.empty(0)

@@ -59,9 +59,7 @@ def resolve_settings(
             defaults["half_width"] = estimator.half_width
     settings = {name: given.get(name, value) for name, value in defaults.items()}
     if "r_max" in settings:
-        widest = math.hypot(*pattern.window.sides)
-        if isinstance(pattern.window, Sphere):
-            widest = math.pi * pattern.window.radius
+        widest = _window_ops.widest(pattern.window)
         settings["r_max"] = _checks.real("r_max", settings["r_max"], 1e-9 * widest, widest)
     if method == "contrast":
         settings["r_min"] = _checks.real(

@@ -12,7 +12,6 @@ window and any range of g. It draws u in proportion to ρ²‖z‖², and the st
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,8 +33,7 @@ _LEAST_VARIANCE = 1e-3  # as a share of a Poisson process's; the rule cannot see
 
 def excess_pairs(model: Model, window: Window, **between: Any) -> tuple[Array, Array]:
     """The edges of shells that reach across the window, and the integral of g − 1 over each."""
-    widest = math.pi * window.radius if isinstance(window, Sphere) else math.hypot(*window.sides)
-    edges = np.append(0, widest * np.geomspace(1e-7, 1, _SHELLS))
+    edges = np.append(0, _window_ops.widest(window) * np.geomspace(1e-7, 1, _SHELLS))
     g = model._second_order("pair_correlation", (edges[1:] + edges[:-1]) / 2, window, **between)
     return edges, (g - 1) * np.diff(_window_ops.ball_volume(window, edges))
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from dppstat import _core
+from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Window
 from dppstat.likelihood.window._channels import Channels
 from dppstat.likelihood.window._edges import EdgeTerms, Losses
@@ -59,7 +60,7 @@ class Discretised:
         self.cover = cover(
             self._sites, resolution.halo, resolution.share, resolution.band, len(points)
         )
-        self._reach = self.cover.reach + 4 * resolution.cell
+        self._reach = float(_window_ops.distance(window, self.cover.reach + 4 * resolution.cell))
         self._edges = EdgeTerms(window, rule, self.cover.halo, self._reach)
         self._near_edge, self._outside = self._outside_at(points)
         self._taken = np.zeros(len(self._sites))

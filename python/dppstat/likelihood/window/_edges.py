@@ -20,7 +20,9 @@ import scipy
 from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._windows import Box, Window
+from dppstat.geometry._regions import SpherePart
+from dppstat.geometry._rings import ring_cells
+from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.likelihood.window._nodes import Rule
 from dppstat.likelihood.window._patches import shared
 from dppstat.likelihood.window._split import Split
@@ -28,11 +30,13 @@ from dppstat.spectral._band import plane_wave
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.support._checks import Array, Function
-from dppstat.support._quadrature import gauss_nodes, sphere_area
+from dppstat.support._quadrature import gauss_nodes
 
 _RADII = 40
 _DIRECTIONS = 12
 _MANY_VERTICES = 600
+_CENTRES = 200  # nodes on a sphere, around which the others are counted
+_CROSSINGS = 3000  # places and directions at which a part of a sphere is entered
 
 
 @dataclass(frozen=True)
@@ -47,17 +51,18 @@ class Losses:
 
 class EdgeTerms:
     def __init__(self, window: Window, rule: Rule, halo: float, reach: float) -> None:
-        self._window, dim, cell = window, window.dim, float(rule.steps.max())
+        self._window, cell = window, float(rule.steps.max())
         depth = _window_ops.native(window).depth(rule.nodes + window.low).clip(0) / cell
         self.rim = rule.weights * np.exp(-depth)  # the nodes' shares in a mean along the edge
-        self.rim /= self.rim.sum()
-        reach = min(reach, (1 + dim**0.5) * halo)
+        self.rim /= self.rim.sum() or 1  # a whole sphere has no edge
+        width = len(window.low)
+        reach = min(reach, float(_window_ops.distance(window, (1 + width**0.5) * halo)))
         near = np.append(1.6 ** np.arange(-12, 0) / 50, 1.12 ** np.arange(-34, 7))
         edges = cell * np.concatenate([[0], near, np.arange(2.2, reach / cell, 0.25)])
         edges = np.append(edges[edges < reach], reach)
         self._r, weights = (x.ravel() for x in gauss_nodes(edges[:-1], edges[1:], 4))
-        self._shells = weights * sphere_area(dim - 1) * self._r ** (dim - 1)
-        self._shared = shared(self._r, halo, dim)
+        self._shells = weights * _window_ops.ball_surface(window, self._r)
+        self._shared = shared(_window_ops.chord(window, self._r), halo, width)
         self._outside = np.interp(self._r, *_mean_outside(window))
         # Shares of spheres are linear between these radii.
         self._radii = _graded(cell / 10, reach)
@@ -65,6 +70,9 @@ class EdgeTerms:
         regular = float(rule.weights @ depth.clip(0, 1)) / window.volume
         self._aliasing = regular * self._shared * scipy.special.ndtr(5 - 8 * self._r / reach)
         self._steps, self._aliases = rule.steps, self._aliases_of(rule.steps)
+        if isinstance(window, Sphere):  # its rings follow no formula
+            pairs = _pairs_on_rings(window, cell, reach)
+            self._aliases = (_as_weights(*pairs, edges) / self._shells - 1) * self._aliasing
 
     def _aliases_of(self, steps: Array) -> Array:
         """The lattice's double sum of L² exceeds the integral by L²'s transform at its waves."""
@@ -107,6 +115,31 @@ class EdgeTerms:
         )
 
 
+def _pairs_on_rings(window: Sphere, cell: float, reach: float) -> tuple[Array, Array]:
+    """The distances from some nodes to those around, as if there were no edge, with weights."""
+    nodes, weights = ring_cells(window, cell, reach + cell)
+    inside = np.flatnonzero(window.contains(nodes))
+    centres = (
+        inside[(np.arange(_CENTRES) * 0.618034 % 1 * len(inside)).astype(int)]
+        if len(inside)
+        else [0]
+    )
+    pairs = scipy.spatial.KDTree(nodes[centres]).sparse_distance_matrix(
+        scipy.spatial.KDTree(nodes), _window_ops.chord(window, reach), output_type="ndarray"
+    )
+    masses = weights[centres][pairs["i"]] * weights[pairs["j"]] / weights[centres].sum()
+    return _window_ops.distance(window, pairs["v"]), masses
+
+
+def _as_weights(distances: Array, masses: Array, edges: Array) -> Array:
+    """At each panel's four Gauss nodes: weights that sum any cubic on it as the masses do."""
+    panels = edges.searchsorted(distances, "right").clip(1, len(edges) - 1) - 1
+    places = (distances - edges[panels]) / np.diff(edges)[panels]
+    moments = [np.bincount(panels, masses * places**power, len(edges) - 1) for power in range(4)]
+    nodes = gauss_nodes(np.zeros(1), np.ones(1), 4)[0][0]
+    return np.linalg.solve(np.vander(nodes, increasing=True).T, moments).T.ravel()
+
+
 def count_variance(kernel: RadialKernel, window: Window) -> float:
     """ρ|W| − ∬ C² over the window."""
     lost = _squares_across(kernel.shape.correlation, kernel.alpha, window, False)
@@ -131,8 +164,11 @@ def _squares_across(correlation: Function, scale: float, window: Window, inside:
     edges = np.concatenate(
         [1.5 ** np.arange(-40, 0), np.arange(1, 200, 0.5), 200 * 1.03 ** np.arange(400)]
     )
+    if isinstance(window, Sphere):  # the scale is the radius
+        edges = np.append(0, np.pi * 1.1 ** np.arange(-200, 1))
     x, weights = (part.ravel() for part in gauss_nodes(edges[:-1], edges[1:], 4))
-    shells = sphere_area(dim - 1) * x ** (dim - 1) * weights * correlation(x) ** 2
+    surfaces = _window_ops.ball_surface(window, scale * x) / scale ** (dim - 1)
+    shells = surfaces * weights * correlation(x) ** 2
     outside = np.interp(scale * x, *_mean_outside(window))
     return float(shells @ (1 - outside if inside else outside))
 
@@ -150,6 +186,8 @@ def _mean_outside(window: Window) -> tuple[Array, Array]:
 @functools.lru_cache(maxsize=32)
 def _outside_by_direction(window: Window) -> tuple[Array, Array]:
     """The same for each planar direction, one to a row. Other dimensions have one row."""
+    if isinstance(window, Sphere):
+        return _outside_on_sphere(window)
     width, diameter = window.sides.min() / 4, float(np.linalg.norm(window.sides))
     if isinstance(window, Polygon):  # wiggles far smaller than its width cost much, and add nothing
         width = window.volume / window.to_shapely().length
@@ -167,6 +205,38 @@ def _outside_by_direction(window: Window) -> tuple[Array, Array]:
     if radii is not finer:
         outside = scipy.interpolate.PchipInterpolator(radii, outside)(finer)
     return finer, outside.T
+
+
+def _outside_on_sphere(window: Sphere) -> tuple[Array, Array]:
+    """The share grows with r at the rate P/(π|W|) times the mean of 1_W(b + r u) − 1_W(b − r u),
+    over places b on the boundary of length P, and inward directions u weighted by their normal
+    part.
+    """
+    if not isinstance(window, SpherePart):
+        return np.zeros(1), np.zeros((1, 1))
+    starts, lags = window.arcs[:, 0], window.arcs[:, 1] - window.arcs[:, 0]
+    lengths, steps = np.linalg.norm(lags, axis=1), np.arange(_CROSSINGS) + 0.5
+    along = np.interp(
+        steps / _CROSSINGS * lengths.sum(), np.append(0, lengths.cumsum()), np.arange(len(lags) + 1)
+    )
+    arcs, sines = along.astype(int), (2 * (steps * 0.618034 % 1) - 1)[:, None]
+    places = starts[arcs] + (along % 1)[:, None] * lags[arcs]
+    places /= np.linalg.norm(places, axis=1, keepdims=True)
+    tangents = lags[arcs] / lengths[arcs, None]
+    inward = sines * tangents + np.sqrt(1 - sines**2) * np.cross(places, tangents)
+    area = window.volume / window.radius**2
+    angles, rates = _graded(area / lengths.sum() / 10, math.pi, 2 * _RADII), [1.0]
+    for angle in angles[1:]:
+        ends = (math.cos(angle) * places + side * math.sin(angle) * inward for side in (1, -1))
+        within, beyond = (
+            window.contains(window.radius * x / np.linalg.norm(x, axis=1, keepdims=True)).mean()
+            for x in ends
+        )
+        rates.append(within - beyond)
+    finer = np.interp(np.arange(0, len(angles) - 0.9, 0.125), np.arange(len(angles)), angles)
+    slopes = lengths.sum() / (math.pi * area) * np.interp(finer, angles, rates)
+    shares = np.append(0, np.cumsum(np.diff(finer) * (slopes[1:] + slopes[:-1]) / 2))
+    return window.radius * finer, shares.clip(0, 1)[None]
 
 
 def _directions(dim: int, step: int = 1) -> Array:

@@ -20,7 +20,9 @@ import scipy
 from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells
-from dppstat.geometry._windows import Box, Window
+from dppstat.geometry._regions import SpherePart
+from dppstat.geometry._rings import ring_cells
+from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 from dppstat.support._quadrature import gauss_nodes
@@ -52,6 +54,8 @@ def lattice_steps(window: Window, cell: float) -> Array:
 
 @functools.lru_cache(maxsize=48)
 def window_rule(window: Window, cell: float) -> Rule:
+    if isinstance(window, Sphere):
+        return _spherical_rule(window, min(cell, window.radius / 4))
     steps = lattice_steps(window, cell)
     counts = np.rint(window.sides / steps).astype(int)
     size = 40.0 * window.dim * float(np.prod(counts + 2.0))
@@ -89,9 +93,25 @@ def _planar_rule(window: Window, steps: Array, counts: np.ndarray) -> tuple[Arra
     kept = weights > 1e-3 * weights.max()
     nodes, weights = nodes[kept], weights[kept]
     depths = _window_ops.native(window).depth(nodes) / steps.max()
-    moving, felt = depths < _LAYER, depths < _LAYER + _REACH + 0.5
     attraction = _Outline(_window_ops.as_shapely(window), window.low, steps)
-    nodes, weights = (nodes - window.low) / steps, weights / steps.prod()
+    return _near_boundary((nodes - window.low) / steps, weights / steps.prod(), depths, attraction)
+
+
+def _spherical_rule(window: Sphere, cell: float) -> Rule:
+    """Rings take the place of the lattice, and g is a function of the chord."""
+    nodes, weights = ring_cells(window, cell)
+    if isinstance(window, SpherePart):
+        depths, attraction = _window_ops.native(window).depth(nodes) / cell, _Arcs(window, cell)
+        nodes, weights = _near_boundary(nodes / cell, weights / cell**2, depths, attraction)
+        nodes, weights = nodes * cell, weights * cell**2
+    return Rule(nodes - window.low, weights, np.full(2, cell))
+
+
+def _near_boundary(
+    nodes: Array, weights: Array, depths: Array, attraction: Attraction
+) -> tuple[Array, Array]:
+    """With the nodes of its layer settled."""
+    moving, felt = depths < _LAYER, depths < _LAYER + _REACH + 0.5
     if _band_cost(nodes[moving]) < _MOST_BAND_COST + 1e6 * moving.sum():
         nodes[felt], weights[felt] = _settle(
             nodes[felt], weights[felt], moving[felt], attraction, _STEPS
@@ -149,6 +169,29 @@ class _Outline:
         return inside + sums[:, 0], sums[:, 1:]
 
 
+class _Arcs:
+    """The same on a sphere."""
+
+    def __init__(self, window: SpherePart, cell: float) -> None:
+        self._window, self._cell, arcs = window, cell, window.arcs * window.radius / cell
+        while (long := np.linalg.norm(arcs[:, 1] - arcs[:, 0], axis=1) > 0.75).any():
+            first, second = arcs[long], arcs[long]
+            first[:, 1] = second[:, 0] = _onto_sphere(first.sum(axis=1), window.radius / cell)
+            arcs = np.vstack([arcs[~long], first, second])
+        self._pieces = np.hstack([arcs[:, 0], arcs[:, 1] - arcs[:, 0]])
+
+    def __call__(self, q: Array) -> tuple[Array, Array]:
+        sums = _core.blurred_boundary(self._pieces, q, _BLUR, _REACH)
+        depths = _window_ops.native(self._window).depth(q * self._cell) / self._cell
+        # Just beside the boundary, the pieces' own side counts.
+        inside = np.where(np.abs(depths) < 0.05, sums[:, 0] < 0, depths > 0)
+        return 2 * math.pi * _BLUR**2 * inside + sums[:, 0], sums[:, 1:]
+
+
+def _onto_sphere(points: Array, radius: float) -> Array:
+    return points * (radius / np.linalg.norm(points, axis=1, keepdims=True))
+
+
 def _settle(
     nodes: Array,
     weights: Array,
@@ -162,12 +205,16 @@ def _settle(
     rows, count = np.append(order, np.flatnonzero(~moving)), len(order)
     q, w = nodes[rows], weights[rows]
     pairs = _core.NodePairs(q, count, _BLUR, _REACH + 0.5)
+    radius = float(np.linalg.norm(q[0])) if q.shape[1] == 3 else None  # they lie on a sphere
 
     def assess(q: Array, w: Array) -> tuple[float, Array]:
         """The energy, and half of its gradient."""
         (mass, pull), sums = attraction(q[:count]), pairs.fields(q, w)
         field, own = sums[:, 0] - mass, sums[:, 1]
-        gradient = np.column_stack([field + own, sums[:, 2:] - pull])
+        force = sums[:, 2:] - pull
+        if radius:
+            force -= q[:count] * (force * q[:count]).sum(axis=1, keepdims=True) / radius**2
+        gradient = np.column_stack([field + own, force])
         return float(w[:count] @ (2 * field + own)), gradient
 
     energy, gradient = assess(q, w)
@@ -180,6 +227,7 @@ def _settle(
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 0.4, 1)
         moved, grown = q.copy(), w.copy()
         moved[:count] -= step[:, 1:]
+        moved = _onto_sphere(moved, radius) if radius else moved
         grown[:count] *= 1 - step[:, 0]
         if (trial := assess(moved, grown))[0] < energy:
             q, w, (energy, gradient), damping = moved, grown, trial, max(damping / 6, 1e-7)

@@ -19,6 +19,7 @@ import numpy as np
 from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import closest_pair
 from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._windows import Sphere, Window
 from dppstat.likelihood.window._channels import channels_for
 from dppstat.likelihood.window._discretised import Discretised, Resolution
 from dppstat.likelihood.window._patches import LEAD
@@ -174,8 +175,7 @@ class WindowLikelihood:
         def is_affordable(resolution: Resolution, count: int) -> bool:
             window, halo = self._window, resolution.halo
             sites = self._sites(resolution)
-            patch = sites * np.minimum(window.sides, 2.5 * halo).prod() / window.volume
-            blocks = np.ceil(window.sides / halo).prod()
+            patch, blocks = sites * _share(window, 2.5 * halo), 1 / _share(window, halo)
             return bool(min(count, blocks) * patch**3 <= 10 * self._budget())
 
         # In a void nothing screens, and the values are highest. The halo grows until those settle.
@@ -285,12 +285,18 @@ class WindowLikelihood:
         """A forecast of `Cover.cost`."""
         window, halo = self._window, resolution.halo
         sites = self._sites(resolution)
-        block = np.minimum(window.sides, halo).prod() / window.volume
-        patch = np.minimum(window.sides, 2.3 * halo).prod() / window.volume
+        block, patch = _share(window, halo), _share(window, 2.3 * halo)
         if resolution.band == math.inf:
             return min(sites**3, (patch * sites) ** 3 / block)
         width = sites * (1 + LEAD) * resolution.band / float(window.sides.max())
         return 4 * min(sites**3, 3 * sites * width**2, (patch * sites) ** 3 / block)
+
+
+def _share(window: Window, side: float) -> float:
+    """About how much of the window a cube holds."""
+    if isinstance(window, Sphere):
+        return min(side**2 / window.volume, 1)
+    return float(np.minimum(window.sides, side).prod()) / window.volume
 
 
 def _rounded(length: float, unit: float, rungs: int) -> float:

@@ -16,7 +16,8 @@ import scipy
 
 from dppstat.geometry._cells import clipped_cells, raster_edges
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._windows import Box, Window
+from dppstat.geometry._rings import ring_cells
+from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.likelihood.window._nodes import Rule
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
@@ -29,8 +30,12 @@ class Samples:
     """About `count` `places` in the window, and the `areas` that they stand for."""
 
     def __init__(self, window: Window, count: float, rasters: tuple[Raster, ...]) -> None:
-        if rasters and window.dim != 2:
+        if rasters and len(window.low) != 2:
             raise ValueError(f"a Raster is planar, and {window} is not")
+        self._window = window
+        if isinstance(window, Sphere):
+            self.places, self.areas = ring_cells(window, math.sqrt(window.volume / count))
+            return
         side = max(window.volume / count, window.sides.prod() / (40 * count)) ** (1 / window.dim)
         edges = [raster_edges(window, axis, side, rasters) for axis in range(window.dim)]
         self._shape = tuple(len(x) - 1 for x in edges)
@@ -53,7 +58,9 @@ class Samples:
         )
         self._nearest = owners[tuple(nearest)].ravel()
 
-    def filter_for(self, rule: Rule) -> NodeFilter:
+    def filter_for(self, rule: Rule) -> NodeFilter | LocalFits:
+        if isinstance(self._window, Sphere):
+            return LocalFits(self, rule.nodes + self._window.low, float(rule.steps[0]))
         return NodeFilter(self._edges, self._nearest, len(self.places), rule)
 
 
@@ -95,6 +102,50 @@ class NodeFilter:
         if self._nearest is None:
             return grid
         return np.bincount(self._nearest, grid, self._count).astype(float)
+
+
+class LocalFits:
+    """The same on a sphere, which has no grid: each node takes the value of the quadratic that is
+    fitted to the samples around it, with Gaussian weights.
+    """
+
+    def __init__(self, samples: Samples, nodes: Array, cell: float) -> None:
+        width = max(0.6 * cell, 0.9 * math.sqrt(samples.areas.mean()))
+        count = math.ceil(28 * width**2 / np.median(samples.areas))  # within three widths
+        require_memory(40.0 * count * len(nodes), "integrating the trend", 'use method="contrast"')
+        count, tree = min(count, len(samples.places)), scipy.spatial.KDTree(samples.places)
+        batches = np.array_split(nodes, 1 + len(nodes) * count // 200_000)
+        near, weights = zip(
+            *(self._fitted(samples, x, tree.query(x, count)[1], width) for x in batches),
+            strict=True,
+        )
+        entries = (
+            np.vstack(weights).ravel(),
+            np.vstack(near).ravel(),
+            count * np.arange(len(nodes) + 1),
+        )
+        self._matrix = scipy.sparse.csr_matrix(entries, (len(nodes), len(samples.places)))
+
+    @staticmethod
+    def _fitted(samples: Samples, nodes: Array, near: Any, width: float) -> tuple[Any, Array]:
+        normals = nodes / np.linalg.norm(nodes, axis=1, keepdims=True)
+        east = np.cross(np.eye(3)[np.abs(normals).argmin(axis=1)], normals)
+        east /= np.linalg.norm(east, axis=1, keepdims=True)
+        lags = (samples.places[near] - nodes[:, None]) / width
+        x, y = (np.einsum("nkc,nc->nk", lags, axis) for axis in (east, np.cross(normals, east)))
+        terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+        squares = np.square(lags).sum(axis=2)
+        weighted = terms * (samples.areas[near] * np.exp((squares[:, :1] - squares) / 2))[:, None]
+        moments = weighted @ terms.swapaxes(1, 2)
+        # In a sliver, a slight ridge leaves out the terms that the samples cannot tell.
+        moments += 1e-4 * moments[:, :1, :1] * np.diag([0, 1, 1, 1, 1, 1])
+        return near, (np.linalg.inv(moments)[:, :1] @ weighted)[:, 0]
+
+    def __call__(self, values: Array) -> Array:
+        return self._matrix @ values
+
+    def transposed(self, values: Array) -> Array:
+        return self._matrix.T @ values
 
 
 def _along_axes(matrices: list[Any], grid: Array) -> Array:

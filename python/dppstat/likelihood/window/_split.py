@@ -12,6 +12,7 @@ That is exact for independent types and for random labels, and at second order f
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +33,8 @@ from dppstat.spectral._matrix import (
     pair_places,
 )
 from dppstat.spectral._radial import RadialKernel, RadialShape
-from dppstat.spectral._radial_table import radial_tables
+from dppstat.spectral._radial_table import chord_tables, radial_tables
+from dppstat.spectral._sphere_shape import Degrees, SphereShape
 from dppstat.support._checks import Array, Function
 from dppstat.support._quadrature import sphere_area
 
@@ -49,7 +51,8 @@ _NEARLY_ONE = 1 - 1e-5  # nearer, the odds of Φ and of its channels leave only 
 
 @dataclass(frozen=True)
 class Split:
-    """Tables are of distance in the window's unit, for each pair of kinds, over √(ρ_i ρ_j).
+    """Tables are of straight distance in the window's unit, for each pair of kinds, over √(ρ_i
+    ρ_j).
 
     The kinds are the types, and then any channels that are mixtures of them.
     """
@@ -104,6 +107,33 @@ class _Modes:
         )
 
     @classmethod
+    def of_degrees(cls, kernel: RadialKernel, reach: float) -> _Modes:
+        """On a sphere, where the transforms are Legendre series."""
+        degrees = Degrees(kernel, reach)
+        k, values = (
+            degrees.k[: degrees.count],
+            degrees.eigenvalues[: degrees.count, None].clip(max=1),
+        )
+        share, level = _in_band(k), _envelope_level(kernel.shape, kernel.peak, kernel.alpha)
+        beyond = _beyond_share(degrees.k) / kernel.intensity
+        later = kernel.gain * getattr(kernel.shape, "later_squares", 0)
+
+        def complete(orders: Array, x: Array) -> None:
+            orders[0] = kernel.shape.correlation(np.minimum(x / kernel.alpha, math.pi))
+            for power in (2, 3) if degrees.k[-1] > _FADE_START else ():
+                orders[power - 1] += degrees.series(degrees.eigenvalues**power * beyond, x)
+            orders[1] += later * (x == 0)
+
+        return cls(
+            values,
+            np.ones((len(k), 1, 1)),
+            _capped(values, k[:, None], level),
+            share * degrees.weights[: degrees.count],
+            lambda rows: degrees.transform(rows * share),
+            complete,
+        )
+
+    @classmethod
     def of_projection(cls, kernel: RadialKernel) -> _Modes:
         """Ginibre's all have one eigenvalue and one width, so L is a share of C."""
         value, density = np.full((1, 1), kernel.peak), kernel.intensity / kernel.peak
@@ -130,9 +160,12 @@ def split_kernel(
     twist, model = model.kernels[0].shape.twist / model.kernels[0].alpha ** 2, model.in_units(cell)
     roots = np.sqrt(intensities * cell**model.dim)
     norms = as_rows(np.outer(roots, roots)[None])
-    modes = (
-        _Modes.of_projection(model.kernels[0]) if twist else _Modes.of_waves(model, reach / cell)
-    )
+    tabulated = functools.partial(radial_tables, reach=reach)
+    if isinstance((first := model.kernels[0]).shape, SphereShape):
+        modes = _Modes.of_degrees(first, reach / cell)
+        tabulated = functools.partial(chord_tables, reach=reach, radius=first.alpha * cell)
+    else:
+        modes = _Modes.of_projection(first) if twist else _Modes.of_waves(model, reach / cell)
     values, vectors = modes.values, modes.vectors
     # Above 0.99, less than 1e-8 is capped, and the sum of the powers would be all rounding.
     kept, turns, most = modes.kept, vectors, 0.99
@@ -168,7 +201,7 @@ def split_kernel(
         parts = np.array([kernel, smooth(r / cell)[:pairs], kernel + second / 2 + third / 3 + more])
         return np.einsum("fijr,j->fir", parts[:, pair_places(types)] ** 2, intensities[:types])
 
-    tables, terms = radial_tables(series, closest, reach, 10 * _TABLE_ERROR), 4 if thinned else 1
+    tables, terms = tabulated(series, closest, error=10 * _TABLE_ERROR), 4 if thinned else 1
     at_zero = orders(np.zeros(1))[:, pair_places(types).diagonal(), 0]
     felt = np.eye(types)
     if thinned and types > 1:
@@ -176,8 +209,8 @@ def split_kernel(
         felt = np.maximum(as_matrices(within[:, None])[0] + _squares_beyond_band(model), 0)
         felt += np.diag(1e-12 * roots**2)
     return Split(
-        radial_tables(lambda r: smooth(r / cell), min(closest, 1e-4 * cell), reach, _TABLE_ERROR),
-        [tables[first : first + terms] for first in range(0, len(tables), terms)],
+        tabulated(lambda r: smooth(r / cell), min(closest, 1e-4 * cell), error=_TABLE_ERROR),
+        [tables[start : start + terms] for start in range(0, len(tables), terms)],
         np.array(channels.types or range(types, types + mixtures)),
         intensities,
         smooth(np.zeros(1))[pair_places(len(roots)).diagonal(), 0],

@@ -33,4 +33,4 @@ def radial(method: Callable[[Any, Array], Array]) -> Callable[..., Array]:
 
 def points_in(points: ArrayLike, window: Window) -> Array:
     array = _checks.finite("points", points)
-    return PointPattern(array[None] if array.shape == (window.dim,) else array, window).points
+    return PointPattern(array[None] if array.shape == window.low.shape else array, window).points

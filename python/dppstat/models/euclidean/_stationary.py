@@ -25,6 +25,7 @@ from dppstat.models._formulas import Formulas, ThinnedKernel
 from dppstat.models._kernels import kernel_papangelou, kernel_term
 from dppstat.models._protocol import (
     MOMENT_METHODS,
+    MOST_PEAK_FALL,
     Evidence,
     Request,
     Review,
@@ -58,7 +59,6 @@ from dppstat.support._search_axes import (
 _FORMULAS = ("kernel", "spectral_density")
 _RIPPLE_SHARES = (0, 0.15, 0.35, 0.96, 1)  # of a shape's axis
 _LEAST_PEAK = 1e-6  # of the spectral density, in a fit
-_MOST_PEAK_FALL = 16.0  # from the peak of a trend as fitted to a Poisson process
 
 
 class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
@@ -267,7 +267,7 @@ def stationary_space(
         known["dim"] = dim
     axes = [scale_axis("alpha", least)] if "alpha" not in known else []
     if axes and request.moving_peak:
-        axes = [dataclasses.replace(axes[0], high=_MOST_PEAK_FALL ** (1 / dim))]
+        axes = [dataclasses.replace(axes[0], high=MOST_PEAK_FALL ** (1 / dim))]
     for name in shapes:
         if name not in known:
             low, high = family.shape_bounds[name]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,23 +12,33 @@ import scipy
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _window_ops
-from dppstat.geometry._pattern import PointPattern
+from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.likelihood._sphere import SphereLikelihood
 from dppstat.likelihood._terms import Term, TermOptions
-from dppstat.models._base import Model, determinant, with_likelihood
+from dppstat.likelihood.window._edges import count_variance
+from dppstat.models._base import determinant, with_likelihood
+from dppstat.models._conditioned import Conditioned
+from dppstat.models._kernels import kernel_log_likelihood, kernel_papangelou, kernel_term
 from dppstat.models._protocol import (
     Evidence,
     Review,
     Traits,
     repulsive_review,
+    resolve_edge,
 )
+from dppstat.models.euclidean._arguments import points_in
 from dppstat.sampling._choice import choose_spherical
+from dppstat.sampling._conditional import Conditioning, spherical_conditional_plan
 from dppstat.sampling._counted import is_waited_for
 from dppstat.sampling._plan import Plan
 from dppstat.sampling._projection import sphere_plan
 from dppstat.spectral._counts import poisson_binomial
+from dppstat.spectral._matrix import Component, KernelMatrix
+from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._sphere_correlation import angle_density
+from dppstat.spectral._sphere_shape import SphereShape
 from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -41,8 +52,8 @@ class LocalRepulsiveness(NamedTuple):
     curvature: float
 
 
-class SphericalDPP(Model):
-    """An isotropic DPP with `mean_count` points on a sphere of any radius.
+class SphericalDPP(Conditioned):
+    """An isotropic DPP with `mean_count` points on a whole sphere of any radius.
 
     Scale parameters are angles in radians. So are distances, unless a `radius` is given.
     """
@@ -125,8 +136,28 @@ class SphericalDPP(Model):
         """The Poisson-binomial law of the number of points, as a SciPy distribution."""
         if window is not None:
             self._check_window(window)
+            if _window_ops.is_part(window):
+                raise ValueError(
+                    f"the count's law is known on the whole sphere, not in {window}; estimate it "
+                    "from sample(window, size=...)"
+                )
         table = self._table
         return poisson_binomial(table.eigenvalues, table.multiplicities, table.tail_mean)
+
+    def papangelou(
+        self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
+    ) -> Array:
+        """The conditional intensity at each of the (m, dim + 1) points, given the pattern.
+
+        It is the factor by which adding that point multiplies the likelihood.
+        """
+        window = checked_pattern(pattern).window
+        self._check_window(window)
+        if not self._is_exact_in(window):
+            return kernel_papangelou(self, points, pattern, edge)
+        resolve_edge(edge, [pattern], [])
+        places, spectrum = points_in(points, window), self._spectrum(1e-6)
+        return SphereLikelihood(pattern, 1e-6).conditional_intensity(spectrum, places)
 
     def _angles(self, r: ArrayLike, radius: float) -> Array:
         angles = _checks.distances("r", r) / _checks.positive("radius", radius)
@@ -154,39 +185,74 @@ class SphericalDPP(Model):
         return 0.0, -float(degrees * (degrees + self.dim - 1) @ self.d_schoenberg) / self.dim
 
     def _second_order(self, name: str, r: Array, window: Window, **between: Any) -> Array:
-        return getattr(self, name)(r, float(window.high[0]))
+        return getattr(self, name)(r, _window_ops.radius(window))
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:
         assert isinstance(window, Sphere)
         return choose_spherical(self._table, self._spectrum, window, method)
 
     def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan | None:
-        if is_waited_for(count, self.mean_count, self.count_variance, method):
+        if _window_ops.is_part(window) or is_waited_for(
+            count, self.mean_count, self.count_variance, method
+        ):
             return None
         return sphere_plan(self._table, window, count=count)
 
     def _product_density(self, points: Array, window: Window) -> float:
-        radius = float(window.high[0])
+        radius = _window_ops.radius(window)
         chords = scipy.spatial.distance.cdist(points, points) / radius
         return determinant(self.kernel(2 * radius * np.arcsin(np.minimum(chords / 2, 1)), radius))
 
     @classmethod
     def _traits(cls, window: Window, trended: bool = False) -> Traits:
-        return with_likelihood(super()._traits(window, trended), trended)
+        traits = with_likelihood(super()._traits(window, trended), trended)
+        return dataclasses.replace(traits, no_wrapping="a sphere is not wrapped")
 
     @classmethod
     def _term(cls, pattern: PointPattern, options: TermOptions) -> Term:
+        if _window_ops.is_part(pattern.window) or options.rasters is not None:
+            return kernel_term(pattern, Marking(), options)
         evaluate = SphereLikelihood(pattern, options.tolerance)
         return Term(lambda model: evaluate(model._spectrum(options.tolerance)))
 
+    def _is_exact_in(self, window: Window) -> bool:
+        """Whether its density there has a series of its own, and needs no quadrature."""
+        return not _window_ops.is_part(window)
+
+    def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
+        if not self._is_exact_in(pattern.window):
+            return kernel_log_likelihood(self, pattern, edge, tolerance)
+        resolve_edge(edge, [pattern], [])
+        return self._term(pattern, TermOptions(tolerance=tolerance)).verified(self)
+
+    @functools.cached_property
+    def _radial_shape(self) -> SphereShape:
+        return SphereShape(self._spectrum(1e-4 + 1e-6 * self.mean_count), self._correlate)
+
+    def _radial_in(self, window: Window) -> RadialKernel:
+        intensity = float(self._intensities(window)[0])
+        return RadialKernel(self._radial_shape, intensity, _window_ops.radius(window))
+
+    def _components(self, window: Window) -> tuple[Component, ...] | None:
+        if self.dim != 2:
+            return None
+        return (Component((0,), KernelMatrix((self._radial_in(window),))),)
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        kernel = self._radial_in(request.given.window) if self.dim == 2 else None
+        return spherical_conditional_plan(self._table, self._spectrum, kernel, request)
+
     def _intensities(self, window: Window) -> Array:
-        return np.array([self.mean_count / window.volume])
+        return np.array([self.mean_count / _window_ops.whole(window).volume])
 
     def _review(self, evidence: Evidence) -> Review:
         return repulsive_review(self.repulsiveness)
 
     def _counted_error(self, window: Window) -> float:
-        return math.sqrt(self.count_variance) / self.mean_count
+        if not _window_ops.is_part(window):
+            return math.sqrt(self.count_variance) / self.mean_count
+        kernel = self._radial_in(window)
+        return count_variance(kernel, window) ** 0.5 / (kernel.intensity * window.volume)
 
     def _set_mean_count(self) -> None:
         self._set_positive("mean_count")

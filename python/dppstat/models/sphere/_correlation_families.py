@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,9 +11,10 @@ import numpy as np
 import scipy
 
 from dppstat import _core
+from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Window
 from dppstat.models._base import checked_function
-from dppstat.models._protocol import Request, Traits
+from dppstat.models._protocol import MOMENT_METHODS, MOST_PEAK_FALL, Request, Traits
 from dppstat.models._search_space import SearchSpace
 from dppstat.models.sphere._base import SphericalDPP
 from dppstat.spectral._sphere_correlation import Correlation, users_correlation
@@ -101,7 +103,8 @@ class _Parametric(_FromKernel):
         return width
 
     @classmethod
-    def _with_peak(cls, peak: float, parameters: dict[str, Any]) -> _Parametric:
+    @functools.lru_cache(maxsize=32)
+    def _with_peak(cls, peak: float, **parameters: Any) -> _Parametric:
         """The model whose largest eigenvalue is `peak`, or the nearest to it."""
 
         def with_width(log_width: float, **changes: float) -> _Parametric:
@@ -121,29 +124,40 @@ class _Parametric(_FromKernel):
 
     @classmethod
     def _traits(cls, window: Window, trended: bool = False) -> Traits:
-        return super()._traits(window, trended).describing("mean_count", on_request=True)
+        traits = super()._traits(window, trended).describing("mean_count", on_request=True)
+        if trended and window.dim == 2:
+            return dataclasses.replace(traits, methods=(*MOMENT_METHODS, "likelihood"))
+        return traits
 
     def _largest_eigenvalues(self, intensities: Array, window: Window) -> Array:
-        return intensities * window.volume / self.mean_count_max
+        return intensities * _window_ops.whole(window).volume / self.mean_count_max
 
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         window = request.pattern.window
-        mean_count = request.intensity * window.volume
+        mean_count = request.intensity * _window_ops.whole(window).volume
         known = {"mean_count": mean_count, **request.fixed, "dim": window.dim}
         axes = (
             []
             if cls._scale_name in known
             else [scale_axis(cls._scale_name, 1e-3 ** (1 / window.dim))]
         )
+        if axes and request.moving_peak:
+            axes = [dataclasses.replace(axes[0], high=MOST_PEAK_FALL ** (1 / window.dim))]
         axes += [shape_axis(name, *ends) for name, ends in cls._shape.items() if name not in known]
         if "mean_count" in request.free:
             axes.append(count_axis("mean_count", mean_count))
 
         def build(values: dict[str, float]) -> _Parametric:
+            parameters = {**known, **values}
             if cls._scale_name in values:
-                return cls._with_peak(values[cls._scale_name] ** window.dim, {**known, **values})
-            return cls(**{**known, **values})
+                peak = values[cls._scale_name] ** window.dim
+                parameters["mean_count"] /= max(peak, 1)
+                return cls._with_peak(min(peak, 1), **parameters)
+            if request.moving_peak:
+                most = cls(**parameters | {"mean_count": 1e-9}).mean_count_max
+                parameters["mean_count"] = min(parameters["mean_count"], most)
+            return cls(**parameters)
 
         return SearchSpace(tuple(axes), build, request.counted("mean_count"))
 

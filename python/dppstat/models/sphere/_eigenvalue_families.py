@@ -11,6 +11,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from dppstat import _core
+from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Window
@@ -21,6 +22,7 @@ from dppstat.models._protocol import Evidence, Request, Review, Traits
 from dppstat.models._search_space import SearchSpace
 from dppstat.models.sphere._base import SphericalDPP
 from dppstat.models.sphere._series import checked_coefficients, schoenberg_to_d_schoenberg
+from dppstat.sampling._conditional import Conditioning, independent_plan
 from dppstat.sampling._plan import Plan, poisson_plan
 from dppstat.spectral._matrix import Component
 from dppstat.spectral._sphere_correlation import MOST_DEGREES
@@ -38,7 +40,7 @@ class _OnlyCount(SphericalDPP):
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         window = request.pattern.window
-        count = round(request.intensity * window.volume, 6)
+        count = round(request.intensity * _window_ops.whole(window).volume, 6)
         known: dict[str, Any] = {"mean_count": count, **request.fixed, "dim": window.dim}
         return SearchSpace((), lambda _: cls(**known), request.counted("mean_count"))
 
@@ -73,7 +75,16 @@ class Poisson(_OnlyCount):
         return kernel_term(pattern, Marking(), options)
 
     def _components(self, window: Window) -> tuple[Component, ...]:
-        return (Component((0,), self.mean_count / window.volume),)
+        return (Component((0,), self.mean_count / _window_ops.whole(window).volume),)
+
+    def _is_exact_in(self, window: Window) -> bool:
+        return False
+
+    def _conditional_plan(self, request: Conditioning) -> Plan:
+        return independent_plan(float(self._intensities(request.given.window)[0]), request)
+
+    def _counted_error(self, window: Window) -> float:
+        return float(self._intensities(window)[0] * window.volume) ** -0.5
 
     def _review(self, evidence: Evidence) -> Review:
         return Review()
@@ -165,7 +176,7 @@ class FlexibleSpectral(SphericalDPP):
     @classmethod
     def _search_space(cls, request: Request) -> SearchSpace:
         window, known = request.pattern.window, dict(request.fixed)
-        mean_count = request.intensity * window.volume
+        mean_count = request.intensity * _window_ops.whole(window).volume
         sharp = "The estimate of {} is at the end of its range: the fit is all but MostRepulsive."
         axes = [
             log_axis("beta", 1e-6, 1e3, (0.003, 0.1, 1, 10), sharp.format("beta"), POISSON_LIMIT),

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from typing import Any, Self
 
+from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Window
 from dppstat.models._base import checked_function
 from dppstat.models._protocol import Request, Traits
@@ -81,7 +82,7 @@ class FromDensity(SphericalDPP):
         window = request.pattern.window
         if "psi" not in request.fixed:
             raise ValueError('FromDensity needs its correlation, as in fixed={"psi": function}')
-        count = request.intensity * window.volume
+        count = request.intensity * _window_ops.whole(window).volume
         start = cls(**{"chi": count / sphere_area(window.dim), **request.fixed, "dim": window.dim})
         model = start if "chi" in request.fixed else start._with_mean_count(count)
         return SearchSpace((), lambda _: model, request.counted("chi"))
@@ -100,4 +101,5 @@ class FromDensity(SphericalDPP):
         raise ValueError(f"psi is too smooth or too wide for a model with {count:g} points")
 
     def _counted_error(self, window: Window) -> float:
-        return self.count_variance**-0.5
+        # The mean count grows with log χ at the rate of the count's variance.
+        return super()._counted_error(window) * self.mean_count / self.count_variance
