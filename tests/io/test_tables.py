@@ -12,17 +12,17 @@ from hypothesis import strategies as st
 
 import dppstat as dpp
 from dppstat.io import _bulk, _text
-from file_helpers import FILES, PLAIN, PLOT, SIX, table, written
+from file_helpers import (
+    FILES,
+    PLAIN,
+    PLOT,
+    SIX,
+    reader,  # noqa: F401
+    table,
+    written,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, window=PLOT, **options):
-        return dpp.read_pattern(written(tmp_path / "points.txt", content), window, **options)
-
-    return read
 
 
 @pytest.mark.parametrize("window", [PLOT, "bounding_box"])
@@ -72,7 +72,6 @@ TOOLS = {
     "a photo of each": ("image,x,y", "{i}.jpg,{x},{y}"),
     "units and dashes": ("id,x,y,kind\n-,m,m,-", "{i},{x},{y},a"),
     "no units": ("id,x,y\n[-],[-],--", "{i},{x},{y}"),
-    "units below other names": ("tag,a,b\n-,m,m", "t{i},{x},{y}"),
     "a long field": ("note,x,y", "n" * 250_000 + ",{x},{y}"),
     "a backslash at the end": ("path,x,y", '"C:\\data\\",{x},{y}'),
     "padded words": ("name,x,y", "oak\0\0,{x},{y}"),

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from dppstat.geometry import _window_ops
 from dppstat.geometry._raster import Raster
+from dppstat.geometry._systems import check_shared, reference_of
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.models._base import checked_function
 from dppstat.models._covariates import MOST_TERMS, Covariate, covariate_in, in_window
@@ -178,9 +179,13 @@ class Covariates(Trend):
         return [] if self.offset is None else ["offset"]
 
     def _for_replicates(self, windows: Mapping[Any, Window] | None) -> Mapping[Any, Trend]:
-        return _for_replicates(self, windows and Members(windows))
+        sources = (x.values() if isinstance(x, Mapping) else [x] for _, x in self._sources())
+        systems = (x._reference for own in sources for x in own if isinstance(x, Raster))
+        return _for_replicates(self, windows and Members(windows), tuple(systems))
 
     def _covariates(self, window: Window) -> list[Covariate]:
+        for name, source in self._sources():  # outside the cache, whose keys ignore systems
+            check_system(f"covariate {name}", source, window)
         return _covariates_in(self, window)
 
     def _stepped(self, window: Window) -> bool:
@@ -248,7 +253,8 @@ def _checked_source(name: str, source: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=8)
-def _for_replicates(trend: Covariates, windows: Members | None) -> Mapping[Any, Trend]:
+def _for_replicates(trend: Covariates, windows: Members | None, _: Any) -> Mapping[Any, Trend]:
+    """The last argument tells apart, in the cache, equal rasters in different systems."""
     sources = {name: by_replicate(name, x, windows) for name, x in trend._sources()}
     if windows is None:
         return {None: trend}
@@ -342,6 +348,18 @@ class LogLinear:
 
     def __repr__(self) -> str:
         return f"LogLinear({self.trend})"
+
+
+def check_system(name: str, function: Any, window: Window) -> None:
+    """A raster or a fitted trend serves only in the coordinate system that it was made in."""
+    if isinstance(function, Raster):
+        check_shared(
+            name, function._reference, window, "read it with read_raster(path, project=window)"
+        )
+    elif isinstance(function, LogLinear):
+        check_shared(
+            name, reference_of(function.window), window, "fit it to a pattern in that window"
+        )
 
 
 def log_field(function: Any, window: Window) -> LogField | None:
