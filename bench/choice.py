@@ -9,7 +9,7 @@ from timing import gaussian, heading, race, row, sampling, show
 
 import dppstat as dpp
 
-MOST_POINTS = {"births": 10**7, "spectral": 3000, "sweep": 3000, "cftp": 30_000}
+MOST_POINTS = {"births": 10**7, "spectral": 3000, "cftp": 30_000, "sweep": 3000}
 
 
 def compare(model: dpp.Model, count: float, window: dpp.Window | None = None) -> dict[str, float]:

@@ -93,10 +93,13 @@ private:
   void fill_twisted_column(Index first, Index last, Index column, Complex *out) const {
     Lanes<double> moduli = Lanes<double>::Zero();
     fill_column(first, last, column, moduli.data());
-    const Lanes<double> areas = sites_.col(1).segment<tile_rows>(first) * sites_(column, 0) -
-                                sites_.col(0).segment<tile_rows>(first) * sites_(column, 1);
+    const double x = sites_(column, 0), y = sites_(column, 1);
+    const Lanes<double> areas = (sites_.col(1).segment<tile_rows>(first) - y) * x -
+                                (sites_.col(0).segment<tile_rows>(first) - x) * y;
+    // Between far sites the turns may be too many to reduce, and do not matter.
+    const Lanes<double> turns = (areas * (matrix_.twist / (2 * pi))).max(-0x1p50).min(0x1p50);
     Lanes<Complex> values;
-    set_from_polar<double>(values.data(), moduli, areas * (matrix_.twist / (2 * pi)));
+    set_from_polar(values.data(), moduli, turns);
     std::copy_n(values.data(), last - first, out);
   }
 
@@ -149,7 +152,8 @@ T BorderedMatrix::phase([[maybe_unused]] Index i, [[maybe_unused]] Index j) cons
   if constexpr (std::is_same_v<T, double>) {
     return 1;
   } else {
-    return std::polar(1.0, twist * (sites[i][1] * sites[j][0] - sites[i][0] * sites[j][1]));
+    const double *a = sites[i], *b = sites[j];
+    return std::polar(1.0, twist * ((a[1] - b[1]) * b[0] - (a[0] - b[0]) * b[1]));
   }
 }
 

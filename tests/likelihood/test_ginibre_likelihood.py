@@ -87,6 +87,12 @@ def test_against_the_eigenfunctions_of_a_disc(peak, count):
     assert by_the_engine(model, pattern) == pytest.approx(expected, abs=promised_error(count))
 
 
+def test_a_tiny_alpha_is_poisson():
+    pattern = dpp.Poisson(1).sample(BOX, rng=12)
+    expected = dpp.Poisson(1).log_likelihood(pattern)
+    assert dpp.Ginibre(1, 1e-11).log_likelihood(pattern) == pytest.approx(expected, abs=1e-6)
+
+
 @settings(max_examples=10)
 @given(st.floats(0.01, 1), st.floats(0.3, 4), st.sampled_from([1e-6, 1, 1e6]))
 def test_any_small_disc_in_any_unit(peak, radius, unit):

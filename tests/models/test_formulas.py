@@ -333,6 +333,12 @@ def test_what_is_out_of_reach_warns():
         assert 0 <= dpp.Jinc(1, dim=1).laplace_functional(lambda _: np.inf, cube(1, 30)) < 1e-19
     with pytest.warns(dpp.DoubtfulResultWarning, match="square-integrable"):
         dpp.Poisson(1, dim=1).linear_variance(lambda x: x[:, 0] ** -0.6, cube(1))
+    with pytest.warns(dpp.DoubtfulResultWarning, match="only in its mean and variance"):
+        dpp.Jinc(5, dim=8).count_distribution(cube(8))
+
+
+def test_nothing_and_everything():
+    assert dpp.Thinned(GINIBRE, 0).laplace_functional(lambda _: 1, UNIT) == 1
     assert GAUSSIAN.laplace_functional(lambda _: 1, cube(2, 100)) == 0
     assert GAUSSIAN.laplace_functional(lambda _: 0, UNIT) == 1
     assert GAUSSIAN.linear_variance(lambda _: 0, UNIT) == 0

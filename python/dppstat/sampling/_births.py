@@ -243,7 +243,8 @@ def ginibre_births(kernel: RadialKernel, window: Window, given: Array | None = N
     screening, peak = _ginibre_screening(), max(kernel.peak, _LEAST_PEAK)
     spacing, level = math.sqrt(peak / kernel.intensity), peak if given is None else min(2 * peak, 1)
     if level > _MOST_REPULSIVENESS or screening.error(level) > _TOLERANCE:
-        raise _refusal(False, 'method="sweep" works at any size' if given is None else _SPECTRAL)
+        sweep = ', method="sweep" at any size' * (given is None)
+        raise _refusal(False, _SPECTRAL + sweep)
     sides = np.maximum(window.sides / spacing + _GINIBRE_PADDING, 2.001 * screening.reach(level))
     given = _in_spacings(given, window, spacing, level)
     return Births(screening, Space(2, tuple(sides.tolist())), peak, spacing, window, given)

@@ -78,6 +78,11 @@ def restricted_counts(
     if spread >= _LEAST_VARIANCE:
         return _from_spectrum(kernel, kept, mean, spread)
     if typical <= _WEAK or window.dim not in ORDERS:
+        if typical > _WEAK:
+            doubt(
+                f"in {window.dim} dimensions, the count's law is right only in its mean and "
+                "variance"
+            )
         return poisson_binomial(np.array([value := max(typical, 1e-12)]), np.array([mean / value]))
     mercer = window_spectrum(kernel, window, retention)
     if mercer.error > DOUBTFUL:
@@ -91,7 +96,7 @@ def _from_spectrum(
 ) -> Any:
     """Each eigenvalue is taken as one of the whole space, times a retention, times a share u that
     lies in the window. Near an edge log(u/(1 − u)) is evenly spread (Landau and Widom 1980). So,
-    weighted by itself, u is taken as Beta(1, b), with the b that gives the exact variance.
+    weighted by itself, u is taken as Beta(1, b), with the b that gives the variance.
     """
     bins = (_RETENTIONS * kept[0]).astype(int)
     first, second = (np.bincount(bins, kept[1] * kept[0] ** power) for power in (1, 2))

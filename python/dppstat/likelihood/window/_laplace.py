@@ -38,6 +38,8 @@ def void_probability(
     """To `TOLERANCE`, relatively, or with a warning. A number is a Poisson intensity."""
     radial = kernel if isinstance(kernel, RadialKernel) else None
     intensity = kernel.intensity if isinstance(kernel, RadialKernel) else kernel
+    if intensity == 0:
+        return 1.0
     low, window = math.inf, support_in(p, window, cells_for(radial, window)[0], rasters)
     for side in cells_for(radial, window):
         rule = adapted_rule(p, window, side, rasters, 1.0, TOLERANCE / 10 / intensity)
