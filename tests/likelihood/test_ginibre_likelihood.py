@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import dppstat as dpp
 from dppstat.likelihood._terms import TermOptions
+from dppstat.likelihood.window import _restricted
 from dppstat.likelihood.window._restricted import WindowLikelihood, promised_error
 from dppstat.spectral._matrix import KernelMatrix
 from oracles import Z_LIMIT, cube, letter_r, z_score
@@ -85,6 +86,14 @@ def test_against_the_eigenfunctions_of_a_disc(peak, count):
     pattern = model.sample(dpp.Disc((3, -2), np.sqrt(count / np.pi)), rng=3)
     expected = model.log_likelihood(pattern)
     assert by_the_engine(model, pattern) == pytest.approx(expected, abs=promised_error(count))
+
+
+def test_blocks_on_the_bound_warn(monkeypatch):
+    """As for a pattern that is too large for a banded factor."""
+    monkeypatch.setattr(_restricted, "_BAND_ALLOWANCE", 0.02)
+    pattern = ginibre(1).sample(cube(2, 24), rng=13)
+    with pytest.warns(dpp.DoubtfulResultWarning, match="may err by about"):
+        ginibre(1).log_likelihood(pattern)
 
 
 def test_a_tiny_alpha_is_poisson():

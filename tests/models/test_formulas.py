@@ -203,6 +203,18 @@ def test_a_jump_gives_the_chance_of_a_void(model):
     assert found == pytest.approx(1 - model.f_function(0.9), rel=1e-3)
 
 
+@pytest.mark.study
+def test_a_weak_kernel_in_a_window_of_coarse_cells():
+    """Far corners keep the whole window in use, and take almost nothing."""
+
+    def f(x):
+        return 2 * np.exp(-(np.square(x / 3).sum(axis=1) ** 2)) + 1e-12
+
+    model = dpp.Gaussian(1, 0.3)
+    near, far = (model.laplace_functional(f, dpp.Box((-s, s), (-s, s))) for s in (6, 200))
+    assert far == pytest.approx(near, rel=1e-3)
+
+
 def test_a_large_window_against_ginibres_eigenvalues():
     """A radial p leaves the eigenfunctions z^i as they are."""
 

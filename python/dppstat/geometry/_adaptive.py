@@ -37,6 +37,7 @@ class AdaptedRule:
     weights: Array
     values: Array  # of the function
     error: float  # an estimate, for its integral
+    side: float  # no cell is wider
 
 
 def adapted_rule(
@@ -74,7 +75,7 @@ def adapted_rule(
         size += float(weights[kept] @ np.abs(values[kept]))
         cells, before = cells.halved(rough), now
     nodes, weights, values = map(np.concatenate, zip(*parts, strict=True))
-    return AdaptedRule(nodes, weights, values, error)
+    return AdaptedRule(nodes, weights, values, error, side)
 
 
 def support_in(

@@ -7,6 +7,7 @@ rest come from the likelihood's determinant over nodes, whose weights here carry
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -29,7 +30,7 @@ _UNDERFLOW = 746  # exp(−x) is 0 beyond it
 _NEGLIGIBLE = 2e-5  # in the logarithm
 _FAINT = 2e-4  # a thinning at which the determinant has only its first two orders
 _FINER, _WIDER = 0.8, 1.25  # from one cell and halo to the next
-_MOST_COST, _MOST_SITES = 1.5e12, 2e7
+_MOST_COST, _MOST_SITES = 1.5e12, 4e6
 
 
 def void_probability(
@@ -41,8 +42,12 @@ def void_probability(
     if intensity == 0:
         return 1.0
     low, window = math.inf, support_in(p, window, cells_for(radial, window)[0], rasters)
+
+    def rule_for(side: float) -> AdaptedRule:
+        return adapted_rule(p, window, side, rasters, 1.0, TOLERANCE / 10 / intensity)
+
     for side in cells_for(radial, window):
-        rule = adapted_rule(p, window, side, rasters, 1.0, TOLERANCE / 10 / intensity)
+        rule = rule_for(side)
         before, low = low, intensity * float(rule.weights @ rule.values)
         if low > _UNDERFLOW:
             return 0.0
@@ -50,7 +55,7 @@ def void_probability(
             low += pair_integral(radial, window, side, rule.nodes, rule.weights, rule.values) / 2
         if (error := abs(low - before)) < TOLERANCE / 4:
             break
-    higher, change = _higher_orders(radial, window, rule) if radial else (0.0, 0.0)
+    higher, change = _higher_orders(radial, window, rule, rule_for) if radial else (0.0, 0.0)
     if not (error := max(error + change, intensity * rule.error)) <= TOLERANCE:
         size = f"by about {math.expm1(error):.2%}" if error < 1 else "by a large factor"
         doubt(
@@ -60,7 +65,12 @@ def void_probability(
     return math.exp(higher - low)
 
 
-def _higher_orders(kernel: RadialKernel, window: Window, rule: AdaptedRule) -> tuple[float, float]:
+def _higher_orders(
+    kernel: RadialKernel,
+    window: Window,
+    rule: AdaptedRule,
+    rule_for: Callable[[float], AdaptedRule],
+) -> tuple[float, float]:
     """The terms from m = 3 on, and how much they changed at the last refinement."""
     # tr (pK)^m is at most ∫ p^m ∫ φ^m.
     most = kernel.intensity * float(rule.weights @ rule.values**3)
@@ -71,7 +81,11 @@ def _higher_orders(kernel: RadialKernel, window: Window, rule: AdaptedRule) -> t
     cell = min(0.4 * spacing * min(window.dim / 2, 1), kernel.widest_cell(0.05, 0.45))
     halo = (8 if window.dim == 1 else 2.5) * min(spacing, 4 * cell * (2 if window.dim == 1 else 1))
     value, change = None, most
-    while (found := _on_nodes(kernel, window, rule, cell, halo)) is not None:
+    while np.prod(window.sides / cell + 2 * _core.lattice_margin) <= _MOST_SITES:
+        if rule.side > cell:  # the lattice would see its nodes as lumps
+            rule = rule_for(cell)
+        if (found := _on_nodes(kernel, window, rule, cell, halo)) is None:
+            break
         change = math.inf if value is None else abs(found - value)
         if (value := found) > -math.inf and change < TOLERANCE / 2:
             break
@@ -86,8 +100,6 @@ def _on_nodes(
 ) -> float | None:
     """None if it would cost too much."""
     dim, margin = window.dim, _core.lattice_margin
-    if np.prod(window.sides / cell + 2 * margin) > _MOST_SITES:
-        return None
     p = on_lattice(window, cell, rule.nodes, rule.weights * rule.values / cell**dim)
     # A node's part in these orders is at most about its p times the square of the largest nearby.
     counts = kernel.intensity * cell**dim * p

@@ -41,7 +41,7 @@ _MOST_COST_A_POINT = 2e7  # but a large pattern may take this
 _MOST_HALO = 25.0  # in mean spacings
 _PROBES, _SETTLED = 4, 0.005  # places at which a conditional intensity is checked, and how closely
 
-_BAND_ALLOWANCE = 20
+_BAND_ALLOWANCE = 20  # times the usual budget: a banded factor of some 6000 points
 _UNRESOLVED = 0.05  # a Ginibre kernel with a lower peak needs no nodes, at the level FINE
 _NEGLECTED = 0.015  # the odds that get no channel, at the level FINE
 
@@ -209,9 +209,8 @@ class WindowLikelihood:
     def _budget(self, resolution: Resolution | None = None) -> float:
         """It is larger for a band, which is exact where nothing else would do."""
         banded = resolution is not None and resolution.band < math.inf
-        return max(_MOST_COST, _MOST_COST_A_POINT * self._count) * (
-            _BAND_ALLOWANCE if banded else 1
-        )
+        usual = max(_MOST_COST, _MOST_COST_A_POINT * self._count)
+        return _BAND_ALLOWANCE * usual if banded else usual
 
     def _resolution(self, model: KernelMatrix, level: int) -> Resolution:
         """The finest lattice and the widest halo that any type wants, as it meets the others."""
@@ -263,9 +262,10 @@ class WindowLikelihood:
     def _for_ginibre(self, kernel: RadialKernel, level: int) -> Resolution:
         """Near its bound the points interact as charges, over α/√(1 − peak), and so unscreened."""
         unit, finer = self._window.volume**0.5, max(level - FINE, 0)
-        cell = (
-            kernel.alpha * (1.17 - 0.4 * kernel.peak**0.5 + 0.22 * (level == COARSE)) * 0.87**finer
-        )
+        # The aliases go as exp(−π²α²/2cell²), and the bound magnifies them. Against a disc's exact
+        # values, these factors leave under half of the promised error at the level FINE.
+        width = 1.17 - 0.4 * kernel.peak**0.5 + (0.22 if level == COARSE else 0)
+        cell = kernel.alpha * width * 0.87**finer
         halo = kernel.alpha * (2.5 if level == COARSE else 3.5) * 1.25**finer
         halo /= math.sqrt(max(1 - kernel.peak, 1e-6))
         if kernel.peak < _UNRESOLVED * 3.0 ** (FINE - level):
@@ -273,7 +273,8 @@ class WindowLikelihood:
         cell = _rounded(min(cell, unit / 10 * 0.87**finer), unit, 12)
         band = _rounded(kernel.band * (0.9 if level == COARSE else 1.05), unit, 6)
         resolution = Resolution(cell, min(halo, 3 * float(self._window.sides.max())), band=band)
-        while self._cost(resolution) > self._budget(resolution) / 3 and resolution.halo > band:
+        budget = self._budget(resolution) / (40 if level == COARSE else 3)
+        while self._cost(resolution) > budget and resolution.halo > band:
             resolution = dataclasses.replace(resolution, halo=resolution.halo / 1.2)
         return dataclasses.replace(resolution, halo=_rounded(resolution.halo, unit, 6))
 

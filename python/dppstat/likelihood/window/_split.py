@@ -4,6 +4,7 @@ The lattice confuses the frequencies k and k − 1/cell, so L's spectrum is C's,
 that makes the product of the two small. Eigenvalues near 1 are never capped, since the density
 magnifies any change in them. With the retention p, the rest adds Σ p^m F⁻¹[φ^(m+1) − φ_L^(m+1)]
 to the density's kernel, and the like to its normaliser. Frequencies here are in cycles a cell.
+The same holds for Ginibre's kernel, with its one eigenvalue in the place of φ.
 
 With several types these are functions of the matrix Φ, and L also leaves out what no channel holds.
 A point's p is then a mean of the types' retentions, weighted by their parts in its row of C² − L².
