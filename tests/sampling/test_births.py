@@ -272,7 +272,8 @@ def test_births_refuse_what_they_cannot_do_and_auto_goes_on(model, window, cause
     with pytest.raises(ValueError, match=cause) as error:
         births(model, window)
     assert 'method="spectral"' in str(error.value)
-    assert model.sample(window, rng=0) == model.sample(window, method="spectral", rng=0)
+    other = "sweep" if isinstance(model, dpp.Ginibre) else "spectral"
+    assert model.sample(window, rng=0) == model.sample(window, method=other, rng=0)
 
 
 def test_auto_takes_births_and_in_a_thin_box_coupling():
