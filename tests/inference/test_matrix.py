@@ -120,6 +120,7 @@ def cells():
         name = "-".join([family.__name__, *sorted(chosen)])
         cell = functools.partial(pytest.param, family, chosen)
         slow = family in (*SMOOTH, dpp.Jinc, dpp.PairwiseGibbs)
+        slow |= family is dpp.Ginibre and "anisotropic" in chosen
         dear = slow and len(chosen) > (2 if family is dpp.Gaussian else 1)
         if any(chosen >= set(x) for x in REFUSED[family]):
             yield cell(False, id=name)

@@ -184,8 +184,7 @@ def nearest_that_scales(kernel: RadialKernel) -> str | None:
         return None
     return (
         f"PowerExponential.most_repulsive({kernel.intensity:g}, nu={_STEEPEST[dim]}, dim={dim}), "
-        "which has a smooth spectrum, comes closest among the models that births simulate in "
-        "linear time"
+        "whose smooth spectrum comes closest among those that births simulate in linear time"
     )
 
 
