@@ -184,8 +184,7 @@ def nearest_that_scales(kernel: RadialKernel) -> str | None:
         return None
     return (
         f"PowerExponential.most_repulsive({kernel.intensity:g}, nu={_STEEPEST[dim]}, dim={dim}), "
-        "which has a smooth spectrum, comes closest among the models that births simulate in "
-        "linear time"
+        "whose smooth spectrum comes closest among those that births simulate in linear time"
     )
 
 
@@ -243,7 +242,8 @@ def ginibre_births(kernel: RadialKernel, window: Window, given: Array | None = N
     screening, peak = _ginibre_screening(), max(kernel.peak, _LEAST_PEAK)
     spacing, level = math.sqrt(peak / kernel.intensity), peak if given is None else min(2 * peak, 1)
     if level > _MOST_REPULSIVENESS or screening.error(level) > _TOLERANCE:
-        raise _refusal(False, 'method="sweep" works at any size' if given is None else _SPECTRAL)
+        sweep = ', method="sweep" at any size' * (given is None)
+        raise _refusal(False, _SPECTRAL + sweep)
     sides = np.maximum(window.sides / spacing + _GINIBRE_PADDING, 2.001 * screening.reach(level))
     given = _in_spacings(given, window, spacing, level)
     return Births(screening, Space(2, tuple(sides.tolist())), peak, spacing, window, given)
