@@ -24,7 +24,8 @@ public:
 
   void operator()(Index first, Index last, Index column, double *out) const {
     write_radial(first, last, column, out);
-    if (kernel_.lattice) add_series(first, last, column, out);
+    if (const LatticeTable *lattice = kernel_.lattice.get(); lattice != nullptr && lattice->series)
+      add_series(*lattice->series, first, last, column, out);
   }
 
 private:
@@ -51,7 +52,8 @@ private:
     }
   }
 
-  void add_series(Index first, Index last, Index column, double *out) const {
+  void add_series(const CosineSeries &series, Index first, Index last, Index column,
+                  double *out) const {
     constexpr Index lanes = CosineSeries::lanes;
     thread_local Reals scratch;
     Eigen::Array<double, lanes, LatticeTable::max_dim> lags;
@@ -60,7 +62,7 @@ private:
         lags.col(axis) =
             (axes_.col(axis).segment<lanes>(row) - axes_(column, axis)) / kernel_.sides[axis];
       std::array<double, lanes> sums{};
-      kernel_.lattice->series->add(lags.data(), sums.data(), scratch);
+      series.add(lags.data(), sums.data(), scratch);
       for (Index i = 0; i < std::min(lanes, last - row); ++i) out[row - first + i] += sums[i];
     }
   }

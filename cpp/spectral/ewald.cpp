@@ -122,7 +122,7 @@ ShortRangePart Ewald::short_range(const Reals &frequencies, const Reals &spectra
     for (Index i = 0; i < types; ++i) {
       const double safe = std::min(modes.values[i], 0.99); // larger ones have no share
       higher[i] = safe * safe / (1 - safe);
-      hazard += share * (excess_hazard(safe));
+      hazard += share * excess_hazard(safe);
       hazard += (share - (closed[i] ? 1 : 0)) * modes.matrix(i, i);
     }
     for (int axis = 0; axis < dim; ++axis) hazard *= frequencies[place];

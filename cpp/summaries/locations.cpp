@@ -78,7 +78,7 @@ struct Locations::Search {
     Index best = 0, end = last;
     for (Index k = first; k < last; ++k) {
       const double squared = squared_distance(middle, all + Index{rows[k]} * dim, dim);
-      best ^= (best ^ rows[k]) & -static_cast<Index>(squared < least); // with no branch
+      best += (rows[k] - best) * static_cast<Index>(squared < least); // with no branch
       least = std::min(least, squared);
     }
     for (Index k = first; k < last; ++k) {
