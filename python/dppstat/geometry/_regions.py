@@ -100,7 +100,7 @@ class Cap(SpherePart):
         return _core.cap(self.middle.tolist(), self.angle, self.radius, self.volume, self._slack)
 
     @functools.cached_property
-    def degrees(self) -> Any:  # type: ignore[override]
+    def degrees(self) -> Any:
         """From its width along each parallel, to about 1e-5 of its size."""
         import shapely
 
