@@ -50,6 +50,8 @@ class _Lambert(Chart):
         self.window = Polygon.from_shapely(
             joined.buffer(-2 * width, join_style="mitre").simplify(100 * width)
         )
+        if abs(self.window.volume / part.volume - 1) > 1e-3:
+            raise ValueError(f"{part} leaves too little of the sphere; fill it in smaller pieces")
 
     def to_plane(self, points: Array) -> Array:
         height, x, y = self._frame @ points.T
