@@ -3,7 +3,7 @@ project(dppstat LANGUAGES CXX)
 
 option(DPPSTAT_PYTHON "Build the Python extension" OFF)
 option(DPPSTAT_USE_FFTW "Use the system's FFTW if there is one" ON)
-option(DPPSTAT_UNITY "Compile the bindings as one unit" ON)
+option(DPPSTAT_UNITY "Compile the bindings as one unit, and precompile Eigen" ON)
 option(DPPSTAT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -45,6 +45,16 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     target_compile_options(dppstat_settings INTERFACE -fcx-limited-range)
   endif()
 endif()
+if(MSVC)
+  target_compile_options(dppstat_settings INTERFACE /utf-8 /bigobj /permissive- /Zc:__cplusplus)
+  target_compile_definitions(dppstat_settings INTERFACE NOMINMAX)
+elseif(MINGW)
+  # GCC spills AVX registers as if the stack were aligned, and it is not (GCC bug 54412).
+  target_compile_options(dppstat_settings INTERFACE
+                         "$<$<CXX_COMPILER_ID:GNU>:-Wa,-muse-unaligned-vector-move,-mbig-obj>")
+  # Python does not look for the compiler's DLLs.
+  target_link_options(dppstat_settings INTERFACE -static)
+endif()
 if(OpenMP_CXX_FOUND)
   target_link_libraries(dppstat_settings INTERFACE OpenMP::OpenMP_CXX)
 else()
@@ -73,16 +83,21 @@ list(FILTER sources EXCLUDE REGEX "/cpp/bindings/[^/]*$")
 # Eigen fixes its instruction set at compile time, and a linker would merge template instances
 # built with different flags. So each level is a whole library, and a module of its own.
 set(levels baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND CMAKE_SIZEOF_VOID_P EQUAL 8
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   list(APPEND levels avx2 avx512)
 endif()
-set(DPPSTAT_LEVELS all CACHE STRING "The instruction sets to build: all, native, or a list")
-if(DPPSTAT_LEVELS STREQUAL "native")
-  # The same test as at import, so that the one level built is one that will load.
+set(DPPSTAT_LEVELS "baseline;native" CACHE STRING
+    "The instruction sets to build: all, or a list of baseline, avx2, avx512 and native")
+set(wanted ${DPPSTAT_LEVELS})
+if(wanted STREQUAL "all" OR (CMAKE_CROSSCOMPILING AND "native" IN_LIST wanted))
+  set(wanted ${levels})
+elseif("native" IN_LIST wanted)
+  # The same test as at import, so that the level built is one that will load.
   set(probe "${CMAKE_BINARY_DIR}/native_level.cpp")
   file(WRITE "${probe}" [[
     #include <cstdio>
-    #include "bindings/levels.hpp"
+    #include "support/compiler.hpp"
     int main() { std::fputs(dppstat::supported_levels(), stdout); }
   ]])
   try_run(status compiled "${CMAKE_BINARY_DIR}" "${probe}"
@@ -90,27 +105,37 @@ if(DPPSTAT_LEVELS STREQUAL "native")
   if(NOT compiled OR NOT status EQUAL 0)
     message(FATAL_ERROR "This processor's instruction set is unknown; use DPPSTAT_LEVELS=all.")
   endif()
-  string(REGEX MATCH "[^ ]+$" levels "${supported}")
-elseif(NOT DPPSTAT_LEVELS STREQUAL "all")
-  foreach(level IN LISTS DPPSTAT_LEVELS)
-    if(NOT level IN_LIST levels)
-      message(FATAL_ERROR "DPPSTAT_LEVELS=${level} is not all, native, or one of: ${levels}")
-    endif()
-  endforeach()
-  set(levels ${DPPSTAT_LEVELS})
+  string(REGEX MATCH "[^ ]+$" best "${supported}")
+  list(TRANSFORM wanted REPLACE "^native$" "${best}")
+  list(REMOVE_DUPLICATES wanted)
 endif()
+foreach(level IN LISTS wanted)
+  if(NOT level IN_LIST levels)
+    message(FATAL_ERROR "DPPSTAT_LEVELS=${level} is not all, native, or one of: ${levels}")
+  endif()
+endforeach()
+set(levels ${wanted})
 message(STATUS "Instruction sets: ${levels}")
+
+if(MSVC)
+  set(avx2_flags /arch:AVX2)
+  set(avx512_flags /arch:AVX512)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC" AND MSVC_VERSION GREATER_EQUAL 1930)
+    target_compile_options(dppstat_settings INTERFACE /fp:contract)
+  endif()
+else()
+  set(avx2_flags -mavx2 -mfma)
+  # GCC 12 warns about the deliberately undefined vectors in its own intrinsics.
+  set(avx512_flags -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mprefer-vector-width=512
+                   "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>" -Wno-uninitialized)
+endif()
 foreach(level IN LISTS levels)
   add_library(dppstat_${level} STATIC ${sources})
   target_link_libraries(dppstat_${level} PUBLIC dppstat_settings)
-  if(level STREQUAL "avx2")
-    target_compile_options(dppstat_${level} PRIVATE -mavx2 -mfma)
-  elseif(level STREQUAL "avx512")
-    target_compile_options(dppstat_${level} PRIVATE -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma
-                                                    -mprefer-vector-width=512)
-    # GCC 12 warns about the deliberately undefined vectors in its own intrinsics.
-    target_compile_options(dppstat_${level} PRIVATE
-                           "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized;-Wno-uninitialized>")
+  target_compile_options(dppstat_${level} PRIVATE ${${level}_flags})
+  if(DPPSTAT_UNITY)
+    target_precompile_headers(dppstat_${level} PRIVATE <Eigen/Core> <functional> <memory> <mutex>
+                              <thread> <vector>)
   endif()
   if(NOT SKBUILD)
     foreach(program sampler_throughput birth_throughput)
@@ -129,7 +154,9 @@ if(DPPSTAT_PYTHON)
   set_target_properties(dppstat_bindings PROPERTIES UNITY_BUILD ${DPPSTAT_UNITY})
   target_compile_options(dppstat_bindings PRIVATE "$<$<CXX_COMPILER_ID:GNU,Clang>:-O1>")
   target_link_libraries(dppstat_bindings PUBLIC dppstat_settings pybind11::module)
-  Python_add_library(_cpu MODULE WITH_SOABI cpp/bindings/cpu.cpp)
+  pybind11_add_module(_cpu NO_EXTRAS cpp/bindings/cpu.cpp)
+  target_include_directories(_cpu PRIVATE cpp)
+  target_link_options(_cpu PRIVATE "$<$<BOOL:${MINGW}>:-static>")
   install(TARGETS _cpu DESTINATION dppstat)
   foreach(level IN LISTS levels)
     pybind11_add_module(_core_${level} NO_EXTRAS $<TARGET_OBJECTS:dppstat_bindings>)

@@ -1,7 +1,7 @@
 // A module that any processor can load, to choose among the others.
 #include <Python.h>
 
-#include "levels.hpp"
+#include "support/compiler.hpp"
 
 PyMODINIT_FUNC PyInit__cpu() { // NOLINT(bugprone-reserved-identifier): Python sets the name
   static PyModuleDef definition{

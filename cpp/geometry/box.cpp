@@ -27,7 +27,7 @@ void shares_of_circles(const Gaps &gap, double *radii, Index count) {
     std::array<Block, 4> found;
     // NOLINTEND(*-member-init)
     double largest = 0;
-#pragma omp simd reduction(max : largest)
+    DPPSTAT_SIMD_WITH(reduction(max : largest))
     for (Index i = 0; i < used; ++i) {
       r[i] = radii[first + i];
       largest = r[i] > largest ? r[i] : largest;
@@ -38,7 +38,7 @@ void shares_of_circles(const Gaps &gap, double *radii, Index count) {
       const double distance = gap[side % 2][side / 2];
       half_arcs[side] = distance < largest ? found[side].data() : none.data();
       if (distance >= largest) continue;
-#pragma omp simd
+      DPPSTAT_SIMD
       for (Index i = 0; i < padded; ++i)
         found[side][i] = arccos(distance < r[i] ? distance / r[i] : 1);
     }

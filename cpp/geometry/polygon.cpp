@@ -114,7 +114,7 @@ public:
             const Index last =
                 std::lower_bound(r.begin() + first, r.end(), sight.furthest) - r.begin();
             enclosed[last] += angle;
-#pragma omp simd
+            DPPSTAT_SIMD
             for (Index i = first; i < last; ++i) {
               const double half_chord = arccos(sight.height < r[i] ? sight.height / r[i] : 1);
               const double hidden =

@@ -38,12 +38,12 @@ public:
     double *squares = squares_.data();
     if (dim_ == 2) {
       const double *across = by_axis_.data(), *along = across + count, x0 = x[0], x1 = x[1];
-#pragma omp simd
+      DPPSTAT_SIMD
       for (Index k = 0; k < count; ++k) squares[k] = square(across[k] - x0) + square(along[k] - x1);
     }
     for (int axis = 0; axis < dim_ && dim_ != 2; ++axis) {
       const double *coordinates = &by_axis_[axis * count], origin = x[axis];
-#pragma omp simd
+      DPPSTAT_SIMD
       for (Index k = 0; k < count; ++k)
         squares[k] = (axis > 0 ? squares[k] : 0) + square(coordinates[k] - origin);
     }

@@ -147,12 +147,12 @@ private:
     Scalar sum = settled > 0 ? (Vector(a, settled) * Vector(b, settled)).sum() : Scalar(0);
     for (Index i = settled; i < count; ++i) {
       sum += a[i] * b[i];
-      asm(""); // NOLINT(hicpp-no-assembler): keeps this short loop scalar
+      DPPSTAT_STAY_SCALAR;
     }
     return sum;
   }
 
-  [[gnu::noinline]] void reserve(Index count) {
+  DPPSTAT_NOINLINE void reserve(Index count) {
     given_.resize(count);
     inverse_pivots_.resize(count);
     links_.resize(count);

@@ -53,7 +53,7 @@ public:
   void expect(const Site &site) const {
     for (const Index offset : offsets_)
       for (int axis = 0; axis < width; axis += 2)
-        __builtin_prefetch(&cells_[site.cell + offset].at[axis]);
+        DPPSTAT_PREFETCH(&cells_[site.cell + offset].at[axis]);
   }
 
   void insert(const Site &site) {
@@ -79,7 +79,7 @@ public:
     for (int axis = 0; axis < width; ++axis) x[axis] = static_cast<float>(site.x[axis]);
     for (int k = 0; k < around; ++k) {
       const Cell &cell = cells_[site.cell + offsets_[k]];
-#pragma omp simd
+      DPPSTAT_SIMD
       for (int slot = 0; slot < cell_slots; ++slot) {
         float squared = 0;
         for (int axis = 0; axis < width; ++axis)

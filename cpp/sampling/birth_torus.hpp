@@ -59,7 +59,7 @@ public:
   void expect(const Site &site) const {
     for (const Index cell : ring(site))
       for (int line = 0; line < (Dim + 1) / 2; ++line)
-        __builtin_prefetch(&cells_[cell][line * (Dim - 1)]);
+        DPPSTAT_PREFETCH(&cells_[cell][line * (Dim - 1)]);
   }
 
   void insert(const Site &site) {
@@ -89,10 +89,10 @@ public:
       const double inside = std::min(site.within[axis], 1 - site.within[axis]);
       covered = std::min(covered, (1 + inside) * steps_[axis]);
     }
-#pragma GCC unroll 27
+    DPPSTAT_UNROLL(27)
     for (int k = 0; k < around; ++k) {
       const Cell &cell = cells_[ring_[k]];
-#pragma omp simd
+      DPPSTAT_SIMD
       for (int slot = 0; slot < cell_slots; ++slot) {
         float squared = 0;
         for (int axis = 0; axis < Dim; ++axis) {
@@ -195,7 +195,7 @@ private:
                      (cell == last ? 0 : cell + 1) * stride};
     }
     std::array<Index, around> cells{};
-#pragma GCC unroll 27
+    DPPSTAT_UNROLL(27)
     for (int k = 0; k < around; ++k)
       for (int axis = 0; axis < Dim; ++axis) cells[k] += parts[axis][digits[k][axis]];
     return cells;

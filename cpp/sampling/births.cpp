@@ -98,7 +98,7 @@ public:
   }
 
   // Whether the rate at the site is above this share of J_s(0).
-  [[gnu::noinline, gnu::flatten]] bool accepts(const Site &site, double share, Control &control) {
+  DPPSTAT_NOINLINE DPPSTAT_FLATTEN bool accepts(const Site &site, double share, Control &control) {
     constexpr int slots = Grid::around * cell_slots, padded = (slots + 15) / 16 * 16;
     alignas(64) std::array<std::uint32_t, padded> keys; // NOLINT(*-member-init): set below
     std::fill(keys.begin() + slots, keys.end(), key_of(vacant));
@@ -106,7 +106,7 @@ public:
     restart();
     for (std::uint32_t passed = 0, added = 0;; ++added) {
       std::uint32_t step = ~0U; // keys below `passed` wrap round to large steps
-#pragma omp simd reduction(min : step)
+      DPPSTAT_SIMD_WITH(reduction(min : step))
       for (int i = 0; i < padded; ++i) step = std::min(step, keys[i] - passed);
       const std::uint32_t next = std::min(passed + step, covered);
       if (is_safe(share, margin_entry(next))) return true;
@@ -158,8 +158,8 @@ private:
   }
 
   // For the few decisions that need points beyond the cells around the site.
-  [[gnu::noinline]] bool accepts_from_afar(const Site &site, Index added, double share,
-                                           Control &control) {
+  DPPSTAT_NOINLINE bool accepts_from_afar(const Site &site, Index added, double share,
+                                          Control &control) {
     walk(
         site, added, [&](double squared) { return is_safe(share, margin_entry(squared)); },
         [&] {
@@ -190,7 +190,7 @@ private:
     }
   }
 
-  [[gnu::noinline, gnu::flatten]] void add_far(const typename Grid::Point &lag) { add(lag); }
+  DPPSTAT_NOINLINE DPPSTAT_FLATTEN void add_far(const typename Grid::Point &lag) { add(lag); }
 
   Terms powers_ = Terms::Zero();
   const BirthKernel &kernel_;
@@ -220,7 +220,7 @@ public:
     cell_width_ = std::pow((1.8 + 1.9 * intensity_) / intensity_, 1.0 / dim);
   }
 
-  [[gnu::flatten]] Points draw(Random &random, Control &control) const override {
+  DPPSTAT_FLATTEN Points draw(Random &random, Control &control) const override {
     struct Proposal {
       typename Grid::Site site;
       double time, mark;

@@ -21,7 +21,7 @@ inline Scalar combine(const Scalar *coefficients, const float *terms, Index coun
   } else {
     float real = 0, imaginary = 0;
     const auto *parts = reinterpret_cast<const float *>(coefficients);
-#pragma omp simd reduction(+ : real, imaginary)
+    DPPSTAT_SIMD_WITH(reduction(+ : real, imaginary))
     for (Index k = 0; k < count; ++k) {
       real += parts[2 * k] * terms[k];
       imaginary += parts[2 * k + 1] * terms[k];
@@ -115,11 +115,9 @@ void CellFunctions<Scalar>::evaluate(const double *place, const std::vector<Inde
   const Scalar *coefficients = expand(place, terms.data());
   const Index count = length(chosen);
   for (Index i = 0; i < count; ++i) {
-#if defined(__GNUC__)
     const Scalar *later = coefficients + chosen[std::min(i + fetched_ahead, count - 1)] * terms_;
     for (Index k = 0; k < terms_; k += cache_line / static_cast<Index>(sizeof(Scalar)))
-      __builtin_prefetch(later + k);
-#endif
+      DPPSTAT_PREFETCH(later + k);
     values[i] = combine(coefficients + chosen[i] * terms_, terms.data(), terms_);
   }
 }

@@ -25,7 +25,7 @@ inline double forward_solve(const double *packed, Index size, double *b) {
     const Index settled = i < 16 ? 0 : (i - 8) / 8 * 8;
     double sum = 0;
     if (settled > 0) {
-#pragma omp simd reduction(+ : sum)
+      DPPSTAT_SIMD_WITH(reduction(+ : sum))
       for (Index j = 0; j < settled; ++j) sum += packed[j] * b[j];
     }
     b[i] = subtract_products(b[i] - sum, packed + settled, b + settled, i - settled) * packed[i];

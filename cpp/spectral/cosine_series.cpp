@@ -13,7 +13,7 @@ using Batch = Eigen::Array<double, CosineSeries::lanes, 1>;
 // Writes 1, 2 cos(2πu), 2 cos(4πu), … by Chebyshev's recurrence.
 void write_waves(const double *u, Index count, double *out) {
   Batch first, before = Batch::Constant(2);
-#pragma omp simd
+  DPPSTAT_SIMD
   for (Index i = 0; i < first.size(); ++i) first[i] = 2 * cos_turns<double>(u[i]);
   Batch::Map(out).setOnes();
   Batch wave = first;

@@ -36,7 +36,7 @@ template <class T> void FourierBasis::fill(const double *points, T *tile) const 
     for (int axis = 1; axis < dim; ++axis) turns += x.col(axis).array() * k[axis];
     const auto amplitude = static_cast<T>(moving_axis_[j] < 0 ? 1 : std::sqrt(2.0));
     T *column = tile + j * tile_rows;
-#pragma omp simd
+    DPPSTAT_SIMD
     for (Index i = 0; i < tile_rows; ++i) column[i] = amplitude * cos_turns<T>(turns[i]);
   }
 }

@@ -20,7 +20,7 @@ void sweep(const double *angles, Index width, int dim, Index count, const Use &u
     use(degree, value);
     const auto l = static_cast<double>(degree);
     const double carry = degree == 0 ? 0 : l / (l + dim - 1);
-#pragma omp simd
+    DPPSTAT_SIMD
     for (Index j = 0; j < lanes; ++j) {
       change[j] = carry * change[j] - (1 + carry) * drop[j] * value[j];
       value[j] += change[j];
@@ -47,7 +47,7 @@ Reals gegenbauer_series(const Reals &coefficients, const Reals &angles, int dim,
     Block sum{};
     sweep(&angles[first], width, dim, length(coefficients), [&](Index degree, const Block &value) {
       const double coefficient = coefficients[degree];
-#pragma omp simd
+      DPPSTAT_SIMD
       for (Index j = 0; j < lanes; ++j) sum[j] += coefficient * value[j];
     });
     std::copy_n(sum.begin(), width, &result[first]);
@@ -65,7 +65,7 @@ Reals gegenbauer_moments(const Reals &weights, const Reals &angles, int dim, Ind
     std::copy_n(&weights.at(first), width, weight.begin());
     sweep(&angles[first], width, dim, count, [&](Index degree, const Block &value) {
       double sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(16)
+      DPPSTAT_SIMD_WITH(reduction(+ : sum) simdlen(16))
       for (Index j = 0; j < lanes; ++j) sum += weight[j] * value[j];
       result[degree] += sum;
     });

@@ -129,7 +129,7 @@ template <class T> void HarmonicBasis::fill(const double *points, T *tile) const
     const double order = orders_[j], shift = shifts_[j];
     const auto amplitude = static_cast<T>(1 / std::sqrt(order == 0 ? 2 * pi : pi));
     T *column = tile + j * tile_rows;
-#pragma omp simd
+    DPPSTAT_SIMD
     for (Index i = 0; i < tile_rows; ++i)
       column[i] = amplitude * cos_turns<T>(order * turns[i] - shift);
   }
@@ -144,7 +144,7 @@ template <class T> void HarmonicBasis::fill(const double *points, T *tile) const
     Index power = 0;
     for (const Ladder &ladder : ladders_[polar]) {
       for (; power < ladder.power; ++power) {
-#pragma omp simd
+        DPPSTAT_SIMD
         for (Index i = 0; i < tile_rows; ++i)
           scaled_power[i] = scaled_power[i] < negligible ? 0 : scaled_power[i] * sine[i];
       }

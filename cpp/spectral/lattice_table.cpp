@@ -68,7 +68,7 @@ void contract(const double *corner, const Weights *weights, const Index *strides
   }
   Weights sum{};
   for (Index i = 0; i < order; ++i) {
-#pragma omp simd
+    DPPSTAT_SIMD
     for (Index j = 0; j < order; ++j) sum[j] += weights[0][i] * corner[i * strides[0] + j];
   }
   for (Index j = 0; j < order; ++j) row[j] += scale * sum[j];
@@ -108,7 +108,7 @@ double LatticeTable::operator()(const double *lag) const {
     corner += (cell + 1) * strides_[axis];
     Weights value{};
     for (Index power = order - 1; power >= 0; --power) {
-#pragma omp simd
+      DPPSTAT_SIMD
       for (Index j = 0; j < order; ++j) value[j] = value[j] * t + pieces_[power * order + j];
     }
     weights[axis] = value;

@@ -47,7 +47,7 @@ public:
     const int *starts = starts_.data();
     if (even_ && shift > 0) {
       const double per_step = per_step_, top = static_cast<double>(std::min<Index>(most, size()));
-#pragma omp simd
+      DPPSTAT_SIMD
       for (Index i = 0; i < count; ++i) {
         const double position = (x[i] - shift) * per_step + 1;
         out[i] = static_cast<int>(position > 0 ? (position < top ? position : top) : 0);
@@ -59,7 +59,7 @@ public:
         out[i] = std::min(static_cast<int>(count_below(x[i] - shift)), most);
       return;
     }
-#pragma omp simd
+    DPPSTAT_SIMD
     for (Index i = 0; i < count; ++i) {
       const double value = x[i] - shift, position = value > 0 ? value * scale : 0;
       const int start = starts[static_cast<int>(position < last ? position : last)];

@@ -87,7 +87,7 @@ void forget_threads() { forked = true; }
 
 std::vector<int> bound_processors() {
   std::vector<int> processors;
-#ifdef _OPENMP
+#ifdef DPPSTAT_OPENMP_PLACES
   for (int place = 0; place < omp_get_num_places(); ++place) {
     const auto known = processors.size();
     processors.resize(known + omp_get_place_num_procs(place));

@@ -7,6 +7,8 @@
 #include <limits>
 #include <vector>
 
+#include "support/compiler.hpp"
+
 namespace dppstat {
 
 using Index = std::ptrdiff_t;
@@ -69,7 +71,7 @@ inline double arccos(double x) {
       -3.6179104156985886e-10, 1.8968333077080185e-10, -5.804226235442103e-11};
   const double t = 2 * x - 1;
   double even = c[16], odd = c[17];
-#pragma GCC unroll 8
+  DPPSTAT_UNROLL(8)
   for (int i = 14; i >= 0; i -= 2) {
     even = even * (t * t) + c[i];
     odd = odd * (t * t) + c[i + 1];

@@ -22,7 +22,7 @@ void for_each_where(Index count, const Test &test, const Use &use) {
     std::uint64_t mask = 0;
     for (Index i = 0; i < size; ++i)
       mask |= static_cast<std::uint64_t>(test(first + i)) << static_cast<unsigned>(i);
-    for (; mask != 0; mask &= mask - 1) use(first + __builtin_ctzll(mask));
+    for (; mask != 0; mask &= mask - 1) use(first + lowest_bit(mask));
   }
 }
 
@@ -62,7 +62,7 @@ inline Index select_between(const double *values, Index count, double low, doubl
     if (places != nullptr)
       _mm256_storeu_epi32(places + kept, _mm256_maskz_compress_epi32(mask, numbers));
     numbers = _mm256_add_epi32(numbers, _mm256_set1_epi32(8));
-    kept += __builtin_popcount(mask);
+    kept += count_bits(mask);
   }
 #elif defined(__AVX2__)
   __m128i numbers = _mm_setzero_si128();

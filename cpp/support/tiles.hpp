@@ -28,7 +28,7 @@ constexpr Index tiles_for(Index rows) { return (rows + tile_rows - 1) / tile_row
 template <class T>
 void set_from_polar(std::complex<T> *column, const Lanes<T> &moduli, const Lanes<double> &turns) {
   Lanes<T> real, imaginary;
-#pragma omp simd
+  DPPSTAT_SIMD
   for (Index i = 0; i < tile_rows; ++i) {
     real[i] = moduli[i] * cos_turns<T>(turns[i]);
     imaginary[i] = moduli[i] * cos_turns<T>(turns[i] - 0.25);
@@ -74,16 +74,16 @@ EIGEN_ALWAYS_INLINE void register_block(T *c_tile, const T *a_tile, const T *b_t
       Packet column[B::height];
       for (int i = 0; i < B::height; ++i)
         column[i] = ploadu<Packet>(a + k * B::rows + row + i * B::lanes);
-#pragma GCC unroll 16
+      DPPSTAT_UNROLL(16)
       for (int j = 0; j < Width * B::parts; ++j) {
         const Index place = (k * KStep + j / B::parts * JStep) * B::parts + j % B::parts;
         const Packet factor = pset1<Packet>(b[place]);
         for (int i = 0; i < B::height; ++i) sum[j][i] = pmadd(column[i], factor, sum[j][i]);
       }
     }
-#pragma GCC unroll 16
+    DPPSTAT_UNROLL(16)
     for (int j = 0; j < Width; ++j) {
-#pragma GCC unroll 4
+      DPPSTAT_UNROLL(4)
       for (int i = 0; i < B::height; ++i) {
         Packet total = sum[j * B::parts][i];
         if constexpr (B::parts ==

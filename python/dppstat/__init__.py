@@ -66,7 +66,8 @@ from dppstat.summaries._intensity import KernelIntensity, kernel_intensity
 from dppstat.summaries._neighbours import nearest_neighbours
 from dppstat.summaries._structure import structure_factor
 from dppstat.support._checks import DoubtfulResultWarning
-from dppstat.support._machine import TooLargeError, __version__, build_info
+from dppstat.support._machine import TooLargeError, build_info
+from dppstat.support._version import __version__
 
 __all__ = [
     "Bessel",
@@ -151,3 +152,7 @@ __all__ = [
 ]
 
 _pickles.register_names()
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

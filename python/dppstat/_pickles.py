@@ -1,4 +1,4 @@
-"""The names under which classes are pickled, so that moving a file breaks no one's pickles."""
+"""Where the pickles of earlier releases look for classes that have moved since."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from dppstat.models.multitype._family import ByType
 from dppstat.models.sphere._base import LocalRepulsiveness
 from dppstat.support._members import Members
 
-# Private classes that public ones hold. They are pickled as members of this module.
+# The second release pickled its private classes as members of this module.
 __all__ = [
     "Anisotropic",
     "ByType",
@@ -33,7 +33,7 @@ __all__ = [
 Recipe = TypedRecipe = GibbsRecipe = FitSpec
 GibbsFit = Fit
 
-# The modules that pickles of release 0.1.0 name and that no longer hold those classes.
+# The modules that pickles of the first release name and that no longer hold those classes.
 _MOVED = {
     "inference._intervals": ("dppstat", ["Bootstrap"]),
     "inference._ranking": ("dppstat", ["Envelope"]),
@@ -64,10 +64,6 @@ _MOVED = {
 
 
 def register_names() -> None:
-    for home in ("dppstat", "dppstat.sphere", __name__):
-        for name in sys.modules[home].__all__:
-            if isinstance(item := getattr(sys.modules[home], name), type):
-                item.__module__ = home
     for old, (home, names) in _MOVED.items():
         module = sys.modules.setdefault(f"dppstat.{old}", types.ModuleType(f"dppstat.{old}"))
         vars(module).update({name: getattr(sys.modules[home], name) for name in names})

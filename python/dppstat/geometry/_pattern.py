@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,14 +19,12 @@ from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks
 from dppstat.geometry._systems import coincide, reference_of, with_reference
 from dppstat.geometry._unobserved import check_global
 from dppstat.geometry._windows import Sphere, Window, checked_window
+from dppstat.plotting._axes import Axes
 from dppstat.plotting._points import PartOfSphere, draw_points, draw_sphere
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
 from dppstat.support._replicates import Seed, draw_seed, replicate_rng
 from dppstat.support._tables import Exportable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 NO_MARKS = "the pattern has no marks; give them to PointPattern or read_pattern as marks="
 

@@ -287,7 +287,7 @@ def checked_function(name: str, function: Any) -> Any:
 
 
 def _rebuild(family: type[Model], parameters: dict[str, Any]) -> Model:
-    """Pickles of release 0.1.0 call this."""
+    """Pickles of the first release call this."""
     return family(**parameters)
 
 

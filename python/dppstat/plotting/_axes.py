@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:  # Matplotlib is imported on first use, and annotations must still resolve
+    Axes = Any
 
 INK, BAND, ALERT, REFERENCE = "#1b2a41", "#c9d7e8", "#c8372d", "#6c7a89"
 

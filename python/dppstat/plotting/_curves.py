@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from dppstat.plotting._axes import ALERT, BAND, INK, REFERENCE, axes, plain
+from dppstat.plotting._axes import ALERT, BAND, INK, REFERENCE, Axes, axes, plain
 from dppstat.support._checks import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def _abscissa(name: str) -> str:

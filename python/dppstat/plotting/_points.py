@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dppstat.plotting._axes import ALERT, INK, REFERENCE, axes, plain
+from dppstat.plotting._axes import ALERT, INK, REFERENCE, Axes, axes, plain
 from dppstat.support._checks import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_CATEGORIES = 10
 

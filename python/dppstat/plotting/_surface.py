@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from dppstat.plotting._axes import INK, REFERENCE, axes, plain
+from dppstat.plotting._axes import INK, REFERENCE, Axes, axes, plain
 from dppstat.plotting._points import project
 from dppstat.support._checks import Array, Function
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _PIXELS = 500
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dppstat.geometry._pattern import PointPattern
+from dppstat.plotting._axes import Axes
 from dppstat.plotting._points import draw_coupling
 from dppstat.sampling._cftp import Coupling
 from dppstat.support import _checks
@@ -13,9 +13,6 @@ from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 from dppstat.support._replicates import Seed, draw_seed
 from dppstat.support._tables import Printable, Printout
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

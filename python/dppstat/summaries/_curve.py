@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dppstat.geometry._pairing import pair_label
-from dppstat.plotting._axes import panels, plain
+from dppstat.plotting._axes import Axes, panels, plain
 from dppstat.plotting._curves import draw_curve
 from dppstat.support._checks import Array
 from dppstat.support._tables import Exportable, Printable, Printout
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

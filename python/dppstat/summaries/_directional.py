@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern, checked_pattern
+from dppstat.plotting._axes import Axes
 from dppstat.plotting._curves import draw_curve
 from dppstat.summaries._estimators import checked_radii, make_estimator
 from dppstat.summaries._weights import intensity_weights
@@ -19,9 +20,6 @@ from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory, thread_count
 from dppstat.support._tables import Exportable, Printable, Printout
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_ANGLES = 180
 

@@ -10,7 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
@@ -21,13 +21,11 @@ from dppstat.geometry._cells import clipped_cells, even_edges
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.plotting._axes import Axes
 from dppstat.summaries._maps import draw_map, from_zero
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
 from dppstat.support._machine import TooLargeError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _STEPS_PER_SIGMA = (8, 6, 4, 3)  # the first that the grid has room for
 _MOST_NODES = 1.2e7

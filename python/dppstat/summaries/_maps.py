@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,9 @@ from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._regions import SpherePart
 from dppstat.geometry._windows import Sphere, Window
-from dppstat.plotting._axes import INK
+from dppstat.plotting._axes import INK, Axes
 from dppstat.plotting._surface import draw_surface
 from dppstat.support._checks import Array, Function
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def has_map(window: Window) -> bool:

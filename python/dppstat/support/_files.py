@@ -82,29 +82,30 @@ def _descriptor_named(path: Path) -> int | None:
 @contextlib.contextmanager
 def _replacing(target: Path) -> Iterator[TextIO]:
     existed = target.exists()
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    name = f".{uuid.uuid4().hex}.partial"
 
-    def create(name: str, flags: int) -> int:
-        return os.open(name, flags, 0o600 if existed else 0o666)
+    def create(path: str, flags: int) -> int:
+        return os.open(path, flags, 0o600 if existed else 0o666)
+
+    def opened(path: Path) -> TextIO:
+        return open(path, "x", encoding="utf-8", newline="", opener=create)
 
     with contextlib.ExitStack() as stack:
+        partial = beside = target.with_name(name)
         try:
-            file = stack.enter_context(
-                open(partial, "x+", encoding="utf-8", newline="", opener=create)
-            )
+            file = opened(partial)
         except OSError as error:
             if not existed or error.errno not in _CANNOT_REPLACE:
                 raise OSError(error.errno, error.strerror, os.fspath(target)) from None
-            file = stack.enter_context(tempfile.TemporaryFile("w+", encoding="utf-8", newline=""))
-            beside = False
-        else:
-            stack.callback(partial.unlink, missing_ok=True)
-            beside = True
-        yield file
-        file.flush()
-        os.fsync(file.fileno())
-        if not (beside and _replaced(target, partial)):
-            _overwrite(target, file.fileno())
+            partial = Path(stack.enter_context(tempfile.TemporaryDirectory()), name)
+            file = opened(partial)
+        stack.callback(partial.unlink, missing_ok=True)
+        with file:  # closed first, since Windows renames no open file
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if not (partial == beside and _replaced(target, partial)):
+            _overwrite(target, partial)
 
 
 def _replaced(target: Path, partial: Path) -> bool:
@@ -132,12 +133,15 @@ def _copy_permissions(source: Path, copy: Path) -> None:
     copy.chmod(stat.S_IMODE(old.st_mode))
 
 
-def _overwrite(target: Path, draft: int) -> None:
+def _overwrite(target: Path, partial: Path) -> None:
+    # Linux refuses O_CREAT for another user's file in a sticky folder.
+    unwanted = os.O_TRUNC | os.O_CREAT if target.exists() else 0
     with (
-        open(draft, "rb", closefd=False) as content,
-        open(os.open(target, os.O_WRONLY), "wb") as file,
+        partial.open("rb") as content,
+        open(
+            target, "wb", opener=lambda path, flags: os.open(path, flags & ~unwanted, 0o666)
+        ) as file,
     ):
-        content.seek(0)
         shutil.copyfileobj(content, file)
         file.truncate()
         os.fsync(file.fileno())

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
 if sys.platform != "win32":
     import resource
 
@@ -51,11 +53,7 @@ def cpu_quota() -> float:
 
 @functools.cache
 def _fixed_memory() -> Memory:
-    try:
-        physical = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    except (AttributeError, ValueError, OSError):
-        physical = 16e9
-    limits = [Memory(physical, "this machine has")]
+    limits = [Memory(psutil.virtual_memory().total, "this machine has")]
     for group in _groups("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
             with contextlib.suppress(OSError, ValueError):

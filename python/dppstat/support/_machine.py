@@ -11,8 +11,8 @@ from typing import Any
 
 from dppstat import _core
 from dppstat.support import _checks, _limits
+from dppstat.support._version import __version__
 
-__version__ = "0.1.0"
 MAX_POINTS = 1_000_000_000
 _MAX_THREADS = 1024
 _MEMORY_SHARE = 0.8

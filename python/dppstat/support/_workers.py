@@ -20,6 +20,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import loky
 import numpy as np
+import psutil
 
 from dppstat.support import _limits, _machine
 from dppstat.support._executors import Span
@@ -109,8 +110,10 @@ def _settle_in(parent: int, processors: set[int], parents_modules: set[str]) -> 
 
 def _end_with(parent: int) -> None:
     """A parent that is killed cannot shut its pool down."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(parent)  # tells it from a later process of the same number
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     os._exit(1)
 
 

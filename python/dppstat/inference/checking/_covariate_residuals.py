@@ -14,7 +14,7 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,14 +26,12 @@ from dppstat.inference.checking._fitted_intensity import FittedIntensity
 from dppstat.inference.checking._ranking import RankedCurves, check_design, require_curve_memory
 from dppstat.models._covariates import Covariate
 from dppstat.models._trends import Covariates, Polynomial
+from dppstat.plotting._axes import Axes
 from dppstat.plotting._curves import draw_residuals
 from dppstat.summaries._intensity import Smoother
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._tables import Exportable, Printable, Printout
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _CUTS = 128
 

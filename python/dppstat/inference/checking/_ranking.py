@@ -6,7 +6,7 @@ import dataclasses
 import math
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,16 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 from dppstat import _core
 from dppstat.models._base import Model, checked_model
 from dppstat.models._protocol import TRUE_CURVES
-from dppstat.plotting._axes import panels
+from dppstat.plotting._axes import Axes, panels
 from dppstat.plotting._curves import add_model_curve, draw_envelope
 from dppstat.summaries._curve import plotted_form
 from dppstat.support import _checks
 from dppstat.support._checks import Array, name_rows
 from dppstat.support._machine import require_memory, thread_count
 from dppstat.support._tables import Exportable, Printable, Printout
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 KINDS = {
     "erl": "extreme rank length",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +15,12 @@ from dppstat.geometry._cells import window_quadrature
 from dppstat.geometry._pattern import PointPattern
 from dppstat.inference.checking._fitted_intensity import FittedIntensity
 from dppstat.models._trends import LogLinear
+from dppstat.plotting._axes import Axes
 from dppstat.plotting._surface import pale_colours
 from dppstat.summaries._intensity import KernelIntensity, kernel_intensity
 from dppstat.summaries._maps import draw_map
 from dppstat.support._checks import Array
 from dppstat.support._tables import Printable, Printout
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from dppstat.inference.gibbs._bands import interaction_bands
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._base import Model
 from dppstat.models._protocol import GIBBS_METHODS
-from dppstat.plotting._axes import INK, axes, plain
+from dppstat.plotting._axes import INK, Axes, axes, plain
 from dppstat.plotting._curves import (
     add_model_curve,
     draw_fitted_curve,
@@ -29,9 +29,6 @@ from dppstat.summaries._intensity import kernel_intensity
 from dppstat.summaries._maps import draw_map, from_zero, has_map
 from dppstat.summaries._structure import structure_factor
 from dppstat.support._checks import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SIMULATED_POINTS = 20_000  # for a model whose g has no formula
 _LARGEST = {"F": 0.9999, "G": 0.9999, "J": 0.9}  # F or G at the last radius drawn

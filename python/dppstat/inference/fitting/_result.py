@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +27,11 @@ from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._base import Model
 from dppstat.models._protocol import TRUE_CURVES, Evidence
 from dppstat.models._search_space import lists_holding, qualified
+from dppstat.plotting._axes import Axes
 from dppstat.support import _checks
 from dppstat.support._replicates import Seed, check_options, draw_seed
 from dppstat.support._tables import Exportable, Printable, Printout
 from dppstat.support._warnings import doubt
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

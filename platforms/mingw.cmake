@@ -1,0 +1,15 @@
+# Cross-compiles for Windows with Debian's MinGW, against the Windows Python in $WINDOWS_PYTHON.
+set(CMAKE_SYSTEM_NAME Windows)
+set(CMAKE_SYSTEM_PROCESSOR AMD64)
+set(CMAKE_CXX_COMPILER x86_64-w64-mingw32-g++-posix)
+set(CMAKE_FIND_ROOT_PATH /usr/x86_64-w64-mingw32 "$ENV{WINDOWS_PYTHON}")
+set(CMAKE_FIND_ROOT_PATH_MODE_INCLUDE ONLY)
+set(CMAKE_FIND_ROOT_PATH_MODE_LIBRARY ONLY)
+set(Python_INCLUDE_DIR "$ENV{WINDOWS_PYTHON}/include" CACHE PATH "" FORCE)
+set(Python_LIBRARY "$ENV{WINDOWS_PYTHON}/libs/python311.lib" CACHE FILEPATH "" FORCE)
+set(PYTHON_MODULE_EXTENSION .cp311-win_amd64.pyd CACHE INTERNAL "")
+set(PYTHON_MODULE_DEBUG_POSTFIX "" CACHE INTERNAL "")
+# Named as flags, OpenMP is linked statically with the rest.
+set(OpenMP_CXX_FLAGS -fopenmp CACHE STRING "")
+set(OpenMP_CXX_LIB_NAMES "" CACHE STRING "")
+set(CMAKE_MODULE_LINKER_FLAGS_INIT -fopenmp)

@@ -1,0 +1,3 @@
+"""The version. The build and the manual read it from here."""
+
+__version__ = "0.3.0"
