@@ -42,4 +42,14 @@ if _inherited:
     _extension.forget_threads()
 globals().update({name: item for name, item in vars(_extension).items() if name[0] != "_"})
 _extension.CoalescenceError.__module__ = "dppstat"
-_extension.CoalescenceError.__doc__ = "Coupling from the past did not finish within its budget."
+_extension.CoalescenceError.__doc__ = """Coupling from the past did not finish within its budget.
+
+Do not try another seed: the runs that finish are not a fair sample.
+
+Example:
+    >>> try:
+    ...     dpp.Gaussian(50, 0.07).perfect_sample(dpp.Box((0, 1), (0, 1)), max_time=1, rng=0)
+    ... except dpp.CoalescenceError:
+    ...     print("raise max_time")
+    raise max_time
+"""

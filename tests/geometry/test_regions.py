@@ -13,7 +13,8 @@ import dppstat as dpp
 from dppstat import _core, sphere
 from dppstat.cli import main
 from dppstat.geometry import _window_ops
-from dppstat.geometry._regions import frame_at, unit_vectors
+from dppstat.geometry._lonlat import unit_vectors
+from dppstat.geometry._regions import frame_at
 from sphere_oracles import OUTLINES, UNIT_SPHERE, part
 
 NAMES = ["cap", *OUTLINES]

@@ -243,3 +243,54 @@ def test_an_envelope_keeps_its_level_under_a_mask():
     p_values = [dpp.envelope(x, MODEL, "L", 39, rng=i).p_value for i, x in enumerate(patterns)]
     assert z_score(1.0 * (np.array(p_values) <= 0.2), 0.2) < Z_LIMIT
     assert dpp.envelope(patterns[0], sphere.Poisson(300), "pcf", 99, rng=0).p_value <= 0.05
+
+
+@pytest.mark.study
+def test_a_raster_in_degrees_is_a_covariate_that_saves(tmp_path):
+    sky = part("sky")
+    sines = np.sin(np.radians(np.arange(-89.5, 90)))
+    north = dpp.Raster(np.tile(sines[:, None], (1, 4)), dpp.Box((0, 360), (-90, 90)))
+    halves = dpp.Raster([[0, 1]], dpp.Box((0, 360), (-90, 90)), levels=["east", "west"])
+    stars = dpp.Thinned(MODEL, northern).sample(sky, rng=0)
+    assert north(stars.points) == pytest.approx(stars.points[:, 2], abs=0.009)
+    assert np.array_equal(halves(stars.points) == "west", stars.points[:, 1] < 0)
+
+    def fitted(trend, method):
+        return dpp.fit(stars, sphere.Multiquadric, method, fixed={"tau": 10}, trend=trend)
+
+    for method in ("contrast", "likelihood"):
+        mapped = fitted({"z": north, "half": halves}, method)
+        exact = fitted({"z": lambda x: x[:, 2], "half": lambda x: 1.0 * (x[:, 1] < 0)}, method)
+        assert list(mapped.params.values()) == pytest.approx(
+            list(exact.params.values()), 0.01, 0.01
+        )
+    dpp.save(mapped, tmp_path / "fit.json")
+    loaded = dpp.load(tmp_path / "fit.json")
+    assert loaded == mapped
+    counts = [len(x) for x in loaded.model.sample(sky, 200, rng=1)]
+    assert np.mean(counts) == pytest.approx(len(stars), rel=0.03)
+    assert loaded.residuals("z", n_sim=39, rng=0).p_value > 0.05
+    with pytest.raises(ValueError, match="must be in degrees"):
+        fitted({"z": dpp.Raster([[0, 1]], dpp.Box((0, 1000), (0, 1000)))}, None)
+
+
+def test_filling_a_hole_that_is_outside_the_window_warns():
+    holed = UNIT_SPHERE.region(shapely.box(-180, -90, 180, 90) - shapely.Point(0, 0).buffer(10))
+    stars, hole = sphere.Poisson(100).sample(holed, rng=0), UNIT_SPHERE.cap(0, 0, np.radians(10.1))
+    with pytest.warns(dpp.DoubtfulResultWarning, match="a window that includes it"):
+        sphere.Poisson(100).sample_conditional(stars, unobserved=hole, rng=0)
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        [(172, -22), (-172, -22), (-172, -12), (172, -12)],
+        [(lon, 70 + 3 * np.cos(np.radians(lon / 2))) for lon in range(-180, 181, 10)],
+    ],
+)
+def test_an_edge_that_goes_the_long_way_round_warns(corners, recwarn):
+    with pytest.warns(dpp.DoubtfulResultWarning, match="the long way"):
+        UNIT_SPHERE.region(shapely.Polygon(corners))
+    UNIT_SPHERE.region(shapely.segmentize(shapely.Polygon(corners), 90))
+    UNIT_SPHERE.region(shapely.box(-180, -10, 180, 10))
+    assert not recwarn.list

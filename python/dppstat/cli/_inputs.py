@@ -109,10 +109,11 @@ def _raster_parts(text: str) -> tuple[str, str, str | None]:
 
 def _raster(text: str, arguments: argparse.Namespace, window: dpp.Window) -> tuple[str, dpp.Raster]:
     name, path, layer = _raster_parts(text)
+    placed = isinstance(window, dpp.Sphere) or (reference_of(window) and not arguments.planar)
     return name, dpp.read_raster(
         path,
         layer=int(layer) if layer and layer.isdecimal() else layer,
-        project=window if reference_of(window) and not arguments.planar else None,
+        project=window if placed else None,
         planar=arguments.planar,
     )
 

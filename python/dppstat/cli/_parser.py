@@ -46,8 +46,8 @@ def _add_input(parser: argparse.ArgumentParser, grouped: bool = False) -> None:
     )
     group.add_argument(
         "--window",
-        help=f"{WINDOW_HELP}, in which {{}} stands for the points' file without its suffix; or "
-        "bounding_box, convex_hull, ripley_rasson",
+        help=f"{WINDOW_HELP}; or bounding_box, convex_hull, ripley_rasson. A cap's angle is in "
+        "radians. In a file's name, {} stands for the points' file without its suffix",
     )
     group.add_argument(
         "--columns", metavar="X,Y", help="the coordinates' columns, by name or by number from 1"

@@ -19,7 +19,15 @@ def _square(name: str, side: float, marks: str | None = None) -> _PointPattern:
 
 
 def towns() -> _PointPattern:
-    """69 Spanish towns in a square of 40 miles: Glass and Tobler (1971), as in Ripley (1977)."""
+    """69 Spanish towns in a square of 40 miles: Glass and Tobler (1971), as in Ripley (1977).
+
+    Returns:
+        The `PointPattern`.
+
+    Example:
+        >>> dpp.datasets.towns()
+        PointPattern(69 points in Box((0, 40), (0, 40)))
+    """
     return _square("towns", 40)
 
 
@@ -27,6 +35,13 @@ def hamster() -> _PointPattern:
     """303 cells of a hamster's kidney, marked "dividing" (226) or "pyknotic" (77).
 
     The unit is 250 µm. Collected by W. A. Aherne, and supplied by P. Diggle (1983).
+
+    Returns:
+        The marked `PointPattern`.
+
+    Example:
+        >>> dpp.datasets.hamster()
+        PointPattern(303 marked points in Box((0, 1), (0, 1)))
     """
     return _square("hamster", 1, "type")
 
@@ -35,10 +50,25 @@ def japanese_pines() -> _PointPattern:
     """204 Japanese black pine seedlings and saplings in a square of 10 metres.
 
     Collected by M. Numata (1964), and supplied by Y. Ogata and M. Tanemura.
+
+    Returns:
+        The `PointPattern`.
+
+    Example:
+        >>> dpp.datasets.japanese_pines()
+        PointPattern(204 points in Box((0, 10), (0, 10)))
     """
     return _square("japanese_pines", 10)
 
 
 def white_oak() -> _PointPattern:
-    """448 white oaks in Lansing Woods. The unit is 924 feet. Collected by D. J. Gerrard (1969)."""
+    """448 white oaks in Lansing Woods. The unit is 924 feet. Collected by D. J. Gerrard (1969).
+
+    Returns:
+        The `PointPattern`.
+
+    Example:
+        >>> dpp.datasets.white_oak()
+        PointPattern(448 points in Box((0, 1), (0, 1)))
+    """
     return _square("white_oak", 1)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dppstat.geometry import _window_ops
-from dppstat.geometry._raster import Raster
+from dppstat.geometry._raster import Raster, check_rasters
 from dppstat.geometry._regions import SpherePart
 from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
@@ -88,8 +88,7 @@ def window_quadrature(
 
     A `stepped` function is constant on those cells, and needs just one node in each.
     """
-    if rasters and len(window.low) != 2:
-        raise ValueError(f"a Raster is planar, and {window} is not")
+    check_rasters(rasters, window)
     if isinstance(window, SpherePart):
         return ring_cells(window, math.sqrt(window.volume / _NODES))
     if isinstance(window, Sphere):

@@ -7,8 +7,9 @@ import functools
 import numpy as np
 
 from dppstat.geometry import _window_ops
+from dppstat.geometry._lonlat import unit_vectors
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._regions import Cap, Region, frame_at, unit_vectors
+from dppstat.geometry._regions import Cap, Region, frame_at
 from dppstat.geometry._windows import Disc, Sphere, Window
 from dppstat.support._checks import Array
 

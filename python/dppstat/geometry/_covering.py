@@ -7,17 +7,18 @@ import math
 import numpy as np
 
 from dppstat.geometry import _window_ops
-from dppstat.geometry._cells import clipped_cells
-from dppstat.geometry._raster import Raster, nearest_values
-from dppstat.geometry._windows import Window
+from dppstat.geometry._cells import clipped_cells, window_quadrature
+from dppstat.geometry._raster import Raster, check_rasters, nearest_values
+from dppstat.geometry._windows import Sphere, Window
 
 _REACH = 3  # in cells: how far a value may be carried
 
 
 def covering(name: str, raster: Raster, window: Window) -> tuple[Raster, float]:
     """A raster with a value throughout the window, and the share of that which was filled in."""
-    if len(window.low) != 2 or window.dim != 2:
-        raise ValueError(f"a Raster is planar, and {window} is not")
+    check_rasters([raster], window)
+    if isinstance(window, Sphere):
+        return _covering_on_sphere(name, raster, window), 0.0
     box, corners = raster._box, np.array([window.low, window.high])
     covered = box.contains(corners).all()
     if covered and not np.isnan(raster._values).any():
@@ -52,3 +53,15 @@ def covering(name: str, raster: Raster, window: Window) -> tuple[Raster, float]:
         )
     filled = Raster(np.where(distances <= _REACH, nearest, np.nan), frame, levels=raster.levels)
     return filled, float(areas.sum() / window.volume)
+
+
+def _covering_on_sphere(name: str, raster: Raster, window: Sphere) -> Raster:
+    """Gaps outside the window are filled, for the sake of the cells that its edge cuts."""
+    nodes = window_quadrature(window)[0]
+    if (lost := np.isnan(raster._lookup(nodes))).any():
+        raise ValueError(
+            f"{name} has no value in {lost.mean():.2g} of the window, as at the longitude and "
+            f"latitude {raster._in_plane(nodes[lost])[0].round(3).tolist()}. Leave that part out "
+            "of the window, or take the nearest values with raster.filled()"
+        )
+    return raster.filled() if np.isnan(raster._values).any() else raster

@@ -9,7 +9,7 @@ import numpy as np
 
 from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._regions import Cap, as_degrees
+from dppstat.geometry._regions import Cap, as_degrees, region_of
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 
 
@@ -29,7 +29,7 @@ def intersection(first: Window, second: Window) -> Window:
             if math.isclose(common.area, as_degrees(window).area, rel_tol=1e-9):
                 return window
         if not common.is_empty:
-            return whole.region(common)
+            return region_of(whole, common)
     elif isinstance(first, Box) and isinstance(second, Box):
         low, high = np.maximum(first.low, second.low), np.minimum(first.high, second.high)
         if (low < high).all():
@@ -49,7 +49,7 @@ def without(window: Sphere, part: Sphere) -> Sphere | None:
     if isinstance(part, Cap) and window == whole:
         return whole.cap(part.lon - math.copysign(180, part.lon), -part.lat, math.pi - part.angle)
     rest = _with_area(as_degrees(window) - as_degrees(part))
-    return whole.region(rest) if rest.area > 1e-9 * as_degrees(window).area else None
+    return region_of(whole, rest) if rest.area > 1e-9 * as_degrees(window).area else None
 
 
 def _with_area(geometry: Any) -> Any:

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from dppstat.geometry import _window_ops
 from dppstat.geometry._coincidence import first_occurrences, jittered
 from dppstat.geometry._intersection import intersection
+from dppstat.geometry._lonlat import lonlat_of
 from dppstat.geometry._marks import categories, checked_marks, same_marks
 from dppstat.geometry._projection import placed, to_lonlat
-from dppstat.geometry._regions import SpherePart, lonlat_of
+from dppstat.geometry._regions import SpherePart
 from dppstat.geometry._sources import coordinates_of, lonlat_to_cartesian, marks_of
 from dppstat.geometry._systems import coincide, reference_of, with_reference
 from dppstat.geometry._unobserved import check_global
@@ -32,13 +33,24 @@ NO_MARKS = "the pattern has no marks; give them to PointPattern or read_pattern 
 class PointPattern(Exportable):
     """Points observed in a window, with an optional mark for each. It is immutable.
 
-    `points` is an (n, d) array or list, a pandas or Polars frame, GeoPandas or Shapely points, or
-    an AnnData with `obsm["spatial"]`. A frame's coordinates are found by name, or chosen with
-    `columns`, and `marks` may name one of its columns (by default, one named "mark"). `window` is
-    a window, or "bounding_box", "convex_hull" or "ripley_rasson" to estimate one. `project=True`
-    maps longitude and latitude, of the points and the window, to metres in a local equal-area
-    projection. Points in another system than their window's are transformed to it.
-    `pattern[mask]` is a subset of the points.
+    `pattern[mask]` is a subset of the points. Points in another coordinate system than their
+    window's are transformed to it.
+
+    Parameters:
+        points: An (n, d) array or list, a pandas or Polars frame, GeoPandas or Shapely points, or
+            an AnnData with `obsm["spatial"]`.
+        window: Where the points were sought. "bounding_box", "convex_hull" or "ripley_rasson"
+            estimates it.
+        marks: A type or a number for each point, or the name of a frame's column. By default, a
+            column named "mark".
+        columns: A frame's coordinates, if they are not found by name.
+        project: Whether to map longitude and latitude, of the points and the window, to metres in a
+            local equal-area projection.
+
+    Example:
+        >>> trees = dpp.PointPattern([(3, 7), (12, 30)], dpp.Box((0, 40), (0, 40)), ["oak", "ash"])
+        >>> trees[trees.marks == "oak"].points
+        array([[3., 7.]])
     """
 
     points: Array
@@ -64,9 +76,12 @@ class PointPattern(Exportable):
                 if isinstance(window, Sphere) and not _window_ops.is_part(window)
                 else "outside"
             )
+            first = array[outside[:1]]
+            if _window_ops.is_part(window):
+                first = np.column_stack(lonlat_of(first)).round(8)
             raise ValueError(
                 f"{len(outside)} of {len(array)} points lie {where} the window {window}: "
-                f"{_checks.name_rows(outside)}, the first at {array[outside[0]].tolist()}. "
+                f"{_checks.name_rows(outside)}, the first at {first[0].tolist()}. "
                 "Correct the window, or read them in a larger one and use pattern.crop(window)"
             )
         self._fill(array, window, checked_marks(marks_of(points, marks), len(array)))
@@ -91,9 +106,22 @@ class PointPattern(Exportable):
         *,
         window: Sphere | None = None,
     ) -> Self:
-        """A pattern on the sphere, from degrees. With `radius=6371`, distances are in km.
+        """A pattern on the sphere, from degrees.
 
-        If only a part was observed, give that `window`, which has its own radius.
+        Parameters:
+            lon: The longitudes, or right ascensions.
+            lat: The latitudes, or declinations.
+            radius: The sphere's. With 6371, distances are in km.
+            marks: A type or a number for each point.
+            window: The part that was observed, if that is not the whole. It has its own radius.
+
+        Returns:
+            The pattern, whose `points` are Cartesian.
+
+        Example:
+            >>> dpp.PointPattern.from_lonlat([0, 90], [0, 0]).points.round()
+            array([[1., 0., 0.],
+                   [0., 1., 0.]])
         """
         if window is None:
             window = Sphere(2, radius)
@@ -126,10 +154,20 @@ class PointPattern(Exportable):
         return self[first_occurrences(self.points, self.window)]
 
     def jitter(self, half_width: ArrayLike, rng: Seed = None) -> Self:
-        """The points, each moved uniformly by up to `half_width` on each axis, within the window.
+        """The points, each moved a little at random, within the window.
 
-        Half the step of the grid undoes rounding. `half_width` may be one number for each axis. On
-        a sphere it is the geodesic radius of a cap.
+        Parameters:
+            half_width: The greatest move on each axis, as one number or one for each. Half the step
+                of a grid undoes rounding. On a sphere it is the geodesic radius of a cap.
+            rng: A seed or a NumPy Generator.
+
+        Returns:
+            The new pattern.
+
+        Example:
+            >>> towns = dpp.datasets.towns()
+            >>> print(np.abs(towns.jitter(0.01, rng=0).points - towns.points).max() <= 0.01)
+            True
         """
         widths = _checks.distances("half_width", half_width)
         shapes = [()] if isinstance(self.window, Sphere) else [(), (self.window.dim,)]
@@ -139,7 +177,18 @@ class PointPattern(Exportable):
         return self._trusted(moved, self.window, self.marks)
 
     def crop(self, window: Window) -> Self:
-        """The points in `window`, as a pattern in the part of it that was observed."""
+        """The points in `window`, as a pattern in the part of it that was observed.
+
+        Parameters:
+            window: The part to keep.
+
+        Returns:
+            The new pattern.
+
+        Example:
+            >>> len(dpp.datasets.towns().crop(dpp.Disc((20, 20), 10)))
+            11
+        """
         own, other = reference_of(self.window), reference_of(checked_window(window))
         if not coincide(own, other, self.window):
             raise ValueError(
@@ -157,10 +206,19 @@ class PointPattern(Exportable):
         return {label: self[part] for label, part in zip(labels, rows, strict=False)}
 
     def plot(self, ax: Axes | None = None, *, projection: str | None = None, **style: Any) -> Axes:
-        """Draw the points and the window. `style` goes to Matplotlib's `scatter`.
+        """Draw the points and the window.
 
-        On S², `projection` is "equal_area" (the default; Hammer's), "north" (one hemisphere,
-        equal-area) or "globe".
+        Parameters:
+            ax: The Matplotlib Axes to draw on. By default, a new figure's.
+            projection: On the ordinary sphere, "equal_area" (the default; Hammer's), "north" (one
+                hemisphere, equal-area) or "globe".
+            **style: Options of Matplotlib's `scatter`.
+
+        Returns:
+            The Axes.
+
+        Example:
+            >>> ax = dpp.datasets.towns().plot(color="teal")
         """
         if isinstance(self.window, Sphere) and self._on_globe:
             views = ["equal_area", "north", "globe"]

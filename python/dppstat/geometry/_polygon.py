@@ -17,7 +17,16 @@ from dppstat.support._checks import Array
 
 
 class Polygon(Window):
-    """A polygon with an outer ring `shell` and any `holes`, each (n, 2) and in either winding."""
+    """A polygon, which may have holes.
+
+    Parameters:
+        shell: The (n, 2) corners of its outer ring, in either winding.
+        holes: A list of such rings.
+
+    Example:
+        >>> dpp.Polygon([(0, 0), (4, 0), (0, 3)]).volume
+        6.0
+    """
 
     _geometry: Any
 
@@ -29,7 +38,19 @@ class Polygon(Window):
 
     @classmethod
     def from_shapely(cls, geometry: Any) -> Self:
-        """The window of a Shapely Polygon or MultiPolygon."""
+        """The window of a Shapely Polygon or MultiPolygon.
+
+        Parameters:
+            geometry: The shape. It may have holes and several parts.
+
+        Returns:
+            The window.
+
+        Example:
+            >>> import shapely
+            >>> dpp.Polygon.from_shapely(shapely.box(0, 0, 4, 4) - shapely.box(1, 1, 2, 2)).volume
+            15.0
+        """
         if getattr(geometry, "geom_type", None) is None or not isinstance(geometry.geom_type, str):
             raise TypeError(f"geometry must be a Shapely polygon, not {type(geometry).__name__}")
         if geometry.geom_type not in ("Polygon", "MultiPolygon"):
@@ -40,9 +61,19 @@ class Polygon(Window):
 
     @classmethod
     def from_mask(cls, mask: ArrayLike, box: Box, origin: str = "lower") -> Self:
-        """The union of the cells of a grid over `box` that are true: neither 0 nor NaN.
+        """The union of the cells of a grid that are true: neither 0 nor NaN.
 
-        `mask` is (rows, columns), and `origin` says where its first row lies, as in `Raster`.
+        Parameters:
+            mask: The (rows, columns) cells.
+            box: The planar `Box` that they cover.
+            origin: Where the first row lies, as in `Raster`.
+
+        Returns:
+            The window.
+
+        Example:
+            >>> dpp.Polygon.from_mask([[1, 1], [1, 0]], dpp.Box((0, 2), (0, 2))).volume
+            3.0
         """
         import shapely
 

@@ -9,20 +9,30 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
+from dppstat.geometry._lonlat import lonlat_of
 from dppstat.geometry._systems import Reference, reference_of
-from dppstat.geometry._windows import Box
+from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
 
 class Raster:
-    """A function that is constant on each cell of a grid over a planar `box`. Call it on points.
+    """A map of a covariate, which is constant on each cell of a grid. Call it on points.
 
-    `values` is (rows, columns) as in an image: columns run along x. With `origin="lower"` the
-    first row has the least y, and with "upper" the greatest. Cells outside the window may be NaN.
+    On a sphere, the grid is one of longitude and latitude in degrees.
 
-    A categorical raster has `levels`, the names of its classes, and `values` are places among them
-    from 0. Called on points, it gives names, or None for NaN. Otherwise `levels` is None.
+    Parameters:
+        values: The (rows, columns) cells, as in an image: columns run along x. Those outside the
+            window may be NaN.
+        box: The planar `Box` that they cover.
+        origin: With "lower" the first row has the least y, and with "upper" the greatest.
+        levels: The names of the classes of a categorical raster. `values` are then places among
+            them from 0, and a call gives names, or None for NaN.
+
+    Example:
+        >>> height = dpp.Raster([[1, 2], [3, 4]], dpp.Box((0, 10), (0, 10)))
+        >>> height([(2, 2), (8, 8)])
+        array([1., 4.])
     """
 
     levels: tuple[str, ...] | None = None
@@ -62,7 +72,7 @@ class Raster:
 
     def _lookup(self, points: ArrayLike) -> Array:
         """The cells' numbers, which for a categorical raster are places among the levels."""
-        array = self._box._as_rows(_checks.finite("points", points))
+        array = self._box._as_rows(self._in_plane(_checks.finite("points", points)))
         if len(outside := array[~self._box.contains(array)]):
             raise ValueError(f"the raster on {self._box} does not cover {outside[0].tolist()}")
         axes = zip(array.T, self._box.low, self._box.sides, self._values.shape[::-1], strict=True)
@@ -70,6 +80,28 @@ class Raster:
             ((x - low) / side * n).astype(int).clip(0, n - 1) for x, low, side, n in axes
         )
         return self._values[row, column]
+
+    @property
+    def _in_degrees(self) -> bool:
+        """Whether the grid could be one of longitude and latitude."""
+        reach = np.abs(self._box.bounds).max(axis=1) - self._box.sides / self._values.shape[::-1]
+        return not self._reference and bool((reach <= (360, 90)).all())
+
+    def _in_plane(self, points: Array) -> Array:
+        """Points on the sphere become longitudes, within the grid's turn, and latitudes."""
+        if points.ndim != 2 or points.shape[1] != 3 or not self._in_degrees:
+            return points
+        radii = np.linalg.norm(points, axis=1)
+        if len(radii) and np.ptp(radii) > 1e-5 * radii[0]:
+            return points
+        lon, lat = lonlat_of(points)
+        start = self._box.low[0] + self._box.sides[0] / 2 - 180
+        return np.column_stack([(lon - start) % 360 + start, lat])
+
+    def _centres(self) -> Array:
+        """Of the cells, as (n, 2)."""
+        middles = [(x[1:] + x[:-1]) / 2 for x in (self._edges(0), self._edges(1))]
+        return np.column_stack([x.ravel() for x in np.meshgrid(*middles)])
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Raster):
@@ -120,3 +152,15 @@ def _checked_levels(levels: Any, values: Array) -> tuple[str, ...]:
             f"from 0 to {len(names) - 1}, or NaN"
         )
     return names
+
+
+def check_rasters(rasters: Sequence[Raster], window: Window) -> None:
+    if rasters and window.dim != 2:
+        raise ValueError(
+            f"a Raster serves in the plane and on the ordinary sphere, not in {window}"
+        )
+    if isinstance(window, Sphere) and (planar := [x for x in rasters if not x._in_degrees]):
+        raise ValueError(
+            f"on a sphere a raster must be in degrees of longitude and latitude, and {planar[0]} "
+            "is not"
+        )

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from dppstat import _core
+from dppstat.geometry._lonlat import lonlat_of, unit_vectors
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.support import _checks
 from dppstat.support._checks import Array
+from dppstat.support._warnings import doubt
 
 DEVIATION = 2e-5  # of the boundary's arcs from the true one, as a share of the size up to a radian
 _LONGEST_ARC = 4.0  # in degrees
@@ -144,7 +146,7 @@ class Region(SpherePart):
         return f"{self.whole}.region({100 * self.volume / self.whole.volume:.4g}% of it)"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sphere.region, (self.whole, self.degrees)
+        return region_of, (self.whole, self.degrees)
 
     @functools.cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -187,6 +189,26 @@ def region_of(whole: Sphere, geometry: Any) -> Sphere:
     return whole if degrees.area > 64_800 * (1 - 1e-12) else Region(whole, degrees)
 
 
+def check_long_edges(geometry: Any) -> None:
+    """Warn of an edge that runs most of the way round, unless it is a pole's or a band's."""
+    import shapely
+
+    parts = geometry if isinstance(geometry, list | tuple) else [geometry]
+    drawn = [x for x in parts if isinstance(x, shapely.Polygon | shapely.MultiPolygon)]
+    for ring in shapely.get_rings(shapely.get_parts(drawn)) if drawn else ():
+        edges = _edges(shapely.Polygon(ring))
+        spans = np.abs(_lags(edges)[:, 0])
+        in_band = (spans == 360) & (np.roll(spans, 1) == 0) & (np.roll(spans, -1) == 0)
+        polar = (np.abs(edges[:, :, 1]) == 90).all(axis=1)
+        if len(long := edges[(spans > 270) & ~in_band & ~polar]):
+            doubt(
+                f"the edge from {long[0, 1].tolist()} to {long[0, 0].tolist()} runs the long way "
+                "round the sphere. To cross the antimeridian, go on past 180; to hold a pole, add "
+                "corners at latitude ±90. If it is meant, divide it with shapely.segmentize"
+            )
+            return
+
+
 def _require_globe(whole: Sphere) -> None:
     if isinstance(whole, SpherePart):
         raise ValueError(f"{whole} is a part already; take a part of Sphere(radius=...)")
@@ -199,17 +221,6 @@ def as_degrees(window: Window) -> Any:
     import shapely
 
     return window.degrees if isinstance(window, SpherePart) else shapely.box(-180, -90, 180, 90)
-
-
-def unit_vectors(degrees: Array) -> Array:
-    """From (..., 2) longitudes and latitudes."""
-    lon, lat = np.moveaxis(np.radians(degrees), -1, 0)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-
-
-def lonlat_of(points: Array) -> tuple[Array, Array]:
-    x, y, z = points.T
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
 def frame_at(direction: Array) -> Array:

@@ -15,6 +15,7 @@ from dppstat.geometry._columns import (
     marks_column,
     named_columns,
 )
+from dppstat.geometry._lonlat import unit_vectors
 from dppstat.geometry._systems import PLANAR, System, named_system, system_of_columns
 from dppstat.support import _checks
 from dppstat.support._checks import Array
@@ -112,7 +113,4 @@ def lonlat_to_cartesian(lon: Any, lat: Any, radius: float) -> Array:
     if len(rows := np.flatnonzero(np.abs(lon) > 360)):
         raise ValueError(f"the longitude is past ±360 in {_checks.name_rows(rows)}; give degrees")
     # Each place gets one representation, so that duplicates are seen as such.
-    lon = np.radians(np.where(np.abs(lat) == 90, 0, lon % 360))
-    lat = np.radians(lat)
-    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return radius * unit
+    return radius * unit_vectors(np.column_stack([np.where(np.abs(lat) == 90, 0, lon % 360), lat]))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from dppstat.geometry import _window_ops
-from dppstat.geometry._regions import lonlat_of
+from dppstat.geometry._lonlat import lonlat_of
 from dppstat.geometry._windows import Sphere, Window
 from dppstat.support._checks import Array
 from dppstat.support._warnings import doubt

@@ -18,8 +18,18 @@ from dppstat.support._quadrature import sphere_area
 class Window:
     """A region in which points are observed. It is immutable, and includes its boundary.
 
-    `dim` is its dimension, and `volume` its length, area or volume. `low` and `high` are the
-    corners of its bounding box, and `sides` that box's lengths.
+    This is the base of `Box`, `Disc`, `Polygon` and `Sphere`.
+
+    Attributes:
+        dim: Its dimension.
+        volume: Its length, area or volume.
+        low: The least corner of its bounding box.
+        high: The greatest corner.
+        sides: That box's lengths.
+
+    Example:
+        >>> dpp.Disc((0, 0), 1).contains([(0.5, 0.5), (1, 1)])
+        array([ True, False])
     """
 
     dim: int
@@ -100,9 +110,14 @@ class Window:
 
 
 class Box(Window):
-    """An axis-aligned box with one `(low, high)` for each axis, as in `Box((0, 40), (0, 40))`.
+    """An axis-aligned box: an interval, a rectangle or a block.
 
-    `bounds` holds those pairs.
+    Parameters:
+        *bounds: One `(low, high)` for each axis. They are kept in `bounds`.
+
+    Example:
+        >>> dpp.Box((0, 40), (0, 25)).volume
+        1000.0
     """
 
     bounds: tuple[tuple[float, float], ...]
@@ -146,7 +161,16 @@ class Box(Window):
 
 
 class Disc(Window):
-    """The disc of a `radius` around a `center` (x, y)."""
+    """A disc in the plane.
+
+    Parameters:
+        center: Its middle, as (x, y).
+        radius: Its radius.
+
+    Example:
+        >>> round(dpp.Disc((0, 0), 2).volume, 2)
+        12.57
+    """
 
     center: tuple[float, float]
     radius: float
@@ -183,10 +207,18 @@ class Disc(Window):
 
 
 class Sphere(Window):
-    """The sphere S^dim of a `radius` around the origin.
+    """A sphere around the origin.
 
     Its points are (n, dim + 1) Cartesian coordinates, and its distances are geodesic, in the
     radius's unit.
+
+    Parameters:
+        dim: 1 for the circle, 2 for the ordinary sphere, and so on.
+        radius: Its radius, such as 6371 for the Earth in km.
+
+    Example:
+        >>> round(dpp.Sphere(radius=6371).volume / 1e6)
+        510
     """
 
     radius: float
@@ -198,12 +230,19 @@ class Sphere(Window):
         self._place(dim, sphere_area(dim) * radius**dim, -corner, corner, radius=radius)
 
     def cap(self, lon: float, lat: float, angle: float) -> Sphere:
-        """The part within an `angle`, in radians, of the place at `lon` and `lat`, in degrees.
+        """The part of the sphere around a place.
 
-        It is a window on this sphere, whose `volume` is its own area.
+        Parameters:
+            lon: The place's longitude, in degrees.
+            lat: Its latitude, in degrees.
+            angle: How far the cap reaches from it, in radians.
 
-        >>> round(Sphere().cap(0, 90, 0.5).volume, 4)
-        0.7692
+        Returns:
+            A window on this sphere, whose `volume` is its own area.
+
+        Example:
+            >>> round(dpp.Sphere().cap(0, 90, np.radians(60)).volume / dpp.Sphere().volume, 4)
+            0.25
         """
         from dppstat.geometry._regions import cap_of
 
@@ -212,16 +251,23 @@ class Sphere(Window):
     def region(self, geometry: Any) -> Sphere:
         """The part that Shapely polygons cover, with edges straight in longitude and latitude.
 
-        `geometry` is in degrees: one polygon, several, or a window from `read_window`. To hold a
-        pole, give an edge along latitude ±90. To cross the antimeridian, go on past 180.
+        To hold a pole, give an edge along latitude ±90. To cross the antimeridian, go on past 180.
 
-        >>> import shapely
-        >>> band = Sphere().region(shapely.box(-180, -30, 180, 30))
-        >>> round(band.volume / Sphere().volume, 4)
-        0.5
+        Parameters:
+            geometry: In degrees: one polygon, several, or a window from `read_window`.
+
+        Returns:
+            A window on this sphere, whose `volume` is its own area.
+
+        Example:
+            >>> import shapely
+            >>> band = dpp.Sphere().region(shapely.box(-180, -30, 180, 30))
+            >>> round(band.volume / dpp.Sphere().volume, 4)
+            0.5
         """
-        from dppstat.geometry._regions import region_of
+        from dppstat.geometry._regions import check_long_edges, region_of
 
+        check_long_edges(geometry)
         return region_of(self, geometry)
 
     def __repr__(self) -> str:

@@ -28,7 +28,16 @@ from dppstat.support._tables import Exportable, Printable, Printout
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Printable, Exportable):
-    """`fits`, with the `best` first. It can be indexed and iterated like a list of them."""
+    """Ranked fits, from `compare`. It can be indexed and iterated like a list of them.
+
+    Attributes:
+        fits: The fits, with the best first.
+
+    Example:
+        >>> table = dpp.compare(dpp.datasets.towns(), [dpp.Poisson, dpp.Gaussian])
+        >>> [round(fit.aic) for fit in table]
+        [564, 574]
+    """
 
     fits: tuple[Fit, ...]
 
@@ -165,11 +174,26 @@ def compare(
     threads: int | None = None,
     **options: Any,
 ) -> Comparison:
-    """Fit each family by the same method, with `fit`'s options, and rank the fits.
+    """Fit several families by the same method, and rank the fits.
 
-    An entry is a family, or a pair such as `(Matern, {"nu": 2})` that fixes parameters. A trend
-    of its own may come last, as in `(Gaussian, Polynomial(2))`. The ranking is by the "objective"
-    (the likelihood or the contrast) or by "aic". All likelihoods share one `edge` treatment.
+    All likelihoods share one `edge` treatment.
+
+    Parameters:
+        pattern: A pattern, or a list or dict of replicates.
+        families: Each entry is a family, or a pair such as `(Matern, {"nu": 2})` that fixes
+            parameters. A trend of its own may come last, as in `(Gaussian, Polynomial(2))`.
+        method: As in `fit`.
+        by: "objective" ranks by the likelihood or the contrast. "aic" also counts the parameters.
+        threads: How many threads to use. By default, OpenMP's current limit.
+        **options: Those of `fit`.
+
+    Returns:
+        A `Comparison`.
+
+    Example:
+        >>> table = dpp.compare(dpp.datasets.towns(), [dpp.Poisson, dpp.Gaussian], by="aic")
+        >>> type(table.best.model).__name__
+        'Gaussian'
     """
     data, by = Data.of(pattern), _checks.choice("by", by, ("objective", "aic"))
     combining = [

@@ -37,36 +37,51 @@ def fit(
     half_width: float | None = None,
     threads: int | None = None,
 ) -> Fit:
-    """Fit a family, such as `Gaussian`, to a pattern.
+    """Fit a family of models, such as `Gaussian`, to a pattern or to replicates.
 
-    `method` is "likelihood" (the default, where there is one), "contrast", "composite" or "palm".
-    `fixed` holds parameters at values. The intensity is n/|W| and a cluster model's parents are
-    the most repulsive, unless `free` names "intensity", "mean_count" or "parent_alpha". `trend`
-    is a `Polynomial` or `Covariates`, for a log-linear intensity; with one, the default method is
-    the contrast, and "likelihood" estimates trend and interaction together. `edge` is as in
-    `log_likelihood`.
-
-    The contrast is ∫ |T̂^q − T^q|^p from `r_min` to `r_max`, with T the `statistic`, "K" or "pcf",
-    estimated with `correction` and `half_width`. The two pair likelihoods take `r_max` alone.
-
-    The Gibbs families have the methods "monte-carlo" (maximum likelihood, the default of
-    `PairwiseGibbs`) and "pseudolikelihood" (that of `StraussHardCore`, which also has
-    "huang-ogata"). A pseudolikelihood's `correction` is "translation", "border" or "periodic". The
-    range is searched up to `r_max`, and a trend is that of log β.
-
-    `anisotropic=True` stretches a planar DPP, by likelihood: the parameters gain the "ratio" of its
-    longest range to its shortest, and the "angle" of the longest, in radians.
-
-    `by_type=True` fits a `Multitype` model to marked patterns by likelihood, with the family for
-    each type, or a dict of families. Its parameters are named as in "alpha[on]" and "trend[on][x]".
-    A Gibbs family gets an interaction for each pair of types, as in "gamma[off][on]".
-
-    A list or dict of patterns gives a `ReplicatedFit`. They share the interaction and the trend's
-    slopes, and each has its own intensity. `groups` names each pattern's group, in a list or a dict
-    by key, and each group then has its own interaction, as in "alpha[control]".
-
-    These options combine. In `fixed` and `free`, a plain "nu" stands for that of every type and
+    The options combine. In `fixed` and `free`, a plain "nu" stands for that of every type and
     group.
+
+    Parameters:
+        pattern: A pattern, or a list or dict of replicates. These share the interaction and the
+            trend's slopes, and each has its own intensity.
+        family: The model's class. With `by_type`, it may be a dict by type.
+        method: "likelihood" (the default, where there is one and no trend), "contrast", "composite"
+            or "palm". The Gibbs families have "monte-carlo" (maximum likelihood, the default of
+            `PairwiseGibbs`) and "pseudolikelihood" (that of `StraussHardCore`, which also has
+            "huang-ogata").
+        fixed: Parameters to hold at values, as in `{"nu": 2}`.
+        free: Parameters to estimate that otherwise are not. The "intensity" or "mean_count" follows
+            from the count, and the "parent_alpha" is the most repulsive.
+        trend: A log-linear intensity: a `Polynomial`, `Covariates`, a dict of covariates or a
+            `kernel_intensity`. "likelihood" estimates it together with the interaction, and the
+            other methods first. For a Gibbs family it is the trend of log β.
+        edge: As in `Model.log_likelihood`.
+        anisotropic: Whether to stretch a planar DPP, by likelihood. The parameters gain the "ratio"
+            of its longest range to its shortest, and the "angle" of the longest, in radians.
+        by_type: Whether to fit a `Multitype` model to marked patterns, by likelihood. Parameters
+            are named as in "alpha[on]" and "trend[on][x]". A Gibbs family gets an interaction for
+            each pair of types, as in "gamma[off][on]".
+        groups: Each replicate's group, in a list or a dict by key. Each group has its own
+            interaction, as in "alpha[control]".
+        statistic: T in the contrast ∫ |T̂^q − T^q|^p: "K" or "pcf".
+        r_min: Where the contrast starts.
+        r_max: Where it ends, or the longest pair in a pair likelihood. A Gibbs family's range is
+            searched up to it.
+        p: The contrast's outer power, by default 2.
+        q: Its inner power, by default 1/2, or 1/4 for clusters.
+        correction: The edge correction of T̂. A pseudolikelihood's is "translation", "border" or
+            "periodic".
+        half_width: As in `pair_correlation`, for the contrast on "pcf".
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Fit`, or for replicates a `ReplicatedFit`.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.hamster(), dpp.Gaussian)
+        >>> round(fit.params["alpha"], 4), round(fit.std_errors["alpha"], 4)
+        (0.0181, 0.0028)
     """
     data = Data.of(pattern)
     contrast = {"statistic": statistic, "r_min": r_min, "r_max": r_max, "p": p, "q": q}

@@ -19,7 +19,7 @@ from dppstat.geometry._systems import (
     transformer,
     with_reference,
 )
-from dppstat.geometry._windows import Box, Window
+from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.io._records import Options
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
@@ -41,7 +41,9 @@ def mask_window(grid: Grid) -> Polygon:
 
 def needed_part(grid: Grid, target: Window | None) -> Grid:
     """The grid with an array for its values. They are all read, unless there is a `target`."""
-    if target is None:
+    if isinstance(target, Sphere) and reference_to(grid.system):
+        raise ValueError("it is a planar map, and a sphere needs a grid in degrees")
+    if target is None or isinstance(target, Sphere):
         return grid._replace(values=grid.values[:, :])
     wanted, own = reference_of(target), reference_to(grid.system)
     if wanted.centre is None and own and own != wanted:
@@ -112,10 +114,10 @@ def _values_at(values: Any, row: Any, column: Any) -> Array:
 
 
 def finished(grid: Grid, options: Options) -> Raster:
-    if grid.system.geographic and not options.planar:
+    if grid.system.geographic and not options.planar and not isinstance(options.target, Sphere):
         raise ValueError(
-            "its cells are in longitude and latitude. Read the points with project=True, and "
-            "pass that pattern as project="
+            "its cells are in longitude and latitude. Read the points with project=True or on a "
+            "sphere, and pass that pattern as project="
         )
     box = grid.box
     if not options.planar and not reference_of(box):

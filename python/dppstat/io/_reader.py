@@ -40,16 +40,33 @@ def read_pattern(
 ) -> PointPattern:
     """Read points from a table, a map, an AnnData file or a spatstat file, compressed or not.
 
-    `window` is as in `PointPattern`, and may be left out only if the file holds one.
-    `columns` and `marks` are names, or places from 0; a column named "mark" is read by default.
-    Coordinates that had to be guessed give a warning. One column of WKT or GeoJSON may hold them.
-    `where` keeps the rows whose columns hold a value or one of a list, or that pass a function of
-    the column. `missing="drop"` leaves out rows that lack a coordinate, and `outside="drop"` points
-    outside the window; each warns how many. `centroids=True` takes the centres of outlines or of
-    bounding boxes. `project=True` maps longitude and latitude to metres, and `planar=True` declares
-    that the coordinates are not longitude and latitude. `layer` names a GeoPackage's layer, an R
-    object, a key of `obsm` or a file in a zip archive.
-    The `delimiter`, the `decimal` mark, the `encoding` and the `sheet` are detected unless given.
+    Parameters:
+        path: The file's name.
+        window: As in `PointPattern`. It may be left out only if the file holds one.
+        columns: The coordinates, by name or by place from 0. One column of WKT or GeoJSON may hold
+            them. Those that had to be guessed give a warning.
+        marks: The column of types or numbers. By default, one named "mark".
+        where: A dict that keeps the rows whose columns hold a value or one of a list, or pass a
+            function of the column.
+        missing: "drop" leaves out rows that lack a coordinate, and warns how many.
+        outside: "drop" leaves out points outside the window, and warns how many.
+        centroids: Whether to take the centres of outlines or of bounding boxes.
+        project: Whether to map longitude and latitude to metres.
+        planar: True declares that the coordinates are not longitude and latitude.
+        layer: A GeoPackage's layer, an R object, a key of `obsm`, or a file in a zip archive.
+        delimiter: What separates the columns. It and the next three are detected unless given.
+        decimal: The decimal mark.
+        encoding: That of the text.
+        sheet: A workbook's sheet.
+
+    Returns:
+        The `PointPattern`.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("plot.csv").write_text("x,y,species\\n3,7,oak\\n12,30,ash\\n")
+        >>> dpp.read_pattern("plot.csv", dpp.Box((0, 40), (0, 40)), marks="species")
+        PointPattern(2 marked points in Box((0, 40), (0, 40)))
     """
     given = {name: value for name, value in locals().items() if name not in ("path", "window")}
     from dppstat.io import _formats, _patterns
@@ -75,11 +92,25 @@ def read_patterns(
     by: str | int | Sequence[str | int] | None = None,
     **options: Any,
 ) -> dict[Any, PointPattern]:
-    """A dict of patterns: one for each value of the column `by`, in the order of the file.
+    """Read a file that holds several patterns.
 
-    With a list of columns, the keys are tuples. An R list or hyperframe needs no `by`, and its
-    names are the keys. `window` serves all the patterns, or is a dict with one for each; a rule
-    such as "convex_hull" is applied to each. The other options are those of `read_pattern`.
+    Parameters:
+        path: The file's name.
+        window: One for all the patterns, or a dict with one for each. A rule such as "convex_hull"
+            is applied to each.
+        by: The column that tells them apart, or a list of columns. An R list or hyperframe needs
+            none.
+        **options: Those of `read_pattern`.
+
+    Returns:
+        A dict of patterns, in the order of the file. Its keys are the column's values, tuples for
+        several columns, or R's names.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("cells.csv").write_text("image,x,y\\na,3,7\\na,12,30\\nb,25,4\\n")
+        >>> list(dpp.read_patterns("cells.csv", dpp.Box((0, 40), (0, 40)), by="image"))
+        ['a', 'b']
     """
     from dppstat.io import _formats, _patterns
 
@@ -110,10 +141,30 @@ def read_window(
 ) -> Polygon | Box | Sphere:
     """Read a window: the union of a map's polygons, a mask, a table of vertices or an `owin`.
 
-    It is a `Polygon`, unless the file states a box. One in longitude and latitude is a region of
-    the unit sphere, unless `project`; `Sphere(radius=6371).region(window)` gives it a radius. A
-    mask's window is its cells that are neither 0 nor missing. The options are as in `read_pattern`;
-    `layer` may also be a band, from 1.
+    A mask's window is its cells that are neither 0 nor missing.
+
+    Parameters:
+        path: The file's name.
+        columns: The vertices' coordinates, as in `read_pattern`.
+        where: Chooses polygons or rows, as in `read_pattern`.
+        project: Whether to map longitude and latitude to metres.
+        planar: True declares that the coordinates are not longitude and latitude.
+        layer: As in `read_pattern`, or a band's number from 1.
+        delimiter: As in `read_pattern`.
+        decimal: As in `read_pattern`.
+        encoding: As in `read_pattern`.
+        sheet: As in `read_pattern`.
+
+    Returns:
+        A `Polygon`, or a `Box` if the file states one. A map in longitude and latitude gives a
+        region of the unit sphere, unless `project`; `Sphere(radius=6371).region(window)` gives it a
+        radius.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("edge.csv").write_text("x,y\\n0,0\\n400,0\\n0,300\\n")
+        >>> dpp.read_window("edge.csv").volume
+        60000.0
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     from dppstat.io import _formats, _patterns, _reading
@@ -144,20 +195,34 @@ def read_raster(
 ) -> Raster:
     """Read a GeoTIFF, an ESRI ASCII grid or a spatstat image. Cells with no data are NaN.
 
-    `layer` is a band's number from 1 or its name, or the name of an R object. The raster is
-    categorical if the file says so. `levels` overrides that: a dict from codes to names, True to
-    take each value as a class, or False for numbers. `project` is a pattern or window that has a
-    coordinate system, from a map or from `project=True`. The part of the raster that it needs is
-    read, and resampled by nearest cell if the systems differ. `planar=True` declares that the
-    coordinates are plain numbers, in no system.
+    Parameters:
+        path: The file's name.
+        layer: A band's number from 1 or its name, or the name of an R object.
+        levels: The raster is categorical if the file says so. This overrides that: a dict from
+            codes to names, True to take each value as a class, or False for numbers.
+        project: A pattern or window that has a coordinate system, from a map or from
+            `project=True`. The part of the raster that it needs is read, and resampled by nearest
+            cell if the systems differ. For one on a sphere, the raster stays in degrees.
+        planar: True declares that the coordinates are plain numbers, in no system.
+
+    Returns:
+        The `Raster`.
+
+    Example:
+        >>> from pathlib import Path
+        >>> header = "ncols 2\\nnrows 1\\nxllcorner 0\\nyllcorner 0\\ncellsize 500\\n"
+        >>> _ = Path("height.asc").write_text(header + "120 135\\n")
+        >>> dpp.read_raster("height.asc")([(700, 100)])
+        array([135.])
     """
     from dppstat.io import _formats, _rasters
 
     target = project.window if isinstance(project, PointPattern) else project
-    if project is not None and not reference_of(target):
+    on_sphere = isinstance(target, Sphere)
+    if project is not None and not on_sphere and not reference_of(target):
         raise ValueError(
             f"project={project!r} must be a pattern or window that was made with project=True, "
-            "or read from a map that names its coordinate system"
+            "was read from a map that names its coordinate system, or lies on a sphere"
         )
     if not isinstance(levels, Mapping | bool | None):
         raise TypeError(f"levels={levels!r} must be a dict from codes to names, True or False")

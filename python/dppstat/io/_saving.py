@@ -68,7 +68,17 @@ _RESULTS: dict[str, type] = {
 
 
 def save(item: Model | Fit | PointPattern | Window, path: FilePath) -> None:
-    """Write a model, a fit, a pattern or a window as JSON, atomically."""
+    """Write a model, a fit, a pattern or a window as JSON, which later releases will open.
+
+    An existing file is replaced only once the new one is whole.
+
+    Parameters:
+        item: What to save. It must hold no Python function.
+        path: The file's name.
+
+    Example:
+        >>> dpp.save(dpp.Gaussian(100, 0.05), "model.json")
+    """
     if not isinstance(item, _SAVED):
         raise TypeError(f"save takes a model, fit, pattern or window, not a {type(item).__name__}")
     content = _encode(item)
@@ -80,7 +90,21 @@ def save(item: Model | Fit | PointPattern | Window, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """What `save` wrote. Nothing in the file is run; a family of your own must be defined first."""
+    """Open what `save` wrote.
+
+    Nothing in the file is run, so a family of your own must be defined first.
+
+    Parameters:
+        path: The file's name.
+
+    Returns:
+        The model, fit, pattern or window.
+
+    Example:
+        >>> dpp.save(dpp.Gaussian(100, 0.05), "model.json")
+        >>> dpp.load("model.json")
+        Gaussian(intensity=100, alpha=0.05, dim=2)
+    """
     with opened(path) as source:
         document = parse_json(decode(source.data(), None)[0])
         if not isinstance(document, dict) or document.get("format") != "dppstat":
@@ -253,7 +277,8 @@ def _fields(item: Any) -> tuple[str, dict[str, Any]]:
             return "number", {"text": repr(float(item))}
     if callable(item):
         raise ValueError(
-            f"the Python function {item!r} cannot be saved as JSON; use a Raster, or pickle"
+            f"the Python function {item!r} cannot be saved as JSON; use a Raster, or pickle it if "
+            "it was made by def"
         )
     raise ValueError(
         f"the {type(item).__name__} {item!r} cannot be saved as JSON; make it text or a number"

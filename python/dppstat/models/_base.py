@@ -47,7 +47,15 @@ class _Frozen:
 
 
 class Model(_Frozen, Fittable):
-    """A point process. Models are immutable, comparable and picklable."""
+    """A point process. Models are immutable, comparable and picklable.
+
+    This is the base of every family. Its methods serve them all.
+
+    Example:
+        >>> model = dpp.Gaussian(intensity=100, alpha=0.05)
+        >>> model.replace(alpha=0.02)
+        Gaussian(intensity=100, alpha=0.02, dim=2)
+    """
 
     if TYPE_CHECKING:
 
@@ -74,14 +82,28 @@ class Model(_Frozen, Fittable):
         threads: int | None = None,
         progress: bool | None = None,
     ) -> PointPattern | list[PointPattern]:
-        """Simulate one pattern in the window, or a list of `size`.
+        """Simulate one pattern in a window, or a list of them.
 
-        `method` is "births" (in linear time), "spectral" (the projection sampler), "sweep" (for
-        Ginibre), "cftp" (coupling from the past), "mcmc" (a Markov chain, for Gibbs models) or
-        "auto", the fastest.
-        In a box, `edge="periodic"` wraps the process around the box, and "border" simulates on a
-        larger one and clips. Other windows always use "border". With `count`, the model is
-        conditioned on having that many points.
+        Parameters:
+            window: Where to simulate.
+            size: The number of patterns, for a list.
+            count: A number of points on which the model is conditioned.
+            method: "auto" takes the fastest sampler. The others are "births" (in linear time),
+                "spectral" (the projection sampler), "sweep" (for Ginibre), "cftp" (coupling from
+                the past) and "mcmc" (a Markov chain, for Gibbs models).
+            edge: In a box, "periodic" wraps the process around the box, and "border" simulates on a
+                larger one and clips. Other windows always use "border".
+            rng: A seed or a NumPy Generator.
+            threads: How many threads to use. By default, OpenMP's current limit.
+            progress: Whether to show a bar. By default, on a terminal or in a notebook.
+
+        Returns:
+            A `PointPattern`, or a list of `size`.
+
+        Example:
+            >>> square = dpp.Box((0, 1), (0, 1))
+            >>> len(dpp.Gaussian(100, 0.05).sample(square, count=90, rng=0))
+            90
         """
         if count is None:
             return sample_plan(
@@ -98,7 +120,15 @@ class Model(_Frozen, Fittable):
     def product_density(self, points: ArrayLike) -> Any:
         """The density of having a point at each of the (n, d) places: det [K(x, y)] for a DPP.
 
-        An (m, n, d) array gives m values. On a sphere, the radius is that of the points.
+        Parameters:
+            points: The (n, d) places, or (m, n, d) for m sets. On a sphere, the radius is theirs.
+
+        Returns:
+            A number, or m of them.
+
+        Example:
+            >>> round(dpp.Gaussian(100, 0.05).product_density([(0, 0), (0.05, 0)]))
+            8647
         """
         array, width = _checks.finite("points", points), self.dim + self._spherical
         if array.ndim == 1:
@@ -133,10 +163,21 @@ class Model(_Frozen, Fittable):
     ) -> float:
         """The log density `log det C̃ − D` of the pattern, without the constant |W|.
 
-        With `edge="border"` it is that of the model restricted to the window, within 0.05 plus
-        1e-4 a point, or with a warning. "periodic" wraps the model around a box, and is the
-        default in one that is not thin. `tolerance` bounds the numerical error of that, and on
-        spheres, down to 1e-8.
+        Parameters:
+            pattern: The points and their window.
+            edge: "border" restricts the model to the window, and is right to 0.05 plus 1e-4 a
+                point, or warns. "periodic" wraps the model around a box, and is the default in one
+                that is not thin.
+            tolerance: The numerical error allowed with "periodic" and on whole spheres, down to
+                1e-8.
+            threads: How many threads to use. By default, OpenMP's current limit.
+
+        Returns:
+            The log-likelihood. Only those with the same `edge` compare.
+
+        Example:
+            >>> round(dpp.Gaussian(69 / 1600, 2.5).log_likelihood(dpp.datasets.towns()), 1)
+            -280.2
         """
         self._check_window(checked_pattern(pattern).window)
         tolerance = _checks.real("tolerance", tolerance, 1e-8, 1.0)
@@ -167,7 +208,18 @@ class Model(_Frozen, Fittable):
         return self.replace(**{self._level: getattr(self, self._level) * share})
 
     def replace(self, **parameters: Any) -> Self:
-        """A copy with some parameters changed."""
+        """A copy with some parameters changed.
+
+        Parameters:
+            **parameters: The new values, by name.
+
+        Returns:
+            A model of the same family.
+
+        Example:
+            >>> dpp.Poisson(10).replace(intensity=20)
+            Poisson(intensity=20, dim=2)
+        """
         for name in parameters:
             _checks.choice("parameter", name, self._parameter_names())
         return type(self)(**{**self._parameters(), **parameters})

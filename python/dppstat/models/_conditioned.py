@@ -19,6 +19,9 @@ from dppstat.sampling._plan import Plan, sample_plan
 from dppstat.support import _checks
 from dppstat.support._checks import Array, Function
 from dppstat.support._replicates import Seed
+from dppstat.support._warnings import doubt
+
+_SLIVER = 0.05
 
 
 class Conditioned(Model):
@@ -37,12 +40,31 @@ class Conditioned(Model):
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Any:
-        """Simulate in the window of `given`, on the condition that the pattern contains its points.
+        """Simulate on the condition that the pattern contains given points.
 
-        By default other points may fall anywhere (the Palm distribution). With `unobserved`, a
-        part of the window, `given` is all there is outside that part, and only the part is filled
-        in, by `method` "cftp" or "spectral", or for a Gibbs model "mcmc". The given points come
-        first in each result. With `count`, each has that many points, the given ones included.
+        By default other points may fall anywhere (the Palm distribution).
+
+        Parameters:
+            given: The known points. The simulation is in their window.
+            size: The number of patterns, for a list.
+            unobserved: A part of the window. Then `given` is all there is outside that part, and
+                only the part is filled in.
+            count: The number of points in each result, the given ones included.
+            method: As in `sample`. A part is filled by "cftp" or "spectral", or for a Gibbs model
+                "mcmc".
+            edge: As in `sample`. Real data do not wrap around, so they want "border".
+            rng: A seed or a NumPy Generator.
+            threads: How many threads to use. By default, OpenMP's current limit.
+            progress: Whether to show a bar. By default, on a terminal or in a notebook.
+
+        Returns:
+            A `PointPattern` that begins with the given points, or a list of `size`.
+
+        Example:
+            >>> sites = dpp.PointPattern([(0.2, 0.2), (0.8, 0.5)], dpp.Box((0, 1), (0, 1)))
+            >>> network = dpp.Gaussian(50, 0.05).sample_conditional(sites, count=52, rng=0)
+            >>> len(network), network.points[0].tolist()
+            (52, [0.2, 0.2])
         """
         window = checked_pattern(given).window
         self._check_window(window)
@@ -55,12 +77,18 @@ class Conditioned(Model):
         if unobserved is not None:
             self._check_window(checked_window(unobserved, "unobserved"))
             try:
-                unobserved = intersection(window, unobserved)
+                asked, unobserved = unobserved, intersection(window, unobserved)
             except ValueError:
                 raise ValueError(
                     f"unobserved={unobserved} does not overlap {window}; the pattern's window must "
                     "include the part that is to be filled in"
                 ) from None
+            if unobserved.volume < _SLIVER * min(asked.volume, window.volume):
+                doubt(
+                    f"only {unobserved.volume / asked.volume:.2%} of unobserved={asked} lies in "
+                    "the pattern's window, and only that is filled in. To fill a hole, give the "
+                    "points a window that includes it"
+                )
         if retention is not None:
             retention(_window_ops.spread(window, 4096))  # raises where it is no probability
             for point in given.points[retention(rows) == 0][:1] if len(given) else ():

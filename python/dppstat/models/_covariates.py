@@ -11,7 +11,7 @@ from dppstat.geometry import _window_ops
 from dppstat.geometry._cells import clipped_cells, window_quadrature
 from dppstat.geometry._covering import covering
 from dppstat.geometry._raster import Raster
-from dppstat.geometry._windows import Window
+from dppstat.geometry._windows import Sphere, Window
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -81,7 +81,10 @@ def in_window(
     if isinstance(source, Raster):
         source, filled = covering(f"covariate {name}", source, window)
         if source.levels is not None:
-            nodes = clipped_cells(window, [source._edges(0), source._edges(1)])[0]
+            if isinstance(window, Sphere):
+                nodes = window_quadrature(window)[0]
+            else:
+                nodes = clipped_cells(window, [source._edges(0), source._edges(1)])[0]
             levels = [source.levels[int(place)] for place in np.unique(source._lookup(nodes))]
     elif not offset and _gives_text(source, window):
         found = np.asarray(source(nodes := window_quadrature(window)[0]))

@@ -197,10 +197,16 @@ def _checked_retention(name: str, retention: Any) -> Any:
 
 
 class Thinned(_Thinning):
-    """Each point of `model` is kept independently with the probability `retention`.
+    """Each point of a model is kept independently, with some probability.
 
-    That is a number, or a function from (n, d) points to n probabilities. For a model with types,
-    it may be a dict of those.
+    Parameters:
+        model: The model to thin.
+        retention: The probability: a number, or a function from (n, d) points to n of them. For a
+            model with types, it may be a dict of those.
+
+    Example:
+        >>> dpp.Thinned(dpp.Gaussian(100, 0.05), 0.5).intensity
+        50.0
     """
 
     retention: Any
@@ -234,11 +240,20 @@ class Thinned(_Thinning):
 
 
 class Inhomogeneous(_Thinning):
-    """The stationary `model`, thinned to the `intensity`: a function of (n, d) points.
+    """A stationary model, thinned to an intensity that varies.
 
-    For a model with types it is that of them all, or a dict by type. The model's own intensity must
-    bound that function in the window, or `sample` raises. Its other parameters, such as `alpha`,
-    are attributes of this model too.
+    The model's other parameters, such as `alpha`, are attributes of this one too.
+
+    Parameters:
+        model: The stationary model. Its intensity must bound the new one in the window, or `sample`
+            raises.
+        intensity: A function of (n, d) points, or a `Raster`. For a model with types it is that of
+            them all, or a dict by type.
+
+    Example:
+        >>> slope = dpp.Inhomogeneous(dpp.Gaussian(100, 0.05), lambda x: 100 * x[:, 0])
+        >>> round(float(slope.count_distribution(dpp.Box((0, 1), (0, 1))).mean()))
+        50
     """
 
     intensity: Any

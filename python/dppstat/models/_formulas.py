@@ -113,12 +113,19 @@ class Formulas(Model):
     def laplace_functional(self, f: Callable[[Array], ArrayLike], window: Window) -> float:
         """E exp(−Σ f(x)) over the points in the window, to 0.1% or with a warning.
 
-        `f` maps (n, d) points to n values from 0 to ∞, and may jump. Where it is ∞ throughout, this
-        is the chance that the window is empty. The model is not wrapped around the window.
+        The model is not wrapped around the window.
 
-        >>> model, strip = Gaussian(100, 0.05), Box((0, 0.2), (0, 1))
-        >>> round(model.laplace_functional(lambda x: x[:, 0], strip), 2)
-        0.15
+        Parameters:
+            f: A function from (n, d) points to n values from 0 to ∞, or a `Raster`. It may jump.
+            window: Where the points are summed.
+
+        Returns:
+            The expectation. If f is ∞ throughout, it is the chance that the window is empty.
+
+        Example:
+            >>> empty = dpp.Poisson(1).laplace_functional(lambda x: np.inf, dpp.Box((0, 1), (0, 1)))
+            >>> round(empty, 3)
+            0.368
         """
         source, rasters = self._with_function("laplace_functional", f, window)
 
@@ -138,11 +145,19 @@ class Formulas(Model):
     def linear_variance(self, f: Callable[[Array], ArrayLike], window: Window) -> float:
         """Var Σ f(x) over the points in the window, to 0.1% or with a warning.
 
-        `f` maps (n, d) points to n numbers, and may jump. The model is not wrapped around the
-        window.
+        The model is not wrapped around the window.
 
-        >>> round(Gaussian(100, 0.05).linear_variance(lambda x: x[:, 0], Box((0, 1), (0, 1))))
-        21
+        Parameters:
+            f: A function from (n, d) points to n numbers, or a `Raster`. It may jump.
+            window: Where the points are summed.
+
+        Returns:
+            The variance.
+
+        Example:
+            >>> square = dpp.Box((0, 1), (0, 1))
+            >>> round(dpp.Gaussian(100, 0.05).linear_variance(lambda x: x[:, 0], square))
+            21
         """
         source, rasters = self._with_function("linear_variance", f, window)
         return linear_variance(
@@ -171,12 +186,19 @@ class Formulas(Model):
     def count_distribution(self, window: Window, *, edge: str | None = None) -> Any:
         """The law of the number of points, as a SciPy distribution.
 
-        With `edge="border"` it is that of the model restricted to the window. "periodic" wraps the
-        model around a box whose sides are at least four times `range`, as `sample` does, and is
-        the default there unless the model is Ginibre or its intensity varies.
+        Parameters:
+            window: Where the points are counted.
+            edge: "border" restricts the model to the window. "periodic" wraps it around a box whose
+                sides are at least four times `range`, as `sample` does, and is the default there
+                unless the model is Ginibre or its intensity varies.
 
-        >>> print(Gaussian(100, 0.05).count_distribution(Disc((0, 0), 0.1)).var().round(1))
-        2.2
+        Returns:
+            A frozen SciPy distribution, with `pmf`, `cdf`, `mean` and so on.
+
+        Example:
+            >>> law = dpp.Gaussian(50, 0.04).count_distribution(dpp.Box((0, 1), (0, 1)))
+            >>> print(f"{law.mean():.1f} {law.var():.1f}")
+            50.0 43.7
         """
         source = self._in_window("count_distribution", window)
         kernel, kept, places = source.kernel, np.ones(1), np.full(1, window.volume)

@@ -40,13 +40,22 @@ from dppstat.support._warnings import doubt
 
 
 class KernelDPP(PerfectlySampled):
-    """The DPP on a `window` with any real symmetric or Hermitian `kernel`.
+    """The DPP on a window with any real symmetric or Hermitian kernel.
 
-    `kernel(x, y)` maps (n, d) and (m, d) points of the window to (n, m) values. Making the model
-    computes its eigenvalues, and raises unless they lie in [0, 1]. Those below about `tolerance`
-    give way to independent points of the same intensity. By default it is 1e-6 or less where that
-    is cheap, then 1e-3, and up to 1e-2 for large problems; `error` is what was reached. Methods
-    that take a window or a pattern also accept a part of the model's window.
+    Making the model computes its eigenvalues, and raises unless they lie in [0, 1]. Methods that
+    take a window or a pattern also accept a part of the model's window.
+
+    Parameters:
+        kernel: `kernel(x, y)` maps (n, d) and (m, d) points of the window to (n, m) values.
+        window: Where the kernel is defined.
+        tolerance: Eigenvalues below about this give way to independent points of the same
+            intensity. By default it is 1e-6 or less where that is cheap, then 1e-3, and up to 1e-2
+            for large problems; `error` is what was reached.
+
+    Example:
+        >>> model = dpp.KernelDPP(lambda x, y: 5 * np.exp(-100 * (x - y.T) ** 2), dpp.Box((0, 1)))
+        >>> round(model.mean_count, 2)
+        5.0
     """
 
     kernel: Any
@@ -89,8 +98,20 @@ class KernelDPP(PerfectlySampled):
     ) -> Self:
         """The DPP with the kernel Σ λ φ(x) φ̄(y).
 
-        `functions` maps (n, d) points to (n, k) values, one column for each of the k `eigenvalues`.
-        They are checked to be orthonormal on the window.
+        Parameters:
+            eigenvalues: The k values λ, from 0 to 1.
+            functions: Maps (n, d) points to (n, k) values φ. They are checked to be orthonormal on
+                the window.
+            window: Where they are defined.
+
+        Returns:
+            The model.
+
+        Example:
+            >>> waves = lambda x: np.sqrt(2) * np.sin(np.pi * x * [1, 2, 3])
+            >>> model = dpp.KernelDPP.from_spectrum([1, 1, 1], waves, dpp.Box((0, 1)))
+            >>> len(model.sample(model.window, rng=0))
+            3
         """
         values = _checks.finite("eigenvalues", eigenvalues)
         if values.ndim != 1 or len(values) == 0:

@@ -34,11 +34,20 @@ NO_WRAPPING = "an anisotropic model is not wrapped around the window"
 
 
 class Transformed(_Derived, Conditioned):
-    """The image of `model` under a smooth one-to-one map.
+    """The image of a model under a smooth one-to-one map.
 
-    `forward` is a (d, d) matrix, for geometric anisotropy, or a function of (n, d) points, whose
-    `inverse` must be given too. On a sphere it must map the sphere onto itself. The parameters of
-    `model`, such as `alpha`, are attributes of this model too.
+    The model's parameters, such as `alpha`, are attributes of this one too.
+
+    Parameters:
+        model: The model to map.
+        forward: A (d, d) matrix, for geometric anisotropy, or a function of (n, d) points. On a
+            sphere it must map the sphere onto itself.
+        inverse: The function's inverse. A matrix needs none.
+
+    Example:
+        >>> wide = dpp.Transformed(dpp.Gaussian(100, 0.05), [[2, 0], [0, 1]])
+        >>> round(wide.intensity), round(wide.ratio)
+        (50, 2)
     """
 
     forward: Any
@@ -65,8 +74,19 @@ class Transformed(_Derived, Conditioned):
 
     @classmethod
     def stretched(cls, model: Model, ratio: float, angle: float = 0.0) -> Self:
-        """The planar `model` with the same intensity, and a range that is `ratio` times as long at
-        the `angle` as across it. Angles are in radians, anticlockwise from the first axis.
+        """A planar model with the same intensity, whose repulsion reaches further in one direction.
+
+        Parameters:
+            model: The isotropic model.
+            ratio: The range at the `angle`, over that across it.
+            angle: In radians, anticlockwise from the first axis.
+
+        Returns:
+            The `Transformed` model.
+
+        Example:
+            >>> round(dpp.Transformed.stretched(dpp.Gaussian(100, 0.05), 3, 0.5).intensity)
+            100
         """
         size, turn = math.log(_checks.real("ratio", ratio, 1, 1e6)), _checks.real("angle", angle)
         if getattr(model, "dim", 2) != 2 or getattr(model, "_spherical", False):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat.geometry import _window_ops
+from dppstat.geometry._lonlat import unit_vectors
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._systems import check_shared, reference_of
 from dppstat.geometry._windows import Sphere, Window
@@ -57,8 +58,10 @@ class Trend:
         return []
 
     def _stepped(self, window: Window) -> bool:
-        """Whether it is made of rasters alone."""
-        return 0 < len(self._rasters()) == len(self._covariates(window))
+        """Whether it is made of rasters alone, in the plane, where nodes follow their cells."""
+        return not isinstance(window, Sphere) and 0 < len(self._rasters()) == len(
+            self._covariates(window)
+        )
 
     def _offsets(self) -> list[str]:
         """The names of the terms whose coefficient is 1."""
@@ -75,10 +78,18 @@ class Trend:
 
 @dataclass(frozen=True)
 class Polynomial(Trend):
-    """A log intensity that is a polynomial of this `degree` in the coordinates.
+    """A log intensity that is a polynomial in the coordinates.
 
     The coefficients refer to coordinates that run from −1 to 1 across the window's bounding box.
     Trends add, as in `Polynomial(2) + Covariates(...)`.
+
+    Parameters:
+        degree: From 0 to 12. With 1, the density rises steadily in one direction.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+        >>> list(fit.params)
+        ['trend[1]', 'trend[x]', 'trend[y]']
     """
 
     degree: int
@@ -121,13 +132,25 @@ class Polynomial(Trend):
 
 @dataclass(frozen=True, init=False)
 class Covariates(Trend):
-    """A log intensity that is linear in covariates, as in `Covariates({"slope": raster})`.
+    """A log intensity that is linear in covariates, such as elevation or soil.
 
-    Each is a `Raster`, or a function from (n, d) points to n values; for replicates, it may be a
-    dict of those by their keys. `items` holds the pairs. One that gives names is categorical: it
-    has a coefficient such as "trend[soil=clay]" for each level in the window but the first, or but
-    the one in `reference={"soil": "sand"}`. The `offset` is added to the log intensity as it is.
-    Along the window's edge, a raster's gaps take the nearest value.
+    A covariate that gives names is categorical. It has a coefficient such as "trend[soil=clay]" for
+    each level in the window but one. Along the window's edge, a raster's gaps take the nearest
+    value.
+
+    Parameters:
+        covariates: A dict from names to covariates; `items` holds its pairs. Each is a `Raster`, or
+            a function from (n, d) points to n values. For replicates, it may be a dict of those by
+            their keys.
+        offset: A covariate that is added to the log intensity as it is.
+        reference: The level with which the others are compared, as in `{"soil": "sand"}`. By
+            default, the first.
+
+    Example:
+        >>> pines = dpp.datasets.japanese_pines()
+        >>> soil = dpp.Raster([[0, 1]], pines.window, levels=["sand", "clay"])
+        >>> list(dpp.fit(pines, dpp.Poisson, trend=dpp.Covariates({"soil": soil})).params)
+        ['trend[1]', 'trend[soil=clay]']
     """
 
     items: tuple[tuple[str, Any], ...]
@@ -216,7 +239,7 @@ class Covariates(Trend):
 
     def _log_field(self, coefficients: Array, window: Window) -> LogField | None:
         items, powers = self._covariates(window), self._polynomial._powers(window)
-        if len(self._rasters()) < len(items):
+        if len(self._rasters()) < len(items) or isinstance(window, Sphere):
             return None
         ends = np.cumsum([len(powers), *(len(item.names) for item in items)])
         first, *parts = np.split(coefficients, ends[:-1])
@@ -225,6 +248,9 @@ class Covariates(Trend):
 
     def _bound(self, coefficients: Array, window: Window, places: Array) -> float:
         """Exact for rasters, of whose cells `places` has one each. Functions are searched."""
+        if isinstance(window, Sphere):
+            centres = (window.radius * unit_vectors(x._centres()) for x in self._rasters())
+            places = np.vstack([places, *(x[window.contains(x)] for x in centres)])
         values = self._terms(places, window) @ coefficients
         if self._stepped(window):
             return float(values.max()) + 1e-9
@@ -368,7 +394,7 @@ def log_field(function: Any, window: Window) -> LogField | None:
     with np.errstate(divide="ignore", invalid="ignore"):
         if isinstance(function, float):
             field = constant_field(window, np.log(function))
-        elif isinstance(function, Raster):
+        elif isinstance(function, Raster) and not isinstance(window, Sphere):
             field = constant_field(window, 0.0, (function._box, np.log(function._values)))
         elif isinstance(function, LogLinear):
             field = function.trend._log_field(np.array(function.coefficients), function.window)

@@ -19,8 +19,18 @@ from dppstat.support._tables import Printable, Printout
 class PerfectSample(Printable):
     """A pattern from coupling from the past, with the history of the run that gave it.
 
-    The run began `stopping_time` before time 0, and its upper and lower processes met
-    `coalescence_time` after it began. Times are in mean lifetimes. `dominating_intensity` is H.
+    Times are in mean lifetimes.
+
+    Attributes:
+        pattern: The points.
+        stopping_time: How long before time 0 the run began.
+        coalescence_time: How long after that its upper and lower processes met.
+        dominating_intensity: H, the birth rate that dominates the model.
+
+    Example:
+        >>> run = dpp.Gaussian(50, 0.04).perfect_sample(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> run.coalescence_time <= run.stopping_time
+        True
     """
 
     pattern: PointPattern

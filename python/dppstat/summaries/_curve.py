@@ -17,10 +17,20 @@ from dppstat.support._tables import Exportable, Printable, Printout
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve(Printable, Exportable):
-    """A summary's `values` at the distances `r`, and its values for a `poisson` process.
+    """An estimate of a summary, such as K.
 
-    A value is NaN where the estimator is undefined. `name` and `correction` say which it is, and
-    `between` holds the two types, if it is between types.
+    Attributes:
+        r: The distances.
+        values: The estimate at each, or NaN where it is undefined.
+        poisson: The values for random points.
+        name: Which summary it is.
+        correction: The edge correction.
+        between: The two types, if it is between types.
+
+    Example:
+        >>> curve = dpp.l_function(dpp.datasets.towns(), [2])
+        >>> (curve.values - curve.poisson).round(2)
+        array([-0.49])
     """
 
     r: Array
@@ -57,7 +67,16 @@ class Curve(Printable, Exportable):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curves(Printable, Exportable, Mapping[tuple[Any, Any], Curve]):
-    """A summary between all pairs of `types`, as a mapping: `curves["on", "off"]` is a `Curve`."""
+    """A summary between all pairs of types, as a mapping from each pair to its `Curve`.
+
+    Attributes:
+        types: The types, in order.
+
+    Example:
+        >>> curves = dpp.l_function(dpp.datasets.hamster(), [0.02], between="all")
+        >>> curves["dividing", "pyknotic"].values.round(3)
+        array([0.014])
+    """
 
     types: tuple[Any, ...]
     _curves: dict[tuple[Any, Any], Curve]

@@ -26,9 +26,17 @@ _MOST_ANGLES = 180
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DirectionalK(Printable, Exportable):
-    """K at the distances `r`, with a row of `values` for each of the `angles`.
+    """K in several directions, from `directional_k`. Angles are in radians.
 
-    Each row is from the pairs within `half_angle` of its direction. Angles are in radians.
+    Parameters:
+        r: The distances.
+        values: A row of K for each angle.
+        angles: The directions.
+        half_angle: How far from its direction a pair's line may lie.
+        correction: The edge correction.
+
+    Example:
+        >>> ax = dpp.directional_k(dpp.datasets.towns()).plot()
     """
 
     r: Array
@@ -77,11 +85,25 @@ def directional_k(
     intensity: Any = None,
     threads: int | None = None,
 ) -> DirectionalK:
-    """K of a planar pattern from the pairs whose line lies within `half_angle` of each direction.
+    """K of a planar pattern, from the pairs whose line lies near each of some directions.
 
-    `angles` are in radians, anticlockwise from the first axis. Each curve is scaled to estimate K
-    itself if the process is isotropic. `correction` is "translation" or "border", and `intensity`
-    is as in `k_function`.
+    Each curve is scaled to estimate K itself if the process is isotropic.
+
+    Parameters:
+        pattern: The points.
+        r: The distances.
+        correction: "translation" or "border".
+        angles: The directions, in radians anticlockwise from the first axis.
+        half_angle: How far from a direction a pair's line may lie.
+        intensity: As in `k_function`.
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `DirectionalK`.
+
+    Example:
+        >>> dpp.directional_k(dpp.datasets.towns(), [4, 8]).values.shape
+        (4, 2)
     """
     window = checked_pattern(pattern).window
     if not window.dim == len(window.low) == 2:

@@ -32,13 +32,25 @@ def k_function(
 ) -> Any:
     """Ripley's K: the mean number of other points within r of a point, over the intensity.
 
-    `correction` is "isotropic" (the default, up to three dimensions), "translation" or "border".
-    With `intensity`, a function of (n, d) points or its values at the pattern's, this is the
-    inhomogeneous K, and `renormalise` rescales it by |W| / Σ 1/ρ as spatstat does.
+    Random points in the plane have K = πr². Regular ones have less, and clustered ones more.
 
-    `between` is two types, as in `("on", "off")`, where None stands for all other types; or "all",
-    which gives `Curves` for every pair. `intensity` may then be a dict by type. A list or dict of
-    patterns is pooled, and `intensity` may then be a list with an entry for each.
+    Parameters:
+        pattern: A pattern, or a list or dict of them, which are pooled.
+        r: The distances. By default, up to a quarter of the window's shortest side.
+        correction: For the edge: "isotropic" (the default, up to three dimensions), "translation"
+            or "border".
+        intensity: For the inhomogeneous K: a function of (n, d) points, or its values at the
+            pattern's. It may be a dict by type, or a list by replicate.
+        renormalise: Whether to rescale the inhomogeneous K by |W| / Σ 1/ρ, as spatstat does.
+        between: Two types, as in `("on", "off")`, where None stands for all other types; or "all".
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Curve`, or with `between="all"` the `Curves` of every pair.
+
+    Example:
+        >>> dpp.k_function(dpp.datasets.towns(), [2, 5]).values.round(1)
+        array([ 7.2, 73.5])
     """
     return _curve("K", pattern, r, correction, threads, between, intensity, renormalise)
 
@@ -53,7 +65,27 @@ def l_function(
     between: Any = None,
     threads: int | None = None,
 ) -> Any:
-    """The radius of the ball of volume K(r): √(K/π) in the plane. Options are `k_function`'s."""
+    """The radius of the ball of volume K(r), which in the plane is √(K/π).
+
+    Random points have L(r) = r. Below that, points have fewer neighbours within r than chance would
+    give.
+
+    Parameters:
+        pattern: A pattern, or a list or dict of them, which are pooled.
+        r: The distances.
+        correction: As in `k_function`.
+        intensity: As in `k_function`.
+        renormalise: As in `k_function`.
+        between: As in `k_function`.
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Curve`, or with `between="all"` the `Curves` of every pair.
+
+    Example:
+        >>> dpp.l_function(dpp.datasets.towns(), [2, 5]).values.round(2)
+        array([1.51, 4.84])
+    """
     return _curve("L", pattern, r, correction, threads, between, intensity, renormalise)
 
 
@@ -68,10 +100,24 @@ def pair_correlation(
     between: Any = None,
     threads: int | None = None,
 ) -> Any:
-    """The pair correlation g, smoothed by an Epanechnikov kernel.
+    """The pair correlation g: how common pairs r apart are, relative to random points.
 
-    `half_width` defaults to 0.15 mean spacings. `correction` is "isotropic" (the default, up to
-    three dimensions) or "translation". The other options are `k_function`'s.
+    Parameters:
+        pattern: A pattern, or a list or dict of them, which are pooled.
+        r: The distances.
+        correction: "isotropic" (the default, up to three dimensions) or "translation".
+        half_width: That of the Epanechnikov kernel that smooths it. By default, 0.15 mean spacings.
+        intensity: As in `k_function`.
+        renormalise: As in `k_function`.
+        between: As in `k_function`.
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Curve`, or with `between="all"` the `Curves` of every pair.
+
+    Example:
+        >>> dpp.pair_correlation(dpp.datasets.towns(), [1, 5]).values.round(2)
+        array([0.23, 1.07])
     """
     return _curve(
         "pcf", pattern, r, correction, threads, between, intensity, renormalise, half_width
@@ -89,8 +135,21 @@ def g_function(
 ) -> Any:
     """The distribution function of the distance from a point to its nearest neighbour.
 
-    `correction` is "km" (Kaplan-Meier) or "border". With `intensity`, this is the inhomogeneous G
-    of van Lieshout (2011), always with the border correction. `between` is as in `k_function`.
+    Parameters:
+        pattern: A pattern, or a list or dict of them, which are pooled.
+        r: The distances.
+        correction: "km" (Kaplan-Meier) or "border".
+        intensity: For the inhomogeneous G of van Lieshout (2011), which always has the border
+            correction. It is given as in `k_function`.
+        between: As in `k_function`.
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Curve`, or with `between="all"` the `Curves` of every pair.
+
+    Example:
+        >>> dpp.g_function(dpp.datasets.towns(), [2, 4]).values.round(2)
+        array([0.25, 0.92])
     """
     return _curve("G", pattern, r, correction, threads, between, intensity, False)
 
@@ -104,9 +163,24 @@ def f_function(
     between: Any = None,
     threads: int | None = None,
 ) -> Any:
-    """The empty-space function, from about 16,000 evenly spread locations.
+    """The empty-space function: the share of the window that has a point within r.
 
-    The options are `g_function`'s. Between two types, it is that of the second.
+    It is estimated from about 16,000 evenly spread locations.
+
+    Parameters:
+        pattern: A pattern, or a list or dict of them, which are pooled.
+        r: The distances.
+        correction: As in `g_function`.
+        intensity: As in `g_function`.
+        between: As in `k_function`. Between two types, F is that of the second.
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Curve`, or with `between="all"` the `Curves` of every pair.
+
+    Example:
+        >>> dpp.f_function(dpp.datasets.towns(), [2, 4]).values.round(2)
+        array([0.48, 0.96])
     """
     return _curve("F", pattern, r, correction, threads, between, intensity, False)
 
@@ -120,7 +194,23 @@ def j_function(
     between: Any = None,
     threads: int | None = None,
 ) -> Any:
-    """J = (1 − G)/(1 − F): above 1 for regular patterns, and below 1 for clustered ones."""
+    """J = (1 − G)/(1 − F): above 1 for regular patterns, and below 1 for clustered ones.
+
+    Parameters:
+        pattern: A pattern, or a list or dict of them, which are pooled.
+        r: The distances.
+        correction: As in `g_function`.
+        intensity: As in `g_function`.
+        between: As in `k_function`.
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Curve`, or with `between="all"` the `Curves` of every pair.
+
+    Example:
+        >>> dpp.j_function(dpp.datasets.towns(), [1, 2]).values.round(1)
+        array([1.1, 1.4])
+    """
     return _curve("J", pattern, r, correction, threads, between, intensity, False)
 
 
@@ -134,8 +224,23 @@ def mark_correlation(
 ) -> Curve:
     """The mean product of the numeric marks of two points r apart, over the squared mean mark.
 
-    It is 1 if the marks are independent of position, and below 1 where neighbours are small. The
-    options are `pair_correlation`'s.
+    It is 1 if the marks are independent of position, and below 1 where neighbours are small.
+
+    Parameters:
+        pattern: A pattern with numeric marks, or a list or dict of them, which are pooled.
+        r: The distances.
+        correction: As in `pair_correlation`.
+        half_width: As in `pair_correlation`.
+        threads: How many threads to use. By default, OpenMP's current limit.
+
+    Returns:
+        A `Curve`.
+
+    Example:
+        >>> towns = dpp.datasets.towns()
+        >>> alike = dpp.PointPattern(towns.points, towns.window, np.full(69, 3.0))
+        >>> dpp.mark_correlation(alike, [5]).values.round(2)
+        array([1.])
     """
     return _curve("markcorr", pattern, r, correction, threads, half_width=half_width)
 

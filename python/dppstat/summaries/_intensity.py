@@ -120,9 +120,15 @@ _smoother = functools.lru_cache(maxsize=4)(Smoother)
 
 
 class KernelIntensity:
-    """A smoothed intensity. Call it on (n, d) points in the window.
+    """A smoothed intensity, from `kernel_intensity`. Call it on (n, d) points in the window.
 
-    `bandwidth` is the Gaussian's σ, and `pattern` the points that were smoothed.
+    Attributes:
+        pattern: The points that were smoothed.
+        bandwidth: The Gaussian's σ.
+
+    Example:
+        >>> round(dpp.kernel_intensity(dpp.datasets.japanese_pines()).bandwidth, 2)
+        1.14
     """
 
     pattern: PointPattern
@@ -190,8 +196,17 @@ class KernelIntensity:
 def kernel_intensity(pattern: PointPattern, bandwidth: float | None = None) -> KernelIntensity:
     """The intensity by a Gaussian kernel, divided by that kernel's mass within the window.
 
-    `bandwidth` is its σ. The default is Scott's rule: the points' standard deviation times
-    n^(−1/(d + 4)). The result serves as `intensity=` for summaries, and as a `trend=`.
+    Parameters:
+        pattern: The points.
+        bandwidth: The kernel's σ. The default is Scott's rule: the points' standard deviation times
+            n^(−1/(d + 4)).
+
+    Returns:
+        A `KernelIntensity`. It serves as `intensity=` for summaries, and as a `trend=`.
+
+    Example:
+        >>> dpp.kernel_intensity(dpp.datasets.japanese_pines())([(5, 5)]).round(1)
+        array([2.7])
     """
     window = checked_pattern(pattern).window
     if len(window.low) > 3:

@@ -52,14 +52,24 @@ class NearestNeighbours(Printable, Exportable):
 
 
 def nearest_neighbours(pattern: PointPattern, *, correction: str = "km") -> NearestNeighbours:
-    """The `distances` to nearest neighbours, the `regularity_index` and the `clark_evans` ratio.
+    """The distances to nearest neighbours, and two indices of regularity.
 
-    The index is the distances' `mean` over their `std`: about 1.91 for random points in the plane.
-    The ratio is their mean over that for random points, so 1 for those. Regular points have more.
+    The `regularity_index` is the distances' `mean` over their `std`: about 1.91 for random points
+    in the plane. The `clark_evans` ratio is their mean over that for random points. Regular points
+    have more of both.
 
-    A point that is nearer the edge than its neighbour may have a nearer one outside. With
-    `correction="km"`, its distance counts as known only to exceed that to the edge, and the moments
-    are those of the Kaplan-Meier estimate. "none" takes the distances as they are.
+    Parameters:
+        pattern: The points.
+        correction: A point that is nearer the edge than its neighbour may have a nearer one
+            outside. With "km", its distance is known only to exceed that to the edge, and the
+            moments are those of the Kaplan-Meier estimate. "none" takes the distances as they are.
+
+    Returns:
+        A result with the `distances`, `mean`, `std`, `regularity_index` and `clark_evans`.
+
+    Example:
+        >>> round(dpp.nearest_neighbours(dpp.datasets.towns()).clark_evans, 2)
+        1.18
     """
     window, count = checked_pattern(pattern).window, len(pattern)
     _checks.choice("correction", correction, INDEX_CORRECTIONS)

@@ -27,17 +27,22 @@ _BLOCK_ENTRIES = 2**20
 
 
 def structure_factor(pattern: Patterns, k: ArrayLike | None = None) -> Curve:
-    """The structure factor S of a pattern in a Box: 1 for random points, and low at small k for
-    regular ones.
+    """The structure factor S: 1 for random points, and low at small k for regular ones.
 
     It is the mean of |Σ exp(−2πi k·x)|²/n over the waves that fit the box, in shells about the
-    sizes `k`, in cycles per unit length. A shell ends midway to the next k, and is NaN if it holds
-    no wave. By default k runs up to 2.5 cycles to a mean spacing, or over about 130,000 waves. A
-    list or dict of patterns is pooled. The result is a `Curve`, whose `r` holds k.
+    sizes k. A shell ends midway to the next k, and is NaN if it holds no wave.
 
-    >>> points = Ginibre.most_repulsive(400).sample(Box((0, 1), (0, 1)), rng=0)
-    >>> bool(structure_factor(points).values[0] < 0.2)
-    True
+    Parameters:
+        pattern: A pattern in a `Box`, or a list or dict of them, which are pooled.
+        k: The sizes, in cycles per unit length. By default they run up to 2.5 cycles to a mean
+            spacing, or over about 130,000 waves.
+
+    Returns:
+        A `Curve`, whose `r` holds k.
+
+    Example:
+        >>> dpp.structure_factor(dpp.datasets.towns(), [0.05, 0.1, 0.15]).values.round(1)
+        array([0.6, 0.8, 0.7])
     """
     patterns = _boxed(pattern)
     sizes = _default_sizes(patterns) if k is None else checked_radii(k, "k")

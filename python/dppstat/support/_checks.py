@@ -22,7 +22,13 @@ MAX_DIM = 12
 
 
 class DoubtfulResultWarning(UserWarning):
-    """A result was returned, but there is a reason to doubt it."""
+    """A result was returned, but there is a reason to doubt it.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=dpp.DoubtfulResultWarning):
+        ...     fit = dpp.fit(dpp.datasets.hamster(), dpp.Gaussian)  # raises if in doubt
+    """
 
 
 def real(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:

@@ -25,7 +25,12 @@ _thread_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("thre
 def build_info() -> dict[str, Any]:
     """The version, the FFT library, the instruction set and the number of threads in use.
 
-    `fft` is "FFTW", or "Eigen" if FFTW was missing when the package was built.
+    Returns:
+        A dict. Its "fft" is "FFTW", or "Eigen" if FFTW was missing when the package was built.
+
+    Example:
+        >>> list(dpp.build_info())
+        ['version', 'fft', 'instruction_set', 'threads']
     """
     return {
         "version": __version__,
@@ -81,7 +86,15 @@ def fits_in_memory(size: float) -> bool:
 
 
 class TooLargeError(MemoryError, ValueError):
-    """A request was refused before it started, because it would not fit this machine."""
+    """A request was refused before it started, because it would not fit this machine.
+
+    Example:
+        >>> try:
+        ...     dpp.Poisson(1e12).sample(dpp.Box((0, 1), (0, 1)))
+        ... except dpp.TooLargeError:
+        ...     print("check the units")
+        check the units
+    """
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:

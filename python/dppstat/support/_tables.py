@@ -61,12 +61,30 @@ class Exportable:
         raise NotImplementedError
 
     def to_csv(self, path: FilePath) -> None:
-        """Write UTF-8 CSV, atomically. Text that a spreadsheet would run gets a `'` first."""
+        """Write UTF-8 CSV, atomically. Text that a spreadsheet would run gets a `'` first.
+
+        Parameters:
+            path: The file's name.
+
+        Example:
+            >>> dpp.datasets.towns().to_csv("towns.csv")
+        """
         with atomic_write(path) as file:
             write_csv(file, self._columns())
 
     def to_frame(self, library: str = "pandas") -> Any:
-        """A data frame of "pandas" or "polars", which must be installed."""
+        """The result as a table.
+
+        Parameters:
+            library: "pandas" or "polars", which must be installed.
+
+        Returns:
+            A data frame.
+
+        Example:
+            >>> dpp.datasets.towns().to_frame().shape
+            (69, 2)
+        """
         if _checks.choice("library", library, ["pandas", "polars"]) == "polars":
             import polars
 

@@ -38,11 +38,22 @@ _CUTS = 128
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CovariateResiduals(Printable, Exportable):
-    """The `observed` number of points less the expected, where the `covariate` is at most each of
-    its `values`, or has each of those levels.
+    """The points less the expected number, along a covariate, from `Fit.residuals`.
 
-    All of a curve stays between `lower` and `upper` with the probability `level`, if the model is
-    right. `p_value` is that of the extreme rank length among `n_sim` simulations.
+    Attributes:
+        covariate: Its name.
+        values: Its values, or its levels.
+        observed: The residual where it is at most each value, or has each level.
+        lower: The band's lower edge. All of a curve stays in the band with the chance `level`, if
+            the model is right.
+        upper: Its upper edge.
+        p_value: That of the extreme rank length.
+        level: The band's coverage.
+        n_sim: The number of simulations.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+        >>> ax = fit.residuals("x", n_sim=99, rng=0).plot()
     """
 
     covariate: str

@@ -83,30 +83,46 @@ def envelope(
     progress: bool | None = None,
     executor: Any = None,
 ) -> Envelope:
-    """Test a pattern against a fit, a model, or a simulator that maps a Generator to a pattern.
+    """Test whether a pattern could have come from a model, by comparing it with simulations.
 
-    `statistic` is "K", "L", "pcf", "F", "G", "J" or "markcorr"; "S", the `structure_factor`, for
-    which `r` holds the frequencies; "regularity_index" or "clark_evans", as in
-    `nearest_neighbours`; a function from a pattern to a `Curve` or an array;
-    or a list of these, combined in one test. `kind` is as in `global_envelope`.
-    `n_sim` defaults to 2499, and to 199 with `refit`.
+    A simulation whose curve is undefined, as with fewer than two points, is replaced.
 
-    `between` is as in `k_function`. It and `inhomogeneous` serve the named summaries, and not
-    your own functions. For a marked pattern, `model` may be "labelling" (the marks
-    are permuted) or "independence" (the types are shifted around a box). A list or dict of
-    patterns is tested by its pooled curves. With `inhomogeneous=True`, each pattern's intensity is
-    estimated as the data's was: by the fit's trend, or else by `kernel_intensity`. It may also be
-    a kernel intensity, for its bandwidth, or a known intensity function.
+    Parameters:
+        pattern: A pattern, or a list or dict of them, whose curves are pooled.
+        model: A fit, a model, or a function from a Generator to a pattern. For a marked pattern, it
+            may be "labelling" (the marks are permuted) or "independence" (the types are shifted
+            around a box).
+        statistic: "K", "L", "pcf", "F", "G", "J" or "markcorr"; "S", the `structure_factor`;
+            "regularity_index" or "clark_evans", as in `nearest_neighbours`; a function from a
+            pattern to a `Curve` or an array; or a list of these, combined in one test.
+        n_sim: The number of simulations. By default 2499, or 199 with `refit`.
+        kind: As in `global_envelope`.
+        level: The share of the model's curves that stay wholly inside.
+        r: The distances, or for "S" the frequencies.
+        correction: The summaries' edge correction.
+        between: As in `k_function`. It serves the named summaries, and not your own functions.
+        inhomogeneous: With True, each pattern's intensity is estimated as the data's was: by the
+            fit's trend, or else by `kernel_intensity`. It may also be a kernel intensity, for its
+            bandwidth, or a known intensity function. It too serves the named summaries alone.
+        refit: A model fitted to the same data is tested leniently. True corrects that by the
+            two-stage test of Baddeley et al. (2017).
+        n_refit: How many patterns from the fit are then fitted and tested in turn. The data's
+            p-value is ranked among theirs.
+        edge: As in `Model.sample`. By default a fit's own, and otherwise "periodic".
+        rounding: With "auto", simulations are rounded to the data's grid, if they lie on one that
+            is coarse enough to matter. It may also be the grid's step, or None.
+        rng: A seed or a NumPy Generator.
+        threads: How many threads to use. By default, OpenMP's current limit.
+        progress: Whether to show a bar. By default, on a terminal or in a notebook.
+        executor: A `concurrent.futures` executor or a Dask client, on which to run the work.
 
-    A model fitted to the same data is tested conservatively. `refit=True` corrects that by the
-    two-stage test of Baddeley et al. (2017): `n_refit` patterns from the fit are each fitted and
-    tested in turn, and the data's p-value is ranked among theirs.
+    Returns:
+        An `Envelope`, with its `p_value` and `plot`.
 
-    `edge` is as in `sample`: by default a fit's own, and otherwise "periodic".
-
-    A simulation whose curve is undefined, as with fewer than two points, is replaced. If the
-    coordinates lie on a grid that is coarse enough to matter, the simulations are rounded to it;
-    `rounding` can also give the grid's step, or be None.
+    Example:
+        >>> towns = dpp.datasets.towns()
+        >>> dpp.envelope(towns, dpp.fit(towns, dpp.Gaussian), n_sim=199, rng=0).p_value > 0.05
+        True
     """
     data, refit = Data.of(pattern), _checks.flag("refit", refit)
     n_sim = _checks.integer("n_sim", (199 if refit else 2499) if n_sim is None else n_sim)

@@ -42,13 +42,32 @@ def group_test(
 ) -> SimulationTest:
     """Test whether groups of patterns share a summary, by permuting the patterns' residuals.
 
-    `groups` maps each name to a list or dict of patterns. The statistic is the squared difference
-    of two groups' pooled curves over its variance, averaged over r and summed over the pairs of
-    groups. "K", "L" and "pcf" do not depend on the intensity; "F", "G" and "J" do.
+    The statistic is the squared difference of two groups' pooled curves over its variance, averaged
+    over r and summed over the pairs of groups.
 
     Groups with unequal numbers of points to a pattern are compared only at the radii where each
     expects 10 pairs or neighbours. If their windows differ in size, the radii stay below half the
     shortest side, and K and g are compared up to a factor. The result says how many radii are left.
+
+    Parameters:
+        groups: A dict from each group's name to a list or dict of patterns.
+        statistic: "K", "L" or "pcf", which do not depend on the intensity; or "F", "G" or "J",
+            which do.
+        n_sim: The number of permutations.
+        r: The distances.
+        correction: The summary's edge correction.
+        between: As in `k_function`.
+        rng: A seed or a NumPy Generator.
+
+    Returns:
+        A `SimulationTest`.
+
+    Example:
+        >>> square = dpp.Box((0, 1), (0, 1))
+        >>> random = dpp.Poisson(200).sample(square, 6, rng=0)
+        >>> regular = dpp.Jinc(200).sample(square, 6, rng=1)
+        >>> dpp.group_test({"random": random, "regular": regular}, rng=0).p_value < 0.05
+        True
     """
     name = summary_name("statistic", statistic, ("K", "L", "pcf", "F", "G", "J"))
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)

@@ -36,13 +36,32 @@ _BLIND = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Envelope(Printable, Exportable):
-    """An `observed` curve at the radii `r`, between the `lower` and `upper` envelope, or not.
+    """A curve and the band of its simulations, from `envelope` or `global_envelope`.
 
-    `central` is the mean of the `n_sim` simulations. `p_value` is None for a pointwise envelope.
-    `p_interval` is the rank test's range of p-values, or else the range that ties leave. In a
-    combined test the curves follow one another, and `statistic` names that of each entry.
-    `dropped` holds the radii at which some curve was undefined, and `replaced` counts the
-    simulations that were drawn again because theirs was undefined throughout; `notes` says both.
+    In a combined test, the curves follow one another.
+
+    Attributes:
+        r: The distances.
+        observed: The data's curve.
+        lower: The band's lower edge.
+        upper: Its upper edge.
+        central: The mean of the simulations.
+        statistic: The name of each entry's curve.
+        p_value: That of the test, or None for a pointwise envelope.
+        p_interval: The rank test's range of p-values, or else the range that ties leave.
+        kind: How the curves were ordered.
+        level: The band's coverage.
+        n_sim: The number of simulations.
+        dropped: The distances at which some curve was undefined.
+        replaced: How many simulations were drawn again because their curve was undefined
+            throughout.
+        notes: Both of those, in words.
+
+    Example:
+        >>> oaks = dpp.datasets.white_oak()
+        >>> test = dpp.envelope(oaks, dpp.Poisson(oaks.intensity), n_sim=199, rng=0)
+        >>> print(test.p_value < 0.05, test.outside.any())
+        True True
     """
 
     r: Array
@@ -69,10 +88,19 @@ class Envelope(Printable, Exportable):
     def plot(
         self, ax: Axes | None = None, *, statistic: str | None = None, model: Any = None
     ) -> Any:
-        """Draw the envelope; L as L(r) − r.
+        """Draw the envelope, with L as L(r) − r.
 
-        A combined test is drawn on a list of Axes, one to a curve, unless `statistic` picks one.
-        With a `model` or its fit, the panels of F, G, J and S also show its true curve.
+        Parameters:
+            ax: An Axes, or for a combined test a list with one to a curve. By default, a new
+                figure's.
+            statistic: One curve of a combined test.
+            model: A model or its fit, whose true curve is added to the panels of F, G, J and S.
+
+        Returns:
+            The Axes, or their list.
+
+        Example:
+            >>> ax = dpp.envelope(dpp.datasets.towns(), dpp.Poisson(0.043), n_sim=99, rng=0).plot()
         """
         names = list(dict.fromkeys(self.statistic.tolist()))
         if statistic is not None:
@@ -258,10 +286,24 @@ def global_envelope(
     *,
     r: ArrayLike | None = None,
 ) -> Envelope:
-    """The two-sided envelope test of any curve among `simulated` ones, which are (n_sim, n_r).
+    """The two-sided envelope test of any curve among simulated ones.
 
-    `kind` is "erl" (extreme rank length), "rank", "area" or "pointwise". `r` labels the columns.
     Columns where some curve is NaN or infinite are dropped.
+
+    Parameters:
+        observed: The data's n_r values.
+        simulated: The (n_sim, n_r) values under the null.
+        kind: "erl" (extreme rank length), "rank", "area" or "pointwise".
+        level: The band's coverage.
+        r: Labels for the columns.
+
+    Returns:
+        An `Envelope`.
+
+    Example:
+        >>> noise = np.random.default_rng(0).normal(size=(99, 10))
+        >>> dpp.global_envelope(np.full(10, 5.0), noise).p_value
+        0.01
     """
     first, others = _checks.floats("observed", observed), _checks.floats("simulated", simulated)
     if first.ndim != 1 or others.ndim != 2 or others.shape[1] != len(first) or len(first) == 0:

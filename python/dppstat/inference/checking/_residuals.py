@@ -25,10 +25,19 @@ from dppstat.support._tables import Printable, Printout
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SmoothedResiduals(Printable):
-    """The kernel intensity of a `pattern` less the fitted one, smoothed alike with the `bandwidth`.
+    """A pattern's kernel intensity less the fitted one, smoothed alike, from `Fit.residuals`.
 
-    Call it on (n, d) points. It is positive where the fit expects too few. `total` is the number
-    of points less the expected number.
+    Call it on (n, d) points. It is positive where the fit expects too few.
+
+    Attributes:
+        pattern: The data.
+        bandwidth: The Gaussian's σ.
+        total: The number of points less the expected number.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+        >>> fit.residuals()([(4, 5)]).round(1)
+        array([0.5])
     """
 
     pattern: PointPattern

@@ -30,9 +30,19 @@ _RESOLUTION = 1e-3  # of a likelihood ratio; smaller ones are the optimiser's no
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SimulationTest(Printable):
-    """A test's `statistic` among its `simulated` values, of which large ones reject.
+    """The result of a test by simulation or permutation, with its `p_value`.
 
-    `fits` are those to the data, with the null model's first.
+    Attributes:
+        name: What was tested.
+        statistic: The data's value. Large ones reject.
+        simulated: The values under the null.
+        fits: Those to the data, with the null model's first.
+
+    Example:
+        >>> towns = dpp.datasets.towns()
+        >>> test = dpp.likelihood_ratio_test(towns, dpp.Poisson, dpp.Gaussian, n_sim=19, rng=0)
+        >>> round(test.statistic, 1), len(test.simulated)
+        (11.5, 19)
     """
 
     name: str
@@ -89,13 +99,33 @@ def likelihood_ratio_test(
 ) -> SimulationTest:
     """Test one family or trend against another by twice the gain in log-likelihood.
 
-    Each is an entry as in `compare`: a family, or a tuple such as `(Matern, {"nu": 2})` or
-    `(Gaussian, Polynomial(2))`. `trend` serves those without their own, and both share one `edge`.
-    Both are fitted again to `n_sim` simulations of the fitted null, so they need not be nested, nor
-    the null be inside its range. `rounding` is as in `envelope`. The patterns may be replicates.
+    Both are fitted again to simulations of the fitted null. So they need not be nested, nor the
+    null be inside its range.
 
-    With `anisotropic=True`, the null `(Gaussian, {"ratio": 1})` against `Gaussian` tests isotropy.
-    With `by_type=True`, the null `(Gaussian, {"coherence": 0})` tests the types' independence.
+    Parameters:
+        pattern: A pattern, or a list or dict of replicates.
+        null: An entry as in `compare`: a family, or a tuple such as `(Matern, {"nu": 2})` or
+            `(Gaussian, Polynomial(2))`.
+        alternative: Another such entry.
+        n_sim: The number of simulations.
+        trend: That of an entry that has none of its own.
+        edge: As in `fit`, for both.
+        anisotropic: As in `fit`. The null `(Gaussian, {"ratio": 1})` then tests isotropy.
+        by_type: As in `fit`. The null `(Gaussian, {"coherence": 0})` then tests the types'
+            independence.
+        rounding: As in `envelope`.
+        rng: A seed or a NumPy Generator.
+        threads: How many threads to use. By default, OpenMP's current limit.
+        progress: Whether to show a bar. By default, on a terminal or in a notebook.
+        executor: A `concurrent.futures` executor or a Dask client, on which to run the work.
+
+    Returns:
+        A `SimulationTest`.
+
+    Example:
+        >>> towns = dpp.datasets.towns()
+        >>> dpp.likelihood_ratio_test(towns, dpp.Poisson, dpp.Gaussian, n_sim=19, rng=0).p_value
+        0.05
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
     data = Data.of(pattern)
@@ -145,7 +175,25 @@ def random_labelling_test(
 
     Each type is then a thinning, with the same `alpha` as the whole. The statistic is the product
     over types of |α̂ − α̂_type|, with any shape parameter held at its estimate for the whole.
-    `rounding` is as in `envelope`.
+
+    Parameters:
+        pattern: The points, marked by type.
+        family: The DPP's family.
+        n_sim: The number of simulations.
+        method: As in `fit`.
+        rounding: As in `envelope`.
+        rng: A seed or a NumPy Generator.
+        threads: How many threads to use. By default, OpenMP's current limit.
+        progress: Whether to show a bar. By default, on a terminal or in a notebook.
+        executor: A `concurrent.futures` executor or a Dask client, on which to run the work.
+
+    Returns:
+        A `SimulationTest`.
+
+    Example:
+        >>> cells = dpp.datasets.hamster()
+        >>> dpp.random_labelling_test(cells, dpp.Gaussian, n_sim=19, rng=0).p_value > 0.05
+        True
     """
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
     data = Data.of(checked_pattern(pattern))

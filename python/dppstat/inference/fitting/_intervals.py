@@ -103,7 +103,18 @@ def crossing(function: Callable[[float], float], tried: Sequence[float], toleran
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Printable, Exportable):
-    """The `estimates` of each parameter from simulations of a fit, whose own are `params`."""
+    """Estimates from simulations of a fit, by `Fit.bootstrap`.
+
+    Attributes:
+        params: The fit's own estimates.
+        estimates: For each parameter, those from the simulations.
+        level: The coverage of `intervals`.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.hamster(), dpp.Gaussian, "contrast")
+        >>> fit.bootstrap(19, rng=0).estimates["alpha"].shape
+        (19,)
+    """
 
     params: dict[str, float]
     estimates: dict[str, Array]

@@ -36,13 +36,27 @@ from dppstat.support._warnings import doubt
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Printable, Exportable):
-    """A `model` fitted to a `pattern`.
+    """A model fitted to a pattern, from `fit`.
 
-    `params` and `std_errors` are by name; an error is NaN where the parameter is fixed or on a
-    bound, or the method gives none. `objective` is the minimised contrast or negative
-    log-likelihood, and `n_params` the number estimated. `at_bound` says whether an estimate is at
-    an end of its range, and `notes` says what that means and what else to know. `to_frame` and
-    `to_csv` give the estimates with their errors, 95% intervals and p-values.
+    Print it for a table. `to_frame` and `to_csv` give the estimates with their errors, 95%
+    intervals and p-values.
+
+    Attributes:
+        model: The fitted model, which can be simulated.
+        pattern: The data.
+        params: The estimates, by name.
+        std_errors: Their standard errors. One is NaN where the parameter is fixed or on a bound, or
+            the method gives none.
+        objective: The minimised contrast or negative log-likelihood.
+        n_params: The number of parameters that were estimated.
+        converged: Whether the search ended properly.
+        at_bound: Whether an estimate is at an end of its range.
+        notes: What that means, and what else to know.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.towns(), dpp.Gaussian)
+        >>> round(fit.model.alpha, 1), round(fit.aic, 1), fit.at_bound
+        (2.7, 564.3, False)
     """
 
     model: Model
@@ -100,23 +114,58 @@ class Fit(Printable, Exportable):
 
         Where the existence bound held a trend back, it is the unconstrained estimate. For a group's
         parameter, the quantile is Student's, by the number of the group's patterns.
+
+        Parameters:
+            name: The parameter.
+            level: The coverage.
+
+        Returns:
+            The lower and upper ends.
+
+        Example:
+            >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+            >>> np.round(fit.wald_interval("trend[x]"), 2)
+            array([-0.17,  0.31])
         """
         return self._wald.combination({name: 1}, "", level).interval
 
     def wald_test(self, *terms: str) -> WaldTest:
-        """Test that these terms of the trend, or by default all but the constant, have no effect.
+        """Test that some terms of the trend have no effect.
 
-        A term is a name such as "slope" or "trend[slope]", which stands for every type's, or a
-        whole one such as "trend[oak][slope]". That of a categorical covariate stands for all its
-        levels. Where the existence bound held the trend back, the unconstrained estimate is tested.
+        Where the existence bound held the trend back, the unconstrained estimate is tested.
+
+        Parameters:
+            *terms: By default, all but the constant. A term is a name such as "slope" or
+                "trend[slope]", which stands for every type's, or a whole one such as
+                "trend[oak][slope]". That of a categorical covariate stands for all its levels.
+
+        Returns:
+            A `WaldTest`.
+
+        Example:
+            >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+            >>> round(fit.wald_test("y").p_value, 2)
+            0.69
         """
         return self._wald.test(terms)
 
     def difference(self, first: str, second: str, level: float = 0.95) -> Difference:
-        """One estimate less another, with its `estimate`, `std_error`, `interval` and `p_value`.
+        """One estimate less another, with its interval and p-value.
 
-        Between groups, as in `difference("alpha[ill]", "alpha[control]")`, it allows for variation
-        between the patterns of a group.
+        Between groups, it allows for variation between the patterns of a group.
+
+        Parameters:
+            first: A parameter's name, such as "alpha[ill]".
+            second: The one to subtract, such as "alpha[control]".
+            level: The coverage of the interval.
+
+        Returns:
+            A `Difference`.
+
+        Example:
+            >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+            >>> round(fit.difference("trend[x]", "trend[y]").estimate, 2)
+            0.02
         """
         if first == second:
             raise ValueError(f"first and second are both {first!r}; name two parameters")
@@ -134,13 +183,22 @@ class Fit(Printable, Exportable):
     def plot(self, ax: Any = None, *, statistic: str = "pcf", **style: Any) -> list[Axes]:
         """Draw the fitted intensity under the points, and the fitted g beside its estimate.
 
-        `ax` holds an Axes for each panel. There is one map, or one for each type that has a trend;
-        and none for replicates, or beyond two dimensions. There is one panel of g, or one for each
-        group if there are types too. A Monte Carlo fit, or any of `PairwiseGibbs`, has a last panel
-        of its interaction. `style` goes to the maps. Returns the list of Axes.
+        There is one map, or one for each type that has a trend; and none for replicates, or beyond
+        two dimensions. There is one panel of g, or one for each group if there are types too. A
+        Monte Carlo fit, or any of `PairwiseGibbs`, has a last panel of its interaction.
 
-        With `statistic` "F", "G", "J" or "S", for the structure factor, there is one panel of that
-        estimate beside the true curve of the model, which must be stationary.
+        Parameters:
+            ax: An Axes for each panel. By default, a new figure's.
+            statistic: With "F", "G", "J" or "S" (the structure factor), there is one panel of that
+                estimate beside the true curve of the model, which must be stationary.
+            **style: Matplotlib's options for the maps.
+
+        Returns:
+            The list of Axes.
+
+        Example:
+            >>> len(dpp.fit(dpp.datasets.towns(), dpp.Gaussian).plot())
+            2
         """
         if _checks.choice("statistic", statistic, ("pcf", *TRUE_CURVES)) != "pcf":
             return [plot_true_curve(self, statistic, ax, style)]
@@ -158,14 +216,30 @@ class Fit(Printable, Exportable):
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Any:
-        """The points less the fitted intensity: `SmoothedResiduals`, with `kernel_intensity`'s
-        `bandwidth`. For replicates, a dict of them.
+        """The points less the fitted intensity: smoothed as a map, or summed along a covariate.
 
-        With a `covariate`, `CovariateResiduals`: summed up to each of its values, or over each of
-        its levels, with a global band from `n_sim` simulations of the fit (499 by default). It is
-        a coordinate such as "x", the name of one of the trend's, a `Raster` or a function; or a
-        dict that names one, which may be a dict by replicate. Replicates are summed. So are the
-        types of a fit by type, unless `of_type` picks one.
+        Parameters:
+            covariate: A coordinate such as "x", the name of one of the trend's, a `Raster` or a
+                function; or a dict that names one, which may be a dict by replicate. The residuals
+                are summed up to each of its values, or over each of its levels, and over
+                replicates.
+            bandwidth: For the map, as in `kernel_intensity`.
+            of_type: One type of a fit by type. By default they are summed.
+            n_sim: The number of simulations of the fit for a covariate's global band, by default
+                499.
+            level: The coverage of that band.
+            rng: A seed or a NumPy Generator.
+            threads: How many threads to use. By default, OpenMP's current limit.
+            progress: Whether to show a bar. By default, on a terminal or in a notebook.
+
+        Returns:
+            `SmoothedResiduals`, or for replicates a dict of them. With a covariate,
+            `CovariateResiduals`.
+
+        Example:
+            >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+            >>> fit.residuals("x", n_sim=199, rng=0).p_value < 0.05
+            True
         """
         level = _checks.probability("level", level)
         fitted = FittedIntensity(self._data, self._models, self._spec, self.params, of_type)
@@ -187,6 +261,18 @@ class Fit(Printable, Exportable):
 
         That includes the intensity, unless it is fixed. The interval stops where the family does,
         and starts at 0 if the Poisson limit is not ruled out. It takes a group's patterns as alike.
+
+        Parameters:
+            name: The parameter.
+            level: The coverage.
+
+        Returns:
+            The lower and upper ends.
+
+        Example:
+            >>> fit = dpp.fit(dpp.datasets.hamster(), dpp.Gaussian)
+            >>> np.round(fit.profile_interval("alpha"), 3)
+            array([0.012, 0.023])
         """
         if self.method != "likelihood":
             raise ValueError("a profile needs a likelihood fit; use bootstrap()")
@@ -223,7 +309,25 @@ class Fit(Printable, Exportable):
         progress: bool | None = None,
         executor: Any = None,
     ) -> _intervals.Bootstrap:
-        """Simulate the fitted model `n_sim` times, and fit each pattern in the same way."""
+        """Simulate the fitted model, and fit each pattern in the same way.
+
+        Parameters:
+            n_sim: The number of simulations.
+            level: The coverage of the intervals.
+            rng: A seed or a NumPy Generator.
+            threads: How many threads to use. By default, OpenMP's current limit.
+            progress: Whether to show a bar. By default, on a terminal or in a notebook.
+            executor: A `concurrent.futures` executor or a Dask client, on which to run the work.
+
+        Returns:
+            A `Bootstrap`.
+
+        Example:
+            >>> fit = dpp.fit(dpp.datasets.hamster(), dpp.Gaussian, "contrast")
+            >>> low, high = fit.bootstrap(39, rng=0).intervals["alpha"]
+            >>> low < fit.params["alpha"] < high
+            True
+        """
         level = _checks.probability("level", level)
         kept = self._keeping_knots()
         fits = self._simulation(rng).apply(
@@ -325,6 +429,11 @@ class ReplicatedFit(Fit):
     """A fit to replicates. Its `pattern` and `model` are dicts, by the patterns' keys or places.
 
     `params` holds the shared parameters, and then each pattern's own, as in "intensity[0]".
+
+    Example:
+        >>> plots = dpp.Gaussian(100, 0.04).sample(dpp.Box((0, 1), (0, 1)), size=2, rng=0)
+        >>> list(dpp.fit(plots, dpp.Gaussian).params)
+        ['alpha', 'intensity[0]', 'intensity[1]']
     """
 
     model: dict[Any, Model]  # type: ignore[assignment]

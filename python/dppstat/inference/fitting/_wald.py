@@ -22,9 +22,16 @@ from dppstat.support._tables import Exportable, Printable, Printout
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Covariance(Printable, Exportable):
-    """The covariance `matrix` of the estimates with these `names`.
+    """The covariance of a fit's estimates. NumPy takes it as its matrix.
 
-    NumPy takes it as that matrix, and `covariance["trend[x]", "trend[y]"]` is one entry.
+    Attributes:
+        names: The parameters, in order.
+        matrix: Their covariances.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+        >>> print(round(fit.covariance["trend[x]", "trend[x]"], 3))
+        0.015
     """
 
     names: tuple[str, ...]
@@ -59,7 +66,19 @@ class Covariance(Printable, Exportable):
 
 @dataclass(frozen=True, repr=False)
 class WaldTest(Printable):
-    """The test that the coefficients `names` are all 0: its χ² `statistic`, `df` and `p_value`."""
+    """The test that some coefficients are all 0, from `Fit.wald_test`.
+
+    Attributes:
+        names: The coefficients.
+        statistic: The χ² statistic.
+        df: Its degrees of freedom.
+        p_value: The chance of one so large, if they are 0.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+        >>> fit.wald_test().names
+        ('trend[x]', 'trend[y]')
+    """
 
     names: tuple[str, ...]
     statistic: float
@@ -73,8 +92,23 @@ class WaldTest(Printable):
 
 @dataclass(frozen=True, repr=False)
 class Difference(Printable, Exportable):
-    """The `estimate` of the difference `name`, its `std_error`, its `interval` at the `level`, and
-    the `p_value` of no difference. They rest on Student's t with `df` degrees of freedom.
+    """One estimate less another, from `Fit.difference`.
+
+    Attributes:
+        name: Which they are.
+        estimate: The difference.
+        std_error: Its standard error.
+        interval: Its interval at the `level`.
+        p_value: That of no difference.
+        df: The degrees of freedom of Student's t, on which those two rest.
+        level: The interval's coverage.
+        notes: Any reasons for doubt.
+
+    Example:
+        >>> plots = dpp.Gaussian(100, 0.04).sample(dpp.Box((0, 1), (0, 1)), size=6, rng=0)
+        >>> fit = dpp.fit(plots, dpp.Gaussian, groups=["a", "b"] * 3)
+        >>> fit.difference("alpha[a]", "alpha[b]").name
+        'alpha[a] − alpha[b]'
     """
 
     name: str

@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from dppstat.geometry._cells import clipped_cells, raster_edges
-from dppstat.geometry._raster import Raster
+from dppstat.geometry._raster import Raster, check_rasters
 from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.likelihood.window._nodes import Rule
@@ -30,8 +30,7 @@ class Samples:
     """About `count` `places` in the window, and the `areas` that they stand for."""
 
     def __init__(self, window: Window, count: float, rasters: tuple[Raster, ...]) -> None:
-        if rasters and len(window.low) != 2:
-            raise ValueError(f"a Raster is planar, and {window} is not")
+        check_rasters(rasters, window)
         self._window = window
         if isinstance(window, Sphere):
             self.places, self.areas = ring_cells(window, math.sqrt(window.volume / count))

@@ -22,13 +22,23 @@ from dppstat.support._search_axes import Axis
 
 
 class ShotNoiseCox(ClusterModel):
-    """Clusters around the points of any stationary model, the `parents`.
+    """Clusters around the points of any stationary model.
 
-    `offspring` is "normal", with the standard deviation `cluster_scale` on each axis; "uniform" in
-    a ball of that radius; or "cauchy" of that scale. For the generalised process, each cluster's
-    mean size is gamma with the coefficient of variation `size_cv`, and its scale is lognormal with
-    `scale_cv`. To fit it, give `fixed={"parents": ...}` a model, `Poisson`, or a family such as
-    `Jinc` whose most repulsive member is meant.
+    To fit it, give `fixed={"parents": ...}` a model, `Poisson`, or a family such as `Jinc` whose
+    most repulsive member is meant.
+
+    Parameters:
+        parents: The model of the centres.
+        cluster_size: The mean number of points in a cluster.
+        cluster_scale: The scale of the `offspring`.
+        size_cv: The coefficient of variation of the clusters' mean sizes, which are gamma.
+        scale_cv: That of their scales, which are lognormal.
+        offspring: "normal", with the standard deviation `cluster_scale` on each axis; "uniform" in
+            a ball of that radius; or "cauchy" of that scale.
+
+    Example:
+        >>> dpp.ShotNoiseCox(dpp.Jinc(20), 10, 0.03, offspring="uniform").intensity
+        200.0
     """
 
     parents: Any
@@ -109,7 +119,18 @@ class _Thomas(ClusterModel):
 
 
 class Thomas(_Thomas):
-    """Gaussian clusters around Poisson parents. `cluster_scale` is the standard deviation."""
+    """Gaussian clusters around Poisson parents.
+
+    Parameters:
+        parent_intensity: The mean number of clusters in a unit of area.
+        cluster_size: The mean number of points in a cluster.
+        cluster_scale: The standard deviation of a point about its centre, on each axis.
+        dim: The dimension of the space.
+
+    Example:
+        >>> dpp.Thomas(parent_intensity=20, cluster_size=10, cluster_scale=0.03).intensity
+        200.0
+    """
 
     parent_intensity: float
     cluster_size: float
@@ -179,7 +200,19 @@ def _parent_bound(intensity: float, dim: int) -> float:
 
 
 class GaussianDPPThomas(_DppThomas):
-    """Gaussian clusters around a Gaussian DPP. `parent_alpha=None` takes the most repulsive."""
+    """Gaussian clusters around the points of a Gaussian DPP, which keeps them apart.
+
+    Parameters:
+        parent_intensity: The mean number of clusters in a unit of area.
+        cluster_size: The mean number of points in a cluster.
+        cluster_scale: The standard deviation of a point about its centre, on each axis.
+        parent_alpha: The parents' `alpha`. None takes the most repulsive.
+        dim: The dimension of the space.
+
+    Example:
+        >>> round(dpp.GaussianDPPThomas(20, 10, 0.03).crossover_distance, 3)
+        0.099
+    """
 
     parent_intensity: float
     cluster_size: float
@@ -198,7 +231,18 @@ class GaussianDPPThomas(_DppThomas):
 
 
 class GinibreDPPThomas(_DppThomas):
-    """Gaussian clusters around a Ginibre process. `parent_alpha=None` takes the most repulsive."""
+    """Gaussian clusters around the points of a Ginibre process, which keeps them well apart.
+
+    Parameters:
+        parent_intensity: The mean number of clusters in a unit of area.
+        cluster_size: The mean number of points in a cluster.
+        cluster_scale: The standard deviation of a point about its centre, on each axis.
+        parent_alpha: The parents' `alpha`. None takes the most repulsive.
+
+    Example:
+        >>> round(dpp.GinibreDPPThomas(20, 10, 0.03).crossover_distance, 3)
+        0.086
+    """
 
     parent_intensity: float
     cluster_size: float

@@ -44,9 +44,19 @@ _NOT_CLUSTERED = (
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """A `pattern`, the `centres` of all clusters, and in `labels` each point's row among them.
+    """A clustered pattern with its centres, from `sample_clusters`.
 
-    Centres may lie outside the window, and may have no points in it.
+    Attributes:
+        pattern: The points.
+        centres: Those of all clusters. They may lie outside the window, and may have no points in
+            it.
+        labels: Each point's row among the centres.
+
+    Example:
+        >>> found = dpp.Thomas(20, 10, 0.03).sample_clusters(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> offsets = found.pattern.points - found.centres[found.labels]
+        >>> print(offsets.std().round(2))
+        0.03
     """
 
     pattern: PointPattern
@@ -113,8 +123,21 @@ class ClusterModel(Model):
     ) -> Clusters:
         """One pattern with its centres and labels.
 
-        It is the one that `sample` gives for the same `rng`, unless determinantal parents far
-        outnumber the points: `sample` then saves drawing the childless ones.
+        The pattern is the one that `sample` gives for the same `rng`, unless determinantal parents
+        far outnumber the points: `sample` then saves drawing the childless ones.
+
+        Parameters:
+            window: Where to simulate.
+            method: The sampler of the parents, as in `sample`.
+            rng: A seed or a NumPy Generator.
+
+        Returns:
+            The `Clusters`.
+
+        Example:
+            >>> found = dpp.Thomas(20, 10, 0.03).sample_clusters(dpp.Box((0, 1), (0, 1)), rng=0)
+            >>> len(found.labels) == len(found.pattern)
+            True
         """
         parents, seed = self.parents, draw_seed(rng)
         process = self._plan_for(window, method).process

@@ -27,7 +27,22 @@ def _gamma_ratio(top: float, bottom: float) -> float:
 
 
 class Gaussian(StationaryDPP):
-    """The kernel ρ exp(−(r/α)²), with ρ the intensity."""
+    """The kernel ρ exp(−(r/α)²), with ρ the intensity.
+
+    It is the usual first choice, with one parameter beside the intensity.
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        alpha: The scale of the repulsion, as a length. It is at most `alpha_max`.
+        dim: The dimension of the space.
+
+    Example:
+        >>> model = dpp.Gaussian(intensity=100, alpha=0.05)
+        >>> round(model.alpha_max, 4)
+        0.0564
+        >>> model.pair_correlation([0, 0.05, 0.1]).round(2)
+        array([0.  , 0.86, 1.  ])
+    """
 
     intensity: float
     alpha: float
@@ -50,7 +65,19 @@ class Gaussian(StationaryDPP):
 
 
 class Matern(StationaryDPP):
-    """The Whittle-Matérn kernel ρ 2^(1−ν) (r/α)^ν K_ν(r/α) / Γ(ν)."""
+    """The Whittle-Matérn kernel ρ 2^(1−ν) (r/α)^ν K_ν(r/α) / Γ(ν).
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        alpha: The scale of the repulsion, as a length. It is at most `alpha_max`.
+        nu: The smoothness, from 0.05 to 1000. A large one gives the Gaussian, and a small one
+            weaker repulsion.
+        dim: The dimension of the space.
+
+    Example:
+        >>> round(dpp.Matern(100, alpha=0.015, nu=2).range, 3)
+        0.067
+    """
 
     intensity: float
     alpha: float
@@ -73,7 +100,19 @@ class Matern(StationaryDPP):
 
 
 class Cauchy(StationaryDPP):
-    """The generalised Cauchy kernel ρ (1 + (r/α)²)^(−ν − d/2)."""
+    """The generalised Cauchy kernel ρ (1 + (r/α)²)^(−ν − d/2).
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        alpha: The scale of the repulsion, as a length. It is at most `alpha_max`.
+        nu: The shape, from 0.05 to 1000. A large one gives the Gaussian, and a small one a long,
+            weak tail.
+        dim: The dimension of the space.
+
+    Example:
+        >>> round(dpp.Cauchy(100, alpha=0.05, nu=1).range, 3)
+        0.074
+    """
 
     intensity: float
     alpha: float
@@ -96,7 +135,18 @@ class Cauchy(StationaryDPP):
 
 
 class PowerExponential(StationaryDPP):
-    """The spectral density proportional to exp(−(αk)^ν). With ν = 2 it is a Gaussian."""
+    """The spectral density proportional to exp(−(αk)^ν). With ν = 2 it is a Gaussian.
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        alpha: The scale of the repulsion, as a length. It is at most `alpha_max`.
+        nu: The shape, from 0.1 to 1000. Above 2, the family can repel more than the Gaussian.
+        dim: The dimension of the space.
+
+    Example:
+        >>> round(dpp.PowerExponential.most_repulsive(100, nu=8).repulsiveness, 2)
+        0.84
+    """
 
     intensity: float
     alpha: float
@@ -113,7 +163,19 @@ class PowerExponential(StationaryDPP):
 
 
 class Bessel(StationaryDPP):
-    """The spectral density proportional to (1 − 2π²α²k²/(σ + d))₊^(σ/2), as in spatstat."""
+    """The spectral density proportional to (1 − 2π²α²k²/(σ + d))₊^(σ/2), as in spatstat.
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        alpha: The scale of the repulsion, as a length. It is at most `alpha_max`.
+        sigma: The shape, from 0 to 1000. With 0 on its bound it is `Jinc`, and a large one gives
+            the Gaussian.
+        dim: The dimension of the space.
+
+    Example:
+        >>> round(dpp.Bessel(100, alpha=0.05, sigma=2).repulsiveness, 2)
+        0.52
+    """
 
     intensity: float
     alpha: float
@@ -141,6 +203,15 @@ class Wendland(StationaryDPP):
     """The kernel ρ (1 − r/α)₊⁴ (1 + 4r/α), which ends at α: regions further apart are independent.
 
     In more than three dimensions, ⌊d/2⌋ + 3 takes the place of 4.
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        alpha: The scale of the repulsion, as a length. It is at most `alpha_max`.
+        dim: The dimension of the space.
+
+    Example:
+        >>> dpp.Wendland(100, alpha=0.1).pair_correlation([0.02, 0.1]).round(2)
+        array([0.46, 1.  ])
     """
 
     intensity: float
@@ -157,6 +228,14 @@ class Jinc(StationaryDPP):
     """The most repulsive stationary DPP, whose spectral density is 1 on a ball.
 
     It is `Bessel` with `sigma=0` on its bound, and its `alpha` is that model's.
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        dim: The dimension of the space.
+
+    Example:
+        >>> round(dpp.Jinc(100).repulsiveness, 2)
+        1.0
     """
 
     intensity: float

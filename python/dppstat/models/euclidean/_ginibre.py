@@ -47,6 +47,15 @@ class Ginibre(Conditioned, Formulas):
     """The planar DPP with the complex kernel ρ exp((u v̄ − |u|²/2 − |v|²/2)/α²).
 
     On its bound α = 1/√(πρ) it is the limit of the eigenvalues of complex Gaussian matrices.
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        alpha: The scale of the repulsion, as a length. It is at most `alpha_max`.
+
+    Example:
+        >>> model = dpp.Ginibre.most_repulsive(1)
+        >>> round(model.alpha, 4), round(model.repulsiveness, 2)
+        (0.5642, 1.0)
     """
 
     intensity: float

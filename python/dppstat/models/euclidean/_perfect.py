@@ -33,9 +33,24 @@ class PerfectlySampled(Model):
     ) -> PerfectSample:
         """One run of coupling from the past, from time −1/2 and doubling, with its diagnostics.
 
-        Points that change the conditional intensity by less than `tolerance` times H are left out
-        of it; 0 conditions on every point. `CoalescenceError` is raised if the run would have to
-        start before `−max_time`. With `trace`, the result can show the processes at any time.
+        Parameters:
+            window: Where to simulate.
+            tolerance: Points that change the conditional intensity by less than this share of its
+                greatest value are left out of it. With 0, every point counts.
+            max_time: `CoalescenceError` is raised if the run would have to start before
+                `−max_time`.
+            trace: Whether to keep the history, so that the result can show the processes at any
+                time.
+            edge: As in `sample`.
+            rng: A seed or a NumPy Generator.
+
+        Returns:
+            A `PerfectSample`.
+
+        Example:
+            >>> run = dpp.Gaussian(50, 0.04).perfect_sample(dpp.Box((0, 1), (0, 1)), rng=0)
+            >>> round(run.dominating_intensity, 1)
+            57.6
         """
         self._check_window(window)
         _checks.choice("edge", edge, ("periodic", "border"))

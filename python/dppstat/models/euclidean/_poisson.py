@@ -27,7 +27,16 @@ from dppstat.support._quadrature import ball_volume
 
 
 class Poisson(Conditioned, Formulas):
-    """Complete spatial randomness. It has a DPP's attributes, with the values of their limit."""
+    """Complete spatial randomness. It has a DPP's attributes, with the values of their limit.
+
+    Parameters:
+        intensity: ρ, the mean number of points in a unit of area, length or volume.
+        dim: The dimension of the space.
+
+    Example:
+        >>> dpp.Poisson(100).pair_correlation([0.01, 0.1])
+        array([1., 1.])
+    """
 
     intensity: float
     dim: int = 2

@@ -66,8 +66,18 @@ class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
 
     Annotate the parameters `intensity`, `alpha` and any shape parameters, list the ranges of the
     latter in `shape_bounds`, and define `kernel(self, r)` or `spectral_density(self, k)`, or both,
-    on arrays. `alpha` must be a scale: the kernel is `intensity` times a function of `r/alpha`.
-    The last parameter, `dim=2`, is added for you, and all else is derived.
+    on arrays. `alpha` must be a scale: the kernel is `intensity` times a function of `r/alpha`. The
+    last parameter, `dim=2`, is added for you, and all else is derived.
+
+    Example:
+        >>> class Exponential(dpp.StationaryDPP):
+        ...     intensity: float
+        ...     alpha: float
+        ...
+        ...     def kernel(self, r):
+        ...         return self.intensity * np.exp(-r / self.alpha)
+        >>> round(Exponential(100, 0.01).alpha_max, 4)
+        0.0399
     """
 
     if TYPE_CHECKING:
@@ -110,7 +120,19 @@ class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
 
     @classmethod
     def most_repulsive(cls, intensity: float, **parameters: Any) -> Self:
-        """The model of this intensity and shape with `alpha = alpha_max`."""
+        """The model of this intensity and shape with `alpha = alpha_max`.
+
+        Parameters:
+            intensity: ρ, the mean number of points in a unit of area, length or volume.
+            **parameters: The shape parameters, and `dim`.
+
+        Returns:
+            The model on its existence bound.
+
+        Example:
+            >>> round(dpp.Matern.most_repulsive(100, nu=2).alpha, 4)
+            0.0199
+        """
         weakest = cls(intensity=intensity, alpha=_checks.SMALLEST, **parameters)  # type: ignore[call-arg]
         return weakest.replace(alpha=weakest.alpha_max)
 
@@ -161,9 +183,20 @@ class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
     def papangelou(
         self, points: ArrayLike, pattern: PointPattern, *, edge: str | None = None
     ) -> Array:
-        """The conditional intensity at each of the (m, d) points, given the pattern.
+        """The conditional intensity: the factor by which adding a point multiplies the likelihood.
 
-        It is the factor by which adding that point multiplies the likelihood, with the same `edge`.
+        Parameters:
+            points: The (m, d) places, each taken alone.
+            pattern: The points that are there already.
+            edge: As in `log_likelihood`.
+
+        Returns:
+            The m values. They are low near the pattern's points.
+
+        Example:
+            >>> towns = dpp.datasets.towns()
+            >>> dpp.Gaussian(0.04, 2.5).papangelou([(20, 20), (5, 30)], towns).round(3)
+            array([0.064, 0.009])
         """
         return kernel_papangelou(self, points, pattern, edge)
 

@@ -22,12 +22,22 @@ _CORE = 0.75  # of the first radius
 class PairwiseGibbs(Gibbs):
     """The process whose density has the factor `beta` for each point, and h(r) ≤ 1 for each pair.
 
-    `interaction` is h at each of the increasing `radii`; a last value of 1 may be left out. Between
-    radii log h is linear. Below the first h is constant, down to the `hard_core`, within which it
-    is 0. Beyond the last it is 1.
+    It describes patterns that are more regular than any DPP. With types, `beta` is a dict by type,
+    and each of the others may be a dict by pair of types, such as `("on", "off")`.
 
-    For a trend, `beta` is a function of (n, d) points, or a `Raster`. For types it is a dict by
-    type, and each of the others may then be a dict by pair of types, such as `("on", "off")`.
+    Parameters:
+        beta: The factor for a point. For a trend, it is a function of (n, d) points or a `Raster`.
+        radii: Increasing distances. Between them log h is linear. Below the first h is constant,
+            and beyond the last it is 1.
+        interaction: h at each of the radii. A last value of 1 may be left out.
+        hard_core: The distance within which h is 0.
+        dim: The dimension of the space.
+
+    Example:
+        >>> model = dpp.PairwiseGibbs(3, [0.5, 1.0], [0.2, 1], hard_core=0.3)
+        >>> cells = model.sample(dpp.Box((0, 10), (0, 10)), rng=0)
+        >>> print(dpp.nearest_neighbours(cells).distances.min() > 0.3)
+        True
     """
 
     beta: Any

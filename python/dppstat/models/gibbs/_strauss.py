@@ -26,8 +26,20 @@ _AT_REACH = "The radius is at r_max, the end of its search; raise r_max."
 class StraussHardCore(Gibbs):
     """The Gibbs process with conditional intensity β γ^t, for t neighbours within `radius`.
 
-    No two points are closer than `hard_core`. It is the `PairwiseGibbs` model with one radius, and
-    takes trends and types in the same way. By default it is fitted by pseudolikelihood.
+    It is the `PairwiseGibbs` model with one radius, and takes trends and types in the same way. By
+    default it is fitted by pseudolikelihood.
+
+    Parameters:
+        beta: The factor for a point.
+        gamma: The factor for a close pair, from 0 to 1.
+        radius: The distance within which a pair is close.
+        hard_core: The distance within which there is no pair.
+        dim: The dimension of the space.
+
+    Example:
+        >>> one = dpp.PointPattern([(5, 5)], dpp.Box((0, 10), (0, 10)))
+        >>> dpp.StraussHardCore(2, 0.5, 1, 0.2).papangelou([(5, 5.1), (5, 5.5), (5, 7)], one)
+        array([0., 1., 2.])
     """
 
     beta: Any

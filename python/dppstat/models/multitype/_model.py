@@ -53,12 +53,18 @@ Group = tuple[int, ...]
 class Multitype(Conditioned):
     """Several types of point, each a stationary DPP, that also repel each other.
 
-    `models` is a dict from each type to its model. With their spectral densities φ_i, that between
-    two types is κ_ij √(φ_i φ_j), where the `coherence` κ is one number from 0 to 1 for all pairs,
-    or a correlation matrix. At 0 the types are independent. At 1, with one family and `alpha`, they
-    are random labels on one DPP. A `Poisson` type is independent of the others.
+    With the types' spectral densities φ_i, that between two types is κ_ij √(φ_i φ_j). In the
+    formulas, `between` is as in `k_function`, and by default the types are ignored.
 
-    In the formulas, `between` is as in `k_function`, and by default the types are ignored.
+    Parameters:
+        models: A dict from each type to its model. A `Poisson` type is independent of the others.
+        coherence: κ: one number from 0 to 1 for all pairs, or a correlation matrix. At 0 the types
+            are independent. At 1, with one family and `alpha`, they are random labels on one DPP.
+
+    Example:
+        >>> types = {"on": dpp.Gaussian(100, 0.03), "off": dpp.Gaussian(100, 0.03)}
+        >>> dpp.Multitype(types, coherence=0.5).pair_correlation([0], between=("on", "off"))
+        array([0.75])
     """
 
     models: Mapping[Any, Any]

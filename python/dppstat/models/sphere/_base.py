@@ -56,6 +56,11 @@ class SphericalDPP(Conditioned):
     """An isotropic DPP with `mean_count` points on a whole sphere of any radius.
 
     Scale parameters are angles in radians. So are distances, unless a `radius` is given.
+
+    Example:
+        >>> model = dpp.sphere.Multiquadric(200, tau=10, delta=0.7)
+        >>> model.pair_correlation([200, 500], radius=6371).round(2)
+        array([0.14, 0.61])
     """
 
     if TYPE_CHECKING:

@@ -44,9 +44,18 @@ class _FromKernel(SphericalDPP):
 
 
 class FromCorrelation(_FromKernel):
-    """The DPP with your own correlation `function`, from an array of angles in [0, π] to values.
+    """The DPP with your own correlation function.
 
-    The function is checked to be positive definite in this dimension.
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        function: Maps an array of angles in [0, π] to values. It is checked to be positive definite
+            in this dimension.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> own = dpp.sphere.FromCorrelation(50, lambda s: np.exp(40 * (np.cos(s) - 1)))
+        >>> round(own.mean_count_max)
+        80
     """
 
     mean_count: float
@@ -163,7 +172,18 @@ class _Parametric(_FromKernel):
 
 
 class Multiquadric(_Parametric):
-    """ψ(s) = (1 − δ)^(2τ) / (1 + δ² − 2δ cos s)^τ, in every dimension."""
+    """The DPP with ψ(s) = (1 − δ)^(2τ) / (1 + δ² − 2δ cos s)^τ, in every dimension.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        tau: The shape. The larger it is, the more the family can repel.
+        delta: From 0 to 1. The smaller it is, the further the repulsion reaches.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> round(dpp.sphere.Multiquadric(200, tau=10, delta=0.74).mean_count_max)
+        394
+    """
 
     mean_count: float
     tau: float
@@ -191,7 +211,18 @@ class Multiquadric(_Parametric):
 
 
 class Matern(_Parametric):
-    """The Matérn correlation of s/scale, which is positive definite for ν ≤ 1/2 alone."""
+    """The Matérn correlation of s/scale, which is positive definite for ν ≤ 1/2 alone.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        scale: The scale of the repulsion, in radians.
+        nu: The smoothness, up to 1/2.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> round(dpp.sphere.Matern(100, scale=0.1).mean_count_max)
+        202
+    """
 
     mean_count: float
     scale: float
@@ -218,7 +249,18 @@ class Matern(_Parametric):
 
 
 class CircularMatern(_Parametric):
-    """On the circle, eigenvalues proportional to (α² + ℓ²)^(−ν − 1/2), for any smoothness ν."""
+    """On the circle, eigenvalues proportional to (α² + ℓ²)^(−ν − 1/2), for any smoothness ν.
+
+    Parameters:
+        mean_count: The mean number of points.
+        alpha: The inverse of the scale.
+        nu: The smoothness.
+        dim: Always 1.
+
+    Example:
+        >>> round(dpp.sphere.CircularMatern(50, alpha=50, nu=1).mean_count_max)
+        100
+    """
 
     mean_count: float
     alpha: float
@@ -303,7 +345,17 @@ class _Compact(_Parametric):
 
 
 class Askey(_Compact):
-    """ψ = (1 − t)₊³, with t = s/scale."""
+    """The DPP with ψ = (1 − t)₊³, where t = s/scale.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        scale: The angle at which the repulsion ends, in radians.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> dpp.sphere.Askey(100, scale=0.3).pair_correlation([0.1, 0.3]).round(2)
+        array([0.91, 1.  ])
+    """
 
     mean_count: float
     scale: float
@@ -313,7 +365,17 @@ class Askey(_Compact):
 
 
 class WendlandC2(_Compact):
-    """ψ = (1 − t)₊⁴ (1 + 4t), with t = s/scale."""
+    """The DPP with ψ = (1 − t)₊⁴ (1 + 4t), where t = s/scale.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        scale: The angle at which the repulsion ends, in radians.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> dpp.sphere.WendlandC2(100, scale=0.3).pair_correlation([0.1, 0.3]).round(2)
+        array([0.79, 1.  ])
+    """
 
     mean_count: float
     scale: float
@@ -323,7 +385,17 @@ class WendlandC2(_Compact):
 
 
 class WendlandC4(_Compact):
-    """ψ = (1 − t)₊⁶ (1 + 6t + 35t²/3), with t = s/scale."""
+    """The DPP with ψ = (1 − t)₊⁶ (1 + 6t + 35t²/3), where t = s/scale.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        scale: The angle at which the repulsion ends, in radians.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> dpp.sphere.WendlandC4(100, scale=0.3).pair_correlation([0.1, 0.3]).round(2)
+        array([0.86, 1.  ])
+    """
 
     mean_count: float
     scale: float
@@ -333,7 +405,17 @@ class WendlandC4(_Compact):
 
 
 class Spherical(_Compact):
-    """ψ = (1 − t)₊² (1 + t/2), with t = s/scale."""
+    """The DPP with ψ = (1 − t)₊² (1 + t/2), where t = s/scale.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        scale: The angle at which the repulsion ends, in radians.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> dpp.sphere.Spherical(100, scale=0.3).pair_correlation([0.1, 0.3]).round(2)
+        array([0.73, 1.  ])
+    """
 
     mean_count: float
     scale: float

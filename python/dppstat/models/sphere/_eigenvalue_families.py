@@ -46,7 +46,16 @@ class _OnlyCount(SphericalDPP):
 
 
 class Poisson(_OnlyCount):
-    """Complete spatial randomness on the sphere."""
+    """Complete spatial randomness on the sphere.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> dpp.sphere.Poisson(100).count_variance
+        100.0
+    """
 
     mean_count: float
     dim: int = 2
@@ -94,6 +103,14 @@ class MostRepulsive(_OnlyCount):
     """The most repulsive isotropic DPP: the lowest degrees have eigenvalue 1, and one has the rest.
 
     It has exactly `mean_count` points if that is (n + 1)² on S², or 2n + 1 on the circle.
+
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> len(dpp.sphere.MostRepulsive(100).sample(dpp.Sphere(), rng=0))
+        100
     """
 
     mean_count: float
@@ -111,7 +128,18 @@ class MostRepulsive(_OnlyCount):
 
 
 class FlexibleSpectral(SphericalDPP):
-    """Eigenvalues 1/(1 + β exp((ℓ/α)^κ)), which range from Poisson to the most repulsive DPP."""
+    """Eigenvalues 1/(1 + β exp((ℓ/α)^κ)), which range from Poisson to the most repulsive DPP.
+
+    Parameters:
+        alpha: The degree near which the eigenvalues fall.
+        beta: The odds against the lowest degree. Near 0, the repulsion is strong.
+        kappa: How steeply they fall.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> round(dpp.sphere.FlexibleSpectral(alpha=8, beta=0.2, kappa=2).mean_count)
+        124
+    """
 
     alpha: float
     beta: float
@@ -126,7 +154,21 @@ class FlexibleSpectral(SphericalDPP):
 
     @classmethod
     def from_mean_count(cls, mean_count: float, beta: float, kappa: float, dim: int = 2) -> Self:
-        """The model whose `alpha` gives this mean count."""
+        """The model whose `alpha` gives this mean count.
+
+        Parameters:
+            mean_count: The mean number of points on the whole sphere.
+            beta: As in the class.
+            kappa: As in the class.
+            dim: The sphere's dimension: 2 for the ordinary one.
+
+        Returns:
+            The model.
+
+        Example:
+            >>> round(dpp.sphere.FlexibleSpectral.from_mean_count(400, 0.2, 2).alpha, 1)
+            14.6
+        """
         mean_count = _checks.positive("mean_count", mean_count)
         least = cls(1e-6, beta, kappa, dim).mean_count
         if not least < mean_count <= 1e9:
@@ -196,7 +238,16 @@ class FlexibleSpectral(SphericalDPP):
 
 
 class FromEigenvalues(SphericalDPP):
-    """The DPP with your own eigenvalues in [0, 1]: `values` holds those of degrees 0, 1, …"""
+    """The DPP with your own eigenvalues.
+
+    Parameters:
+        values: Those of the degrees 0, 1, …, each from 0 to 1.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> dpp.sphere.FromEigenvalues([1, 1, 0.5]).mean_count
+        6.5
+    """
 
     values: Any
     dim: int = 2
@@ -220,7 +271,14 @@ class FromEigenvalues(SphericalDPP):
 class FromSchoenberg(SphericalDPP):
     """The DPP with ψ(s) = Σ coefficients[ℓ] cos^ℓ s, which is valid in every dimension.
 
-    The coefficients must not be negative, and must sum to 1.
+    Parameters:
+        mean_count: The mean number of points on the whole sphere.
+        coefficients: They must not be negative, and must sum to 1.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> round(dpp.sphere.FromSchoenberg(2, [0.25, 0.75]).mean_count_max)
+        4
     """
 
     mean_count: float

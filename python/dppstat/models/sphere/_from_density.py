@@ -22,8 +22,18 @@ from dppstat.support._quadrature import sphere_area
 class FromDensity(SphericalDPP):
     """The DPP whose density has the kernel C̃ = χψ on the unit sphere. It exists for every χ > 0.
 
-    `psi` is a correlation function of the angle, or a model that is given by one, such as a
-    `Multiquadric`. With `fixed={"psi": ...}`, `fit` finds χ by Newton's method.
+    With `fixed={"psi": ...}`, `fit` finds χ by Newton's method.
+
+    Parameters:
+        chi: χ, which sets the mean count.
+        psi: A correlation function of the angle, or a model that is given by one, such as a
+            `Multiquadric`.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Example:
+        >>> shape = dpp.sphere.Multiquadric(100, tau=10, delta=0.7)
+        >>> round(dpp.sphere.FromDensity(10, shape).mean_count)
+        105
     """
 
     chi: float

@@ -42,14 +42,35 @@ def checked_coefficients(name: str, values: ArrayLike) -> Array:
 
 
 def multiplicities(count: int, dim: int = 2) -> Array:
-    """The number of spherical harmonics on S^dim of each degree below `count`."""
+    """The number of spherical harmonics of each degree.
+
+    Parameters:
+        count: The number of degrees, from 0.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Returns:
+        One number for each degree.
+
+    Example:
+        >>> dpp.sphere.multiplicities(4).tolist()
+        [1.0, 3.0, 5.0, 7.0]
+    """
     return _core.multiplicities(_checks.integer("count", count, 0, 10**7), _checked_dim(dim))
 
 
 def harmonics(points: ArrayLike, degree: int) -> Array:
-    """The real orthonormal harmonics of a degree up to 3500, at (n, dim + 1) unit vectors.
+    """The real orthonormal spherical harmonics of one degree.
 
-    The result is (n, multiplicity).
+    Parameters:
+        points: The (n, dim + 1) unit vectors.
+        degree: Up to 3500.
+
+    Returns:
+        The (n, multiplicity) values.
+
+    Example:
+        >>> dpp.sphere.harmonics([(0, 0, 1)], degree=2).shape
+        (1, 5)
     """
     array = _checks.finite("points", points)
     if array.ndim != 2 or array.shape[1] < 2:
@@ -65,6 +86,18 @@ def gegenbauer_series(coefficients: ArrayLike, angles: ArrayLike, dim: int = 2) 
     """Σ coefficients[ℓ] G_ℓ(cos s), with G_ℓ(1) = 1: cosines on the circle, Legendre on S².
 
     Of d-Schoenberg coefficients, this is the correlation function.
+
+    Parameters:
+        coefficients: One for each degree from 0.
+        angles: The angles s, in radians.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Returns:
+        The sum at each angle.
+
+    Example:
+        >>> dpp.sphere.gegenbauer_series([0.5, 0.5], [0, np.pi / 3]).round(3)
+        array([1.  , 0.75])
     """
     at = _checks.finite("angles", angles)
     series = _sequence("coefficients", coefficients)
@@ -74,9 +107,20 @@ def gegenbauer_series(coefficients: ArrayLike, angles: ArrayLike, dim: int = 2) 
 def correlation_to_d_schoenberg(
     function: Callable[[Array], Array], dim: int = 2, tolerance: float = 1e-9
 ) -> Array:
-    """The d-Schoenberg coefficients of a correlation function, until they sum to 1 − tolerance.
+    """The d-Schoenberg coefficients of a correlation function.
 
-    It warns if they decay too slowly for that.
+    Parameters:
+        function: Maps an array of angles in [0, π] to values.
+        dim: The sphere's dimension: 2 for the ordinary one.
+        tolerance: How much of their sum, 1, may be left out. It warns if they decay too slowly for
+            that.
+
+    Returns:
+        One coefficient for each degree from 0.
+
+    Example:
+        >>> dpp.sphere.correlation_to_d_schoenberg(lambda s: (1 + np.cos(s)) / 2)[:2].round(3)
+        array([0.5, 0.5])
     """
     psi = users_correlation(checked_function("function", function), _checked_dim(dim))
     tolerance = _checks.real("tolerance", tolerance, 1e-12, 0.5)
@@ -89,17 +133,53 @@ def correlation_to_d_schoenberg(
 
 
 def schoenberg_to_d_schoenberg(coefficients: ArrayLike, dim: int = 2) -> Array:
-    """The d-Schoenberg coefficients of ψ(s) = Σ coefficients[ℓ] cos^ℓ s."""
+    """The d-Schoenberg coefficients of ψ(s) = Σ coefficients[ℓ] cos^ℓ s.
+
+    Parameters:
+        coefficients: Those of the powers of cos s, from 0.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Returns:
+        One coefficient for each degree.
+
+    Example:
+        >>> dpp.sphere.schoenberg_to_d_schoenberg([0, 0, 1])[::2].round(3)
+        array([0.333, 0.667])
+    """
     return _core.powers_to_gegenbauer(_sequence("coefficients", coefficients), _checked_dim(dim))
 
 
 def d_schoenberg_to_mercer(coefficients: ArrayLike, dim: int = 2) -> Array:
-    """The Mercer coefficients σ_d β_ℓ / m_ℓ. Times the intensity, they are a DPP's eigenvalues."""
+    """The Mercer coefficients σ_d β_ℓ / m_ℓ. Times the intensity, they are a DPP's eigenvalues.
+
+    Parameters:
+        coefficients: The d-Schoenberg coefficients β_ℓ, from degree 0.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Returns:
+        One coefficient for each degree.
+
+    Example:
+        >>> dpp.sphere.d_schoenberg_to_mercer([0.5, 0.5]).round(3)
+        array([6.283, 2.094])
+    """
     masses = _sequence("coefficients", coefficients)
     return masses / multiplicities(len(masses), dim) * sphere_area(dim)
 
 
 def mercer_to_d_schoenberg(coefficients: ArrayLike, dim: int = 2) -> Array:
-    """The inverse of `d_schoenberg_to_mercer`."""
+    """The inverse of `d_schoenberg_to_mercer`.
+
+    Parameters:
+        coefficients: The Mercer coefficients, from degree 0.
+        dim: The sphere's dimension: 2 for the ordinary one.
+
+    Returns:
+        One coefficient for each degree.
+
+    Example:
+        >>> dpp.sphere.mercer_to_d_schoenberg([2 * np.pi, 2 * np.pi / 3]).round(3)
+        array([0.5, 0.5])
+    """
     values = _sequence("coefficients", coefficients)
     return values * multiplicities(len(values), dim) / sphere_area(dim)
