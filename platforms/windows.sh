@@ -9,7 +9,7 @@ done
 folder=$PWD/build/windows
 export WINDOWS_PYTHON=$folder/python WINEPREFIX=$folder/wine WINEDEBUG=-all MPLBACKEND=Agg
 packages=$WINDOWS_PYTHON/Lib/site-packages
-install=(pip install --quiet --upgrade --target "$packages" --platform win_amd64
+install=(pip install --quiet --upgrade --no-warn-conflicts --target "$packages" --platform win_amd64
   --python-version 3.11 --only-binary :all:)
 
 [ -d "$WINDOWS_PYTHON" ] ||
@@ -21,15 +21,17 @@ _PYTHON_HOST_PLATFORM=win-amd64 \
   -Ccmake.define.CMAKE_TOOLCHAIN_FILE="$PWD/platforms/mingw.cmake" \
   -Ccmake.define.DPPSTAT_LEVELS="${LEVELS:-all}" .
 
-# Later releases of NumPy call parts of the C runtime that Wine 8 lacks. pip reads markers for
-# Linux, so what only Windows needs is named here.
+# These are the oldest NumPy and SciPy that dppstat takes. pip reads markers for Linux, so what only
+# Windows needs is named here.
 if [ ! -d "$packages/numpy" ]; then
   "${install[@]}" --group test "$folder"/*.whl 'numpy==1.26.*' 'scipy==1.11.*' colorama tzdata
 fi
 "${install[@]}" --no-deps "$folder"/*.whl
 
 python=(wine "$WINDOWS_PYTHON/python.exe")
-export WINEPATH=$WINDOWS_PYTHON/Library/bin
+# Wine's own C runtime lacks functions that SciPy calls, so it takes Microsoft's from beside Python.
+export WINEPATH=$WINDOWS_PYTHON/Library/bin WINEDLLOVERRIDES='ucrtbase=n,b'
+wine winecfg -v win10
 # Python under Wine cannot take a terminal or a file as its streams, but it can take pipes.
 sed -n '/^```python/,/^```/{/^```/!p}' README.md | "${python[@]}" -X utf8 - 2>&1 | cat
 true | "${python[@]}" -m pytest -q -n auto -m 'not slow and not study and not exhaustive' "$@" 2>&1 | cat

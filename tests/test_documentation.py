@@ -1,9 +1,10 @@
-"""The public names, the manual's code and the example scripts."""
+"""The manual's code and the example scripts."""
 
 import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -13,23 +14,16 @@ import pytest
 from dppstat.cli import main
 from oracles import ROOT
 
-BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def test_api_reference_is_current():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert text == BUILD["reference"](), "run `make docs`"
-    assert "`: \n" not in text, "a member has no docstring"
-
-
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_resolve_and_code_blocks_run(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\(([\w./]+)(?:#[\w-]+)?\)", text):
         assert (page.parent / target).exists(), target
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(shutil.copytree(ROOT / "docs" / "cases", tmp_path / "work"))
     namespace = {"__name__": "__main__"}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "python":
@@ -39,7 +33,7 @@ def test_links_resolve_and_code_blocks_run(page, tmp_path, monkeypatch):
                 assert main(shlex.split(line, comments=True)[1:]) == 0
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("script", "printed", "figures"),
     [

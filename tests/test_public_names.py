@@ -1,23 +1,22 @@
 """A program written against a release keeps working: names and arguments are only ever added."""
 
 import ast
-import runpy
 
 import pytest
 
 import dppstat as dpp
-from oracles import DATA, ROOT
+from oracles import DATA
+from public_items import members, public_items, signature
 
-BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
 # Defaults that gave a wrong result. A fit with edge="border" was simulated periodically.
 CORRECTED = {"dppstat.envelope": ("edge='periodic'", "edge=None")}
 
 
 def public_signatures():
-    for name, item in BUILD["public_items"]():
-        yield BUILD["signature"](name, item)
-        for label, member in BUILD["members"](item) if isinstance(item, type) else ():
-            yield BUILD["signature"](f"{name}.{label}", member)
+    for name, item in public_items():
+        yield signature(name, item)
+        for label, member in members(item):
+            yield signature(f"{name}.{label}", member)
 
 
 def parameters(signature):
@@ -75,3 +74,4 @@ def test_the_check_tells_additions_from_breaks(new, allowed):
 def test_nothing_is_public_by_accident():
     for module in (dpp.sphere, dpp.datasets):
         assert {name for name in vars(module) if not name.startswith("_")} == set(module.__all__)
+    assert dir(dpp) == sorted(dpp.__all__)

@@ -17,7 +17,9 @@ from dppstat.support._files import atomic_write
 
 NOBODY = 65534
 SIMULATE = ["simulate", "--family", "poisson", "--intensity", "9", "--window", "0,1,0,1"]
-as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+WINDOWS = sys.platform == "win32"
+posix = pytest.mark.skipif(WINDOWS, reason="Windows has no such users, modes or streams")
+as_root = pytest.mark.skipif(WINDOWS or os.geteuid() != 0, reason="only root can give a file away")
 
 
 @contextlib.contextmanager
@@ -52,6 +54,7 @@ def fail_to_write(path):
         raise KeyError
 
 
+@posix
 def test_the_command_appends_to_a_redirected_stdout(old):
     with old.open("a") as log:
         command = [sys.executable, "-m", "dppstat", *SIMULATE, "-o", "/dev/stdout"]
@@ -61,6 +64,7 @@ def test_the_command_appends_to_a_redirected_stdout(old):
     assert (text[:12], text[-4:]) == ("old textx,y\n", "\nend")
 
 
+@posix
 @pytest.mark.parametrize("mode", ["a", "r+"])
 def test_a_descriptor_is_written_at_its_position(old, mode):
     with old.open(mode) as log:
@@ -73,7 +77,7 @@ def test_a_descriptor_is_written_at_its_position(old, mode):
     assert old.read_text() == "old text, 1, 2"
 
 
-@pytest.mark.parametrize("user", [contextlib.nullcontext, ordinary_user])
+@pytest.mark.parametrize("user", [contextlib.nullcontext, pytest.param(ordinary_user, marks=posix)])
 def test_a_read_only_file_is_refused(old, user):
     old.chmod(0o444)
     with user(), pytest.raises(PermissionError, match="file: it is read-only"):
@@ -87,12 +91,14 @@ def test_the_command_refuses_a_read_only_file_before_the_work(old, capsys):
     assert "read-only" in capsys.readouterr().err
 
 
+@posix
 def test_a_private_file_is_private_throughout(old):
     old.chmod(0o600)
     with atomic_write(old):
         assert [stat.S_IMODE(path.stat().st_mode) for path in old.parent.iterdir()] == [0o600] * 2
 
 
+@posix
 def test_modes_and_links_are_kept(old):
     (link := old.with_name("link")).symlink_to(old)
     write(new := old.with_name("new"))
@@ -115,6 +121,7 @@ def test_an_access_list_is_kept(old):
     assert os.getxattr(old, "system.posix_acl_access") == acl
 
 
+@posix
 def test_a_writable_file_in_a_read_only_folder(old):
     old.chmod(0o666)
     old.parent.chmod(0o555)
@@ -145,3 +152,5 @@ def test_a_file_mounted_on_its_own(old, monkeypatch):
     monkeypatch.setattr(Path, "replace", busy)
     write(old)
     assert (old.read_text(), list(old.parent.iterdir())) == ("new", [old])
+    write(new := old.with_name("new"), "a\nb")
+    assert new.read_bytes() == b"a\nb"
