@@ -25,12 +25,15 @@ if(DPPSTAT_PYTHON)
     # The build requirement cmeel-eigen installs under cmeel.prefix on Python's path.
     execute_process(
       COMMAND ${Python_EXECUTABLE} -c
-              "import sys; print(*(p + '/cmeel.prefix' for p in sys.path), sep=chr(59), end='')"
+              "import sys; print(*(p.replace(chr(92), '/') + '/cmeel.prefix' for p in sys.path), sep=chr(59), end='')"
       OUTPUT_VARIABLE cmeel_prefixes)
   endif()
 endif()
 find_package(Eigen3 CONFIG REQUIRED HINTS ${cmeel_prefixes})
 find_package(Threads REQUIRED)
+if(APPLE AND NOT DEFINED OpenMP_ROOT) # Homebrew keeps libomp out of the usual paths
+  set(OpenMP_ROOT /opt/homebrew/opt/libomp /usr/local/opt/libomp)
+endif()
 find_package(OpenMP COMPONENTS CXX)
 
 # What every level of the library is built with.

@@ -14,7 +14,7 @@ INSTALL := $(BIN)/pip install --quiet --no-build-isolation
 SANITIZED = LD_PRELOAD="$(shell $(CXX) -print-file-name=libasan.so) $(shell $(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH=$(abspath build/sanitized)
 
-.PHONY: demo test studies exhaustive lint sanitize bench docs fftw
+.PHONY: demo test studies exhaustive lint sanitize bench docs windows macos fftw
 
 demo: $(VENV)/installed-$(LEVELS)
 	$(BIN)/python examples/demo.py
@@ -48,8 +48,16 @@ bench: $(VENV)/tested-with
 	$(BIN)/python bench/likelihood.py
 	$(BIN)/python bench/multitype.py summaries births
 
-docs: $(VENV)/installed-$(LEVELS)
-	$(BIN)/python docs/build.py
+docs: $(VENV)/documented-with
+	rm -rf docs/api
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/manual
+
+windows: $(VENV)/created
+	platforms/windows.sh $(TESTS)
+
+macos: $(VENV)/created
+	$(BIN)/pip install --quiet ziglang
+	platforms/macos.sh
 
 # FFTW is optional, so a failure to install it does not stop the build.
 fftw:
@@ -58,7 +66,7 @@ fftw:
 	  $$sudo apt-get update -qq && $$sudo apt-get install -y -qq libfftw3-dev; \
 	} >/dev/null 2>&1 || echo "FFTW could not be installed (Debian: libfftw3-dev); using Eigen's FFT."
 
-$(VENV)/created:
+$(VENV)/created: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --upgrade pip
 	$(BIN)/pip install --quiet --group build
@@ -73,6 +81,10 @@ $(VENV)/installed-%: $(VENV)/created $(PACKAGE) | fftw
 
 $(VENV)/tested-with: $(VENV)/installed-$(LEVELS)
 	$(BIN)/pip install --quiet --group test
+	touch $@
+
+$(VENV)/documented-with: $(VENV)/installed-$(LEVELS)
+	$(BIN)/pip install --quiet --group docs
 	touch $@
 
 $(VENV)/linted-with: $(VENV)/installed-$(LEVELS)

@@ -1,5 +1,6 @@
+import importlib
+import io
 import pickle
-import pickletools
 
 import pytest
 
@@ -7,6 +8,7 @@ import dppstat as dpp
 import pickled_items
 import pickled_items_2
 from oracles import DATA
+from public_items import public_items
 
 pytestmark = pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
 
@@ -52,8 +54,23 @@ def test_released_results_load(release):
         assert repr(old)[:12] == repr(new)[:12]
 
 
-@pytest.mark.parametrize("name", ["models", "patterns", "fits", "results"])
-def test_new_pickles_name_no_module_that_may_move(name):
-    steps = pickletools.genops(pickle.dumps(built("e4bdd12", name)))
-    modules = {text for _, text, _ in steps if isinstance(text, str) and text.startswith("dppstat")}
-    assert "dppstat" in modules <= {"dppstat", "dppstat.sphere", "dppstat._pickles"}
+HOMES = (DATA / "class_homes.txt").read_text().split()
+
+
+def test_classes_are_found_where_pickles_name_them():
+    for home in HOMES:
+        module, _, name = home.rpartition(".")
+        assert getattr(importlib.import_module(module), name).__name__ == name
+
+
+def test_every_class_that_pickles_name_is_listed():
+    class Finder(pickle.Pickler):
+        def reducer_override(self, item):
+            if isinstance(item, type) and item.__module__.startswith("dppstat"):
+                found.add(f"{item.__module__}.{item.__name__}")
+            return NotImplemented
+
+    found = set()
+    items = [built("e4bdd12", name) for name in ("models", "patterns", "fits", "results")]
+    Finder(io.BytesIO()).dump([items, [item for _, item in public_items()]])
+    assert found - set(HOMES) == set()
