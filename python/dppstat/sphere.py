@@ -1,15 +1,12 @@
 """Isotropic DPPs on spheres of any dimension, and series in spherical harmonics."""
 
 from dppstat.models.sphere._base import SphericalDPP
+from dppstat.models.sphere._compact_families import Askey, Spherical, WendlandC2, WendlandC4
 from dppstat.models.sphere._correlation_families import (
-    Askey,
     CircularMatern,
     FromCorrelation,
     Matern,
     Multiquadric,
-    Spherical,
-    WendlandC2,
-    WendlandC4,
 )
 from dppstat.models.sphere._eigenvalue_families import (
     FlexibleSpectral,

@@ -9,6 +9,7 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.geometry._raster import Raster
+from dppstat.spectral._matrix import pair_places
 from dppstat.support._checks import Array, Function
 from dppstat.support._quadrature import ball_volume, gauss_nodes, sphere_area
 
@@ -77,14 +78,4 @@ class Pairwise:
         return any(map(callable, self.activities))
 
     def between(self, first: int, second: int) -> PairFunction:
-        return self.functions[pair_place(first, second)]
-
-
-def type_pairs(types: int) -> list[tuple[int, int]]:
-    return [(first, second) for second in range(types) for first in range(second + 1)]
-
-
-def pair_place(first: int, second: int) -> int:
-    """Among `type_pairs`."""
-    low, high = sorted((first, second))
-    return high * (high + 1) // 2 + low
+        return self.functions[pair_places(len(self.activities))[first, second]]

@@ -43,7 +43,7 @@ class KernelMatrix:
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        return [(i, j) for i in range(len(self.kernels)) for j in range(i + 1)]
+        return [(i, j) for j, i in type_pairs(len(self.kernels))]
 
     @property
     def norms(self) -> Array:
@@ -190,9 +190,14 @@ def as_matrices(rows: Array) -> Array:
     return rows.T[:, pair_places(math.isqrt(2 * len(rows)))]
 
 
+def type_pairs(types: int) -> list[tuple[int, int]]:
+    """Each pair once, with the lesser type first."""
+    return [(first, second) for second in range(types) for first in range(second + 1)]
+
+
 @functools.cache
 def pair_places(types: int) -> np.ndarray:
-    """(types, types): the place of each pair."""
+    """(types, types): the place of each pair among `type_pairs`."""
     high, low = (f.outer(np.arange(types), np.arange(types)) for f in (np.maximum, np.minimum))
     return high * (high + 1) // 2 + low
 

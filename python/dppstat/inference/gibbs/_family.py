@@ -13,8 +13,9 @@ import numpy as np
 
 from dppstat.inference.fitting._spec import FitSpec, Group
 from dppstat.inference.trend._design import ABSENT, Cell, Design
-from dppstat.likelihood._pairwise import LEAST_LOG, PairFunction, Pairwise, type_pairs
+from dppstat.likelihood._pairwise import LEAST_LOG, PairFunction, Pairwise
 from dppstat.models._search_space import qualified
+from dppstat.spectral._matrix import type_pairs
 from dppstat.support._checks import Array
 
 Shapes = dict[Group, list[PairFunction]]  # for each pair of types

@@ -14,8 +14,9 @@ import numpy as np
 from dppstat.inference.gibbs._family import ExponentialFamily, present
 from dppstat.inference.trend._design import Design
 from dppstat.inference.trend._regression import Block
-from dppstat.likelihood._pairwise import LEAST_LOG, PairFunction, pair_place
+from dppstat.likelihood._pairwise import LEAST_LOG, PairFunction
 from dppstat.likelihood._pseudo import Pairs, PseudoGrid, histogram, nearest_distances
+from dppstat.spectral._matrix import pair_places
 from dppstat.support._checks import Array
 
 _MOST_STEPS = 100
@@ -67,8 +68,8 @@ class Pseudolikelihood:
             [cell.columns],
         )
         is_free = np.ones(size, bool)
-        for other in range(len(own.cells)):
-            function = self._family.shapes[group][pair := pair_place(kind, other)]
+        for other, pair in enumerate(pair_places(len(own.cells))[kind]):
+            function = self._family.shapes[group][pair]
             is_free &= own.clearances[other] >= function.hard_core
             at_nodes.append(_statistics(function, own.of_nodes[other], size))
             at_points.append(_statistics(function, own.of_points[kind][other], len(counted)))

@@ -11,10 +11,10 @@ from dppstat.inference.fitting._spec import FitSpec, Group, default_range
 from dppstat.inference.gibbs._family import ExponentialFamily, pair_labels
 from dppstat.inference.gibbs._pseudolikelihood import Neighbourhoods, Pseudolikelihood
 from dppstat.inference.trend._design import Design
-from dppstat.likelihood._pairwise import type_pairs
 from dppstat.likelihood._pseudo import fine_nodes, nearest_distances
 from dppstat.models._protocol import PairRequest
 from dppstat.models._search_space import qualified
+from dppstat.spectral._matrix import type_pairs
 
 # The 5% point of χ² for five factors. A log pseudolikelihood counts each pair twice, as a deviance
 # does.

@@ -15,7 +15,7 @@ from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._raster import Raster
 from dppstat.geometry._rows import Marking
 from dppstat.geometry._windows import Box, Window
-from dppstat.likelihood._pairwise import PairFunction, Pairwise, type_pairs
+from dppstat.likelihood._pairwise import PairFunction, Pairwise
 from dppstat.models._base import checked_function
 from dppstat.models._conditioned import Conditioned
 from dppstat.models._protocol import Evidence, Parameter, Review, Traits
@@ -28,6 +28,7 @@ from dppstat.sampling._chain import Chain
 from dppstat.sampling._chain_length import chain_plan, rough_intensities
 from dppstat.sampling._conditional import Conditioning
 from dppstat.sampling._plan import Plan
+from dppstat.spectral._matrix import type_pairs
 from dppstat.spectral._torus import torus_sides
 from dppstat.support import _checks
 from dppstat.support._checks import Array

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from dppstat.geometry._windows import Window
-from dppstat.likelihood._pairwise import type_pairs
 from dppstat.models._protocol import Traits
 from dppstat.models._search_space import qualified
+from dppstat.spectral._matrix import type_pairs
 
 
 @dataclass(frozen=True)
