@@ -11,14 +11,14 @@ from functools import partial
 
 import numpy as np
 import threadpoolctl
-from timing import UNIT, gaussian, heading, row
-
-import dppstat as dpp
 from dppstat.cli.report._groups import compare_groups
 from dppstat.cli.report._judgement import judge, judge_replicates
 from dppstat.cli.report._limit import dpp_limit
 from dppstat.cli.report._marks import _cross_test, _sizes
 from dppstat.cli.report._settings import SimulationSettings
+from timing import UNIT, gaussian, heading, row
+
+import dppstat as dpp
 
 Rng = np.random.Generator
 Draw = Callable[[Rng], dpp.PointPattern]

@@ -14,9 +14,11 @@ from timing import UNIT, gaussian, heading, row
 
 import dppstat as dpp
 from dppstat.cli import main
-from dppstat.cli.report._judgement import judge
-from dppstat.cli.report._ranges import direction
-from dppstat.cli.report._settings import SimulationSettings
+from dppstat.geometry import _window_ops
+from dppstat.inference.checking import _dpp_limit
+from dppstat.inference.checking._ranges import direction
+from dppstat.inference.checking._simulated_curves import SimulationSettings
+from dppstat.reporting._judgement import judge
 
 TARGETS = {10_000: 30, 100_000: 180}  # seconds on two cores
 
@@ -87,6 +89,24 @@ def errors(size: int, n_sim: int, kinds: list[str] | None) -> None:
             found.update(column for column, flag in zip(columns, flags, strict=True) if flag)
         shares = (f"{100 * found[column] / size:.0f}" for column in columns)
         row(name, f"{np.mean(list(map(len, patterns))):.0f}", *shares)
+
+
+def spreads(dim: int, count: int, size: int) -> np.ndarray:
+    """A block of the table in inference/checking/_deficit_spreads.py, from `size` patterns."""
+    rng, rows, intensity = np.random.default_rng(0), [], count / 0.75
+    torus, window = dpp.Box(*[(0, 1)] * dim), dpp.Box(*[(0, 0.75 ** (1 / dim))] * dim)
+    pilot = dpp.Jinc(intensity, dim).sample(torus, size, rng=rng, progress=False)
+    pilot = [pattern.crop(window) for pattern in pilot]
+    for kept in _dpp_limit.RETENTIONS:
+        r, values = _window_ops.ball_radius(window, _dpp_limit.NEIGHBOURS / (kept * intensity)), []
+        for part in (pattern[rng.random(len(pattern)) < kept] for pattern in pilot):
+            missing = _window_ops.ball_volume(window, r) - dpp.k_function(part, r).values
+            values.append(_dpp_limit.contrasts(missing * (len(part) - 1) / window.volume))
+        visible = np.mean([_dpp_limit.visible(pattern, r) for pattern in pilot[:20]], axis=0)
+        rows.append(
+            np.std(values, axis=0) * np.sqrt(kept * count * visible[len(_dpp_limit.CORES) :])
+        )
+    return np.array(rows)
 
 
 if __name__ == "__main__":

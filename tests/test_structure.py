@@ -11,7 +11,7 @@ from oracles import ROOT
 PACKAGE = ROOT / "python" / "dppstat"
 LAYERS = [
     *("support", "plotting", "geometry", "spectral", "likelihood", "sampling", "models"),
-    *("summaries", "inference", "io", "datasets", "cli"),
+    *("summaries", "inference", "io", "datasets", "reporting", "cli"),
 ]
 
 
@@ -63,6 +63,7 @@ def test_inference_asks_only_the_protocol():
 
 def test_inference_imports_no_concrete_family():
     general = ("_base", "_protocol", "_search_space", "_composed", "_trends", "_covariates")
+    general += ("_references",)
     allowed = tuple(f"dppstat.models.{name}" for name in general)
     found = [pair for pair in imports("inference") if pair[1].startswith("dppstat.models")]
     assert found

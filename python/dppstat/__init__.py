@@ -9,8 +9,10 @@ from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference._compare import Comparison, compare
 from dppstat.inference._fit import fit
 from dppstat.inference.checking._covariate_residuals import CovariateResiduals
+from dppstat.inference.checking._dpp_limit import LimitTest, dpp_limit_test
 from dppstat.inference.checking._envelope import envelope
 from dppstat.inference.checking._groups import group_test
+from dppstat.inference.checking._homogeneity import homogeneity_test
 from dppstat.inference.checking._ranking import Envelope, global_envelope
 from dppstat.inference.checking._residuals import SmoothedResiduals
 from dppstat.inference.checking._simulation_tests import (
@@ -50,6 +52,7 @@ from dppstat.models.euclidean._stationary import StationaryDPP
 from dppstat.models.gibbs._pairwise import PairwiseGibbs
 from dppstat.models.gibbs._strauss import StraussHardCore
 from dppstat.models.multitype._model import Multitype
+from dppstat.reporting._report import Report, report
 from dppstat.sampling._perfect_sample import PerfectSample
 from dppstat.summaries._curve import Curve, Curves
 from dppstat.summaries._directional import DirectionalK, directional_k
@@ -95,6 +98,7 @@ __all__ = [
     "Jinc",
     "KernelDPP",
     "KernelIntensity",
+    "LimitTest",
     "Matern",
     "Model",
     "Multitype",
@@ -107,6 +111,7 @@ __all__ = [
     "PowerExponential",
     "Raster",
     "ReplicatedFit",
+    "Report",
     "ShotNoiseCox",
     "SimulationTest",
     "SmoothedResiduals",
@@ -125,12 +130,14 @@ __all__ = [
     "compare",
     "datasets",
     "directional_k",
+    "dpp_limit_test",
     "envelope",
     "f_function",
     "fit",
     "g_function",
     "global_envelope",
     "group_test",
+    "homogeneity_test",
     "j_function",
     "k_function",
     "kernel_intensity",
@@ -145,6 +152,7 @@ __all__ = [
     "read_patterns",
     "read_raster",
     "read_window",
+    "report",
     "save",
     "sphere",
     "structure_factor",

@@ -14,12 +14,14 @@ from dppstat.models._trends import LogLinear
 from dppstat.models.gibbs._by_type import GibbsByType
 from dppstat.models.multitype._family import ByType
 from dppstat.models.sphere._base import LocalRepulsiveness
+from dppstat.reporting._phrases import Finding
 from dppstat.support._members import Members
 
 # Private classes that public ones hold. They are pickled as members of this module.
 __all__ = [
     "Anisotropic",
     "ByType",
+    "Finding",
     "FitSpec",
     "GibbsByType",
     "LocalRepulsiveness",

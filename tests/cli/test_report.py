@@ -4,15 +4,15 @@ import re
 
 import numpy as np
 import pytest
+from dppstat.cli.report import _models, _page
+from dppstat.cli.report._analysis import analyse
+from dppstat.cli.report._phrases import number, plain_part
+from dppstat.cli.report._settings import SimulationSettings
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dppstat as dpp
 from command_helpers import Page, runner  # noqa: F401
-from dppstat.cli.report import _models, _page
-from dppstat.cli.report._analysis import analyse
-from dppstat.cli.report._phrases import number, plain_part
-from dppstat.cli.report._settings import SimulationSettings
 from oracles import DATA, UNIT
 
 PYTHON = re.compile(r"\w=|\w_\w|\b(Box|Polynomial|Gaussian|Thomas)\(|\bnan\b|\btrend\[|\[\d")

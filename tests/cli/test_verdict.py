@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import scipy
-
-import dppstat as dpp
 from dppstat.cli.report._judgement import judge
 from dppstat.cli.report._limit import dpp_limit, pairs_within
 from dppstat.cli.report._quadrats import Quadrats
 from dppstat.cli.report._settings import SimulationSettings
+
+import dppstat as dpp
 from oracles import UNIT
 
 pytestmark = pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from dppstat.cli.report._groups import compare_groups
+from dppstat.cli.report._settings import SimulationSettings
 from scipy import stats
 
 import dppstat as dpp
-from dppstat.cli.report._groups import compare_groups
-from dppstat.cli.report._settings import SimulationSettings
 from oracles import UNIT
 
 SMALL = dpp.Box((0, 0.35), (0, 0.35))

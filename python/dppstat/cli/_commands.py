@@ -15,16 +15,14 @@ import numpy as np
 import dppstat as dpp
 from dppstat.cli import _values
 from dppstat.cli._inputs import data_from, input_paths, trend_from
-from dppstat.cli.report._analysis import analyse
-from dppstat.cli.report._figures import new_figure
-from dppstat.cli.report._groups import grouped
-from dppstat.cli.report._page import page
-from dppstat.cli.report._settings import SimulationSettings, largest_window, listed
 from dppstat.geometry._projection import projected_window
 from dppstat.geometry._systems import DEGREES, projection_of
+from dppstat.inference._data import largest_window, listed
+from dppstat.inference.checking._group_differences import grouped
 from dppstat.io._reading import what_was_read
 from dppstat.plotting._axes import panel_grid
 from dppstat.support._files import atomic_write, check_writable
+from dppstat.support._machine import using_threads
 from dppstat.support._tables import write_csv
 
 _ONLY_READ = (
@@ -182,7 +180,9 @@ def envelope(arguments: argparse.Namespace) -> None:
     if arguments.output:
         test.to_csv(arguments.output)
     if arguments.plot:
-        figure = new_figure()
+        from matplotlib.figure import Figure
+
+        figure = Figure(layout="constrained")
         test.plot(panel_grid(figure, len(set(test.statistic))))  # type: ignore[arg-type]
         figure.savefig(arguments.plot, dpi=150)
     if not arguments.json:
@@ -218,23 +218,30 @@ def groups(arguments: argparse.Namespace) -> None:
 
 
 def report(arguments: argparse.Namespace) -> None:
-    """Analyse a file of points, into one self-contained HTML page."""
+    """Analyse a file of points: print the verdict, and write a self-contained HTML page."""
     first, *others = map(Path, arguments.files)
     output = arguments.output or str(first.with_suffix(".html"))
     _check_outputs(input_paths(arguments), output)
     data, labels = data_from(arguments)
-    count = sum(map(len, listed(data)))
-    effort = SimulationSettings.for_points(
-        count, arguments.n_sim, arguments.seed, arguments.threads
+    result = dpp.report(
+        data,
+        arguments.n_sim,
+        arguments.seed,
+        trend=trend_from(arguments, data),
+        groups=labels,
+        marks_are=arguments.marks_are,
+        title=first.name + f" and {len(others)} more" * bool(others),
+        threads=arguments.threads,
     )
-    if (trend := trend_from(arguments, data)) is not None and isinstance(data, dict):
-        raise ValueError("the report gives replicates an even density each; for a trend, use fit")
-    analysis = analyse(data, effort, trend, arguments.marks_are, labels)
-    title = first.name + f" and {len(others)} more" * bool(others)
-    text = page(analysis, title, arguments.seed)
-    with atomic_write(output) as file:
-        file.write(text)
-    print(f"Wrote {output.encode(errors='replace').decode()}", _read(data), sep="\n\n")
+    with using_threads(arguments.threads):
+        result.to_html(output)
+    if not arguments.json:
+        text = f"{result}\n\nWrote {output}".encode(errors="replace").decode()
+        print(text, _read(data), sep="\n\n")
+        return
+    record = {"headline": result.headline, "findings": [x._asdict() for x in result.findings]}
+    fitted = result.fit and _fit_record(result.fit)
+    _print_json(record | {"notes": result.notes, "fit": fitted, "page": output}, data)
 
 
 def _read(data: Any) -> str:

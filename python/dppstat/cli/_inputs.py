@@ -9,8 +9,8 @@ from typing import Any
 
 import dppstat as dpp
 from dppstat.cli._values import window_from
-from dppstat.cli.report._settings import listed
 from dppstat.geometry._systems import reference_of
+from dppstat.inference._data import listed
 
 _AS_GIVEN = (
     *("missing", "outside", "centroids", "project", "planar"),

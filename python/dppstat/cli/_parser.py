@@ -269,5 +269,6 @@ def make_parser() -> argparse.ArgumentParser:
         "--marks-are", choices=["types", "numbers"], help="default: told from their values"
     )
     sub.add_argument("--n-sim", type=int, help="default: 999, and fewer above 2000 points")
+    sub.add_argument("--json", action="store_true", help="print JSON")
     sub.add_argument("-o", "--output", metavar="FILE", help="default: the input's name, with .html")
     return parser

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import dppstat as dpp
-from dppstat.cli.report._settings import listed
 from dppstat.geometry._enclosing import ESTIMATES
 from dppstat.geometry._systems import reference_of
+from dppstat.inference._data import listed
 from dppstat.io._reading import note_path
 from dppstat.support import _checks
 

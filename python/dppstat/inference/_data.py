@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,3 +56,27 @@ class Data:
     def __str__(self) -> str:
         points = f"{sum(map(len, self.patterns))} points"
         return points if self.keys is None else f"{points} in {len(self.keys)} patterns"
+
+
+def listed(data: Any) -> list[PointPattern]:
+    """From one pattern, or a dict of replicates."""
+    return [data] if isinstance(data, PointPattern) else list(data.values())
+
+
+def each(data: Any, change: Callable[[Any], Any]) -> Any:
+    """Applies the change to the pattern, or to each of the replicates."""
+    if isinstance(data, PointPattern):
+        return change(data)
+    return {key: change(pattern) for key, pattern in data.items()}
+
+
+def point_count(data: Any) -> int:
+    return sum(map(len, listed(data)))
+
+
+def mean_intensity(data: Any) -> float:
+    return point_count(data) / sum(pattern.window.volume for pattern in listed(data))
+
+
+def largest_window(data: Any) -> Window:
+    return max(listed(data), key=len).window

@@ -136,7 +136,9 @@ def envelope(
     sites = [Site(p.window, rounding_grid(p, rounding)) for p in data.patterns]
     patterns = [x.grid.tidy(p) if x.grid else p for p, x in zip(data.patterns, sites, strict=True)]
     with using_threads(threads):
-        sources, marking = _sources(model, Data(tuple(patterns), data.keys), between, items, edge)
+        sources, marking = sources_for(
+            model, Data(tuple(patterns), data.keys), between, items, edge
+        )
     reweighting = reweighting_for(inhomogeneous, model, sources, data)
     statistics: list[Sequence[Estimator] | UsersStatistic] = [
         UsersStatistic.tried_on(item, pattern, None if isinstance(item, IndexStatistic) else r)
@@ -210,7 +212,7 @@ def _require_own_keys(model: Fit | Mapping[Any, Any], data: Data) -> None:
         )
 
 
-def _sources(
+def sources_for(
     model: Any, data: Data, between: Any, items: list[Any], edge: str
 ) -> tuple[list[Source], Marking]:
     """What simulates each pattern, and the marks that its simulations carry."""

@@ -222,11 +222,16 @@ class EnvelopeJob:
                 ends = np.cumsum([sum(part.size for part in group) for group in groups])
                 blocks = zip(estimators, np.hsplit(raw, ends[:-1]), strict=True)
                 return np.hstack([estimator.finish(block) for estimator, block in blocks])
-        batches = [
+        return self.summarise(self.batches(sources, seed, first, count), thread_count())
+
+    def batches(
+        self, sources: Sequence[Source], seed: int, first: int, count: int
+    ) -> list[list[Array]]:
+        """For each site, the points of the replicates from `first` on."""
+        return [
             self._draw(site, source, site_seed(seed, place), first, count)
             for place, (site, source) in enumerate(zip(self.sites, sources, strict=True))
         ]
-        return self.summarise(batches, thread_count())
 
     def _draw(self, site: Site, source: Source, seed: int, first: int, count: int) -> list[Array]:
         if isinstance(source, Model | MarkNull):

@@ -192,12 +192,17 @@ def shared_traits(family: Any, data: Data, trended: bool) -> Traits:
 def _checked_groups(groups: Any, data: Data, family: Any, traits: Traits) -> tuple[Any, ...] | None:
     if groups is None:
         return None
-    if data.keys is None:
-        raise ValueError("groups= has a name for each replicate; give a list or dict of patterns")
-    if traits.independent:
+    if traits.independent and data.keys is not None:
         raise ValueError(
             f"groups differ in their interaction, and {family.__name__} has none; leave them out"
         )
+    return group_labels(groups, data, marking_of(family).labels)
+
+
+def group_labels(groups: Any, data: Data, types: Iterable[Any] = ()) -> tuple[Any, ...]:
+    """Each replicate's group, from a list or a dict by key."""
+    if data.keys is None:
+        raise ValueError("groups= has a name for each replicate; give a list or dict of patterns")
     if isinstance(groups, Mapping):
         if missing := [key for key in data.keys if key not in groups]:
             raise ValueError(f"groups has no entry for the replicate {missing[0]!r}")
@@ -209,7 +214,7 @@ def _checked_groups(groups: Any, data: Data, family: Any, traits: Traits) -> tup
         raise ValueError(f"groups has {len(labels)} names, for {len(data.keys)} patterns")
     if odd := [x for x in labels if not isinstance(x, str | int | float) or x != x]:
         raise ValueError(f"the group {odd[0]!r} must be named by a text or a number")
-    texts = [*map(str, set(labels)), *map(str, marking_of(family).labels)]
+    texts = [*map(str, set(labels)), *map(str, types)]
     if len(set(texts)) < len(texts):
         raise ValueError("two groups, or a group and a type, are written alike; rename one")
     return labels

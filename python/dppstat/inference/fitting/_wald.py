@@ -141,7 +141,7 @@ class Wald:
             sum(x * self.estimates[k] for k, x in weights.items()),
             math.sqrt(max(variance, 1e-300)),
         )
-        quantile, p_value = _two_sided(float(df), level, estimate / error)
+        quantile, p_value = two_sided(float(df), level, estimate / error)
         half = quantile * error
         notes = [
             f"It allows for variation between a group's patterns, on {df:.3g} degrees of freedom."
@@ -205,7 +205,7 @@ def variance_of_sum(scores: Array, counts: np.ndarray) -> Array:
     return centred.T / (1 - shares) @ centred
 
 
-def _two_sided(df: float, level: float, statistic: float) -> tuple[float, float]:
+def two_sided(df: float, level: float, statistic: float) -> tuple[float, float]:
     """Student's quantile and p-value. The normal limit spares a printout the import of SciPy."""
     if df > 1e15:
         return statistics.NormalDist().inv_cdf((1 + level) / 2), math.erfc(abs(statistic) / 2**0.5)

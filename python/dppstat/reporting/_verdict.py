@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import dppstat as dpp
-from dppstat.cli.report._analysis import Analysis
-from dppstat.cli.report._judgement import Judgement
-from dppstat.cli.report._limit import pairs_within
-from dppstat.cli.report._phrases import (
+from dppstat.inference._data import largest_window, listed
+from dppstat.inference.checking._ranges import departures, direction
+from dppstat.inference.checking._simulated_curves import significant
+from dppstat.reporting._analysis import Analysis
+from dppstat.reporting._judgement import Judgement, weak
+from dppstat.reporting._phrases import (
     Finding,
     capital,
+    graded,
     joined,
     number,
     p_of,
@@ -19,38 +22,41 @@ from dppstat.cli.report._phrases import (
     times,
     trend_name,
 )
-from dppstat.cli.report._ranges import departures, direction
-from dppstat.cli.report._settings import largest_window, listed, mean_intensity, significant
 
 _HINT = 0.1  # a p-value too low to call the density even
 SHORT = {"regular": "Regular", "clustered": "Clustered", "random": "Like random points"}
 LONG = {"regular": "Evenly spread", "clustered": "Patchy", "random": "Like random points"}
 
 
-def headline(analysis: Analysis) -> str:
-    judgement, spacing = analysis.judgement, analysis.judgement.spacing
+def spacing_words(judgement: Judgement) -> str:
+    """What the points do, to follow a plural subject."""
+    spacing, test = judgement.spacing, judgement.spacing.short
     short, long = spacing.near, direction(spacing.long)
-    opening = {
-        "regular": "The points are regularly spaced",
-        "clustered": "The points are clustered",
-        "random": "The points look randomly placed",
-    }[short]
-    if spacing.patchy and short != "clustered":
-        opening += " at short range, but are patchy at long range"
-    elif (short, long) == ("random", "regular"):
-        opening += " at short range, but are evenly spread at long range"
-    elif spacing.few_pairs:
-        opening += ", but for a few close pairs"
-    elif judgement.beyond_dpps:
-        opening += ", more so than any DPP can be"
-    if isinstance(spacing.trend, dpp.Covariates):
-        found = [name for name, p in (covariate_tests(analysis) or {}).items() if significant(p)]
-        return f"{opening}. Their density depends on {joined(found)}." if found else f"{opening}."
-    return (
-        f"{opening}. Their density is {_unevenness(judgement)}."
-        if judgement.uneven
-        else f"{opening}."
-    )
+    words = "look randomly placed"
+    if short != "random":
+        verb = "may be" if weak(test.p_value, test.n_sim) else "are"
+        words = f"{verb} {'clustered' if short == 'clustered' else 'regularly spaced'}"
+    if judgement.clearly_beyond_dpps and not spacing.patchy:
+        return f"{words}, more so than any DPP can be"
+    if spacing.long and long not in (short, "random") and short != "clustered":
+        verb = "may be" if weak(spacing.long.p_value, test.n_sim) else "are"
+        return f"{words} at short range, but {verb} {LONG[long].lower()} at long range"
+    return words + ", but for a few close pairs" * spacing.few_pairs
+
+
+def density_words(judgement: Judgement) -> str:
+    """To follow "their density"; empty unless it is uneven."""
+    verb = "may be" if weak(judgement.density_p, judgement.n_sim) else "is"
+    return f"{verb} {_unevenness(judgement)}" * judgement.uneven
+
+
+def covariate_words(analysis: Analysis) -> list[str]:
+    """Sentences for the headline."""
+    tests = covariate_tests(analysis) or {}
+    clear = [name for name, p in tests.items() if significant(p) and not weak(p)]
+    verbs = {"depends": clear, "may depend": [name for name, p in tests.items() if weak(p)]}
+    clauses = [f"{verb} on {joined(names)}" for verb, names in verbs.items() if names]
+    return [f"Their density {', and '.join(clauses)}."] * bool(clauses)
 
 
 def _unevenness(judgement: Judgement) -> str:
@@ -77,21 +83,21 @@ def _span(judgement: Judgement, window: dpp.Window) -> str:
     )
 
 
-def density(analysis: Analysis) -> Finding:
-    judgement, window = analysis.judgement, largest_window(analysis.data)
-    trend, answer = judgement.spacing.trend, density_answer(judgement)
-    if analysis.replicated:
-        low, high = map(number, judgement.densities)
+def density(judgement: Judgement) -> Finding:
+    """Unless it follows covariates."""
+    window, trend = largest_window(judgement.data), judgement.spacing.trend
+    answer = density_answer(judgement)
+    if judgement.density_p is None and isinstance(judgement.data, dict):
+        levels = [pattern.intensity for pattern in listed(judgement.data)]
         detail = (
-            f"The patterns have from {low} to {high} points {per_unit(window)}. Each is compared "
-            "with random points of its own density, taken as even."
+            f"The patterns have from {number(min(levels))} to {number(max(levels))} points "
+            f"{per_unit(window)}. Each is compared with random points of its own density, taken "
+            "as even."
         )
         return Finding("Density", "Each pattern's own", detail)
-    if isinstance(trend, dpp.Covariates):
-        return _density_by_covariates(analysis)
     if judgement.density_p is None:
         return Finding("Density", answer, "There are too few points to look for a trend.")
-    p = p_text(judgement.density_p, analysis.n_sim)
+    p = p_text(judgement.density_p, judgement.n_sim)
     if judgement.uneven and trend is not None:
         detail = (
             f"It changes across the window ({p}). {capital(trend_name(trend))} gives "
@@ -113,12 +119,22 @@ def density(analysis: Analysis) -> Finding:
                 f"that, without {subject} across the window ({p})."
             )
         detail += " The tests below still allow for one, as was asked." * (trend is not None)
-    return Finding("Density", answer, detail)
+    return graded("Density", answer, detail, judgement.density_p, judgement.n_sim)
+
+
+def covariate_fit(analysis: Analysis) -> dpp.Fit | None:
+    """The fit whose errors allow best for the interaction, if the trend is in covariates."""
+    best, chosen = analysis.models.best, analysis.models.chosen
+    if best and best.family is dpp.PairwiseGibbs:  # whose coefficients are not the density's
+        best = chosen
+    return (
+        best.fit if best and isinstance(analysis.judgement.spacing.trend, dpp.Covariates) else None
+    )
 
 
 def covariate_tests(analysis: Analysis) -> dict[str, float] | None:
     """Each covariate's p-value under the chosen model; None if that has no errors."""
-    if (fit := analysis.models.chosen) is None:
+    if (fit := covariate_fit(analysis)) is None:
         return None
     try:
         return {name: fit.wald_test(name).p_value for name in covariate_names(fit._spec.trend)}
@@ -127,13 +143,12 @@ def covariate_tests(analysis: Analysis) -> dict[str, float] | None:
 
 
 def covariate_names(trend: Any) -> list[str]:
-    """Those of the rasters; the other terms are the coordinates' powers."""
-    return [name for name, source in trend.items if isinstance(source, dpp.Raster)]
+    return [name for name, _ in trend.items]
 
 
-def _density_by_covariates(analysis: Analysis) -> Finding:
-    tests, fit = covariate_tests(analysis), analysis.models.chosen
-    span = f"The fitted trend gives {_span(analysis.judgement, analysis.data.window)}."
+def density_by_covariates(analysis: Analysis) -> Finding:
+    tests, fit = covariate_tests(analysis), covariate_fit(analysis)
+    span = f"The fitted trend gives {_span(analysis.judgement, largest_window(analysis.data))}."
     if not tests or fit is None:
         return Finding("Density", "Not tested", f"{span} The tests below allow for it.")
     sentences = []
@@ -144,7 +159,8 @@ def _density_by_covariates(analysis: Analysis) -> Finding:
         sentences.append(f"{claim} {name} ({p_text(p_value)}).")
     found = [name for name, p_value in tests.items() if significant(p_value)]
     answer = f"Depends on {joined(found)}" if found else "No covariate shown to matter"
-    return Finding("Density", answer, " ".join([*sentences, span, "The tests below allow for it."]))
+    detail = " ".join([*sentences, span, "The tests below allow for it."])
+    return graded("Density", answer, detail, min(tests.values()))
 
 
 def short_answer(judgement: Judgement) -> str:
@@ -154,23 +170,28 @@ def short_answer(judgement: Judgement) -> str:
 
 
 def short_range(judgement: Judgement) -> Finding:
+    test = judgement.spacing.short
+    return graded(
+        "Short range", short_answer(judgement), _short_detail(judgement), test.p_value, test.n_sim
+    )
+
+
+def _short_detail(judgement: Judgement) -> str:
     test, kind = judgement.spacing.short, judgement.spacing.near
     if judgement.spacing.few_pairs:
-        detail = (
+        return (
             f"There are more pairs within {number(departures(test)[0].end, 2)} than chance would "
             f"give ({p_of(test)}), but they involve only a few points in a hundred. Look for "
             "things that were recorded twice, or that grow from one base."
         )
-        return Finding("Short range", short_answer(judgement), detail)
     if kind == "random":
-        detail = (
+        return (
             f"Out to a distance of {number(judgement.spacing.reach, 2)}, close pairs are about as "
             f"common as among random points ({p_of(test)})."
         )
-        return Finding("Short range", SHORT[kind], detail)
     detail = "Neighbours keep apart" if kind == "regular" else "Points lie close together"
     if not (found := departures(test)):
-        return Finding("Short range", SHORT[kind], f"{detail} ({p_of(test)}).")
+        return f"{detail} ({p_of(test)})."
     *earlier, main = found
     ratio = test.observed[main.peak] / test.central[main.peak]
     detail += (
@@ -181,7 +202,7 @@ def short_range(judgement: Judgement) -> Finding:
         change = "too many" if other.above else "too few"
         detail += f" At the smallest distances, under {number(other.end, 2)}, the reverse holds:"
         detail += f" there are {change} pairs."
-    return Finding("Short range", SHORT[kind], detail)
+    return detail
 
 
 def long_answer(judgement: Judgement) -> str:
@@ -210,16 +231,15 @@ def long_range(judgement: Judgement) -> Finding:
         )
     if spacing.patchy and spacing.near != "clustered":
         detail += " The cause may be wide clusters, or changes in density that no trend here holds."
-    return Finding("Long range", answer, detail)
+    return graded("Long range", answer, detail, test.p_value, test.n_sim)
 
 
-def limit(analysis: Analysis) -> list[Finding]:
-    judgement = analysis.judgement
+def limit(judgement: Judgement) -> list[Finding]:
     if (test := judgement.limit) is None or not judgement.beyond_dpps:
         return []
     r, p = number(test.r), p_text(test.p_value)
     if test.ring is None:
-        found = sum(pairs_within(pattern, test.r) for pattern in listed(analysis.data))
+        found = test.pairs
         pairs = {0: "No pair is", 1: "Only 1 pair is"}.get(found, f"Only {found:,} pairs are")
         evidence = (
             f"{pairs} closer than {r}, where the most repulsive DPP would have about "
@@ -230,49 +250,23 @@ def limit(analysis: Analysis) -> list[Finding]:
             f"Points have few neighbours within {r}, and then many in a ring out to "
             f"{number(test.ring)}. A DPP's repulsion cannot end so sharply ({p})."
         )
-    advice = (
-        " That is the mark of things that take up room or hold a territory. A Gibbs model, such as "
-        "a hard-core or Strauss process, can be that regular."
-    )
-    return [Finding("Strength", "More regular than any DPP", evidence + advice)]
+    if weak(test.p_value):
+        evidence += " Chance could have done that, so it is a hint and no more."
+        return [Finding("Strength", "Perhaps more regular than any DPP", evidence, test.p_value)]
+    evidence += " That is the mark of things that take up room or hold a territory."
+    return [Finding("Strength", "More regular than any DPP", evidence, test.p_value)]
 
 
-def duplicates(analysis: Analysis) -> list[str]:
-    remarks, total = [], sum(map(len, listed(analysis.given)))
-    for parted in (False, True):
-        found = [item for item in analysis.duplicates if (item.grid is not None) == parted]
-        if (count := sum(item.count for item in found)) == 0:
-            continue
-        opening = f"{count:,} of the {total:,} points duplicate{'s' * (count == 1)} an earlier one"
-        if parted:
-            steps = " or ".join(dict.fromkeys(str(item.grid) for item in found))
-            remarks.append(
-                f"{opening}, and the coordinates are rounded to {steps}. For the analysis, each "
-                "point was moved at random within its cell of that grid."
-            )
-        else:
-            remarks.append(f"{opening}. The analysis counts each place once.")
-    return remarks
-
-
-def groups(analysis: Analysis) -> list[Finding]:
-    if (tests := analysis.groups) is None:
-        return []
-    if tests.spacing_p is None and tests.density_p is None:
-        detail = "A comparison needs two or more groups, each of two or more patterns."
-        return [Finding("Groups", "Not tested", detail)]
-    subjects = {"spacing": tests.spacing_p, "density": tests.density_p}
-    sentences = [
-        (f"The groups differ in {name}" if significant(p) else f"No difference in {name} is shown")
-        + f" ({p_text(p, analysis.n_sim)})."
-        for name, p in subjects.items()
-        if p is not None
-    ]
-    found = [name for name, p in subjects.items() if significant(p)]
-    if "density" in found:
-        order = sorted(tests.members, key=lambda name: mean_intensity(tests.members[name]))
-        sentences.append(f"It is highest in {order[-1]}, and lowest in {order[0]}.")
-    if "spacing" in found:
-        sentences.append("The rows above pool them all, and so give only their average.")
-    answer = f"Differ in {joined(found)}" if found else "No difference shown"
-    return [Finding("Groups", answer, " ".join(sentences))]
+def summary(topic: str, judgement: Judgement) -> Finding:
+    """The whole judgement in one row, with the details of whatever was found."""
+    rows = [short_range(judgement), *limit(judgement)]
+    rows += [row for row in [long_range(judgement)] if significant(row.p_value)]
+    detail = " ".join(row.detail for row in rows)
+    if judgement.uneven:
+        span = _span(judgement, largest_window(judgement.data))
+        detail += f" The density {density_words(judgement)} ({p_text(judgement.density_p, judgement.n_sim)})"
+        detail += (
+            "." if judgement.spacing.trend is None else f", with {span}. The tests allow for that."
+        )
+    answers = [rows[0].answer, *(row.answer[0].lower() + row.answer[1:] for row in rows[1:])]
+    return Finding(topic, "; ".join(answers), detail, rows[0].p_value)

@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import dppstat as dpp
+from dppstat.reporting._judgement import weak
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DEGREES = ("constant", "linear", "quadratic", "cubic", "quartic")
 _FAMILIES = {
     "Poisson": "Poisson process",
+    "PairwiseGibbs": "pairwise Gibbs model",
     "Gaussian": "Gaussian DPP",
     "Matern": "Matérn DPP",
     "Cauchy": "Cauchy DPP",
@@ -27,11 +29,23 @@ _CODE = re.compile(r"[=_\[\]{}]|\w\(|dppstat\.")
 
 
 class Finding(NamedTuple):
-    """A row of the verdict."""
+    """A row of the verdict, with the p-value of its test if it rests on one."""
 
     topic: str
     answer: str
     detail: str
+    p_value: float | None = None
+
+
+def graded(
+    topic: str, answer: str, detail: str, p_value: float | None, n_sim: int | None = None
+) -> Finding:
+    """A finding whose answer says so if the evidence is weak."""
+    return Finding(topic, answer + ", on weak evidence" * weak(p_value, n_sim), detail, p_value)
+
+
+def quoted(name: Any) -> str:
+    return f"“{name}”"
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -75,8 +89,9 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def family_name(family: type[dpp.Model]) -> str:
-    return _FAMILIES[family.__name__]
+def family_name(family: Any) -> str:
+    """Of a class, or of a dict of them by type."""
+    return "multitype Gaussian DPP" if isinstance(family, dict) else _FAMILIES[family.__name__]
 
 
 def trend_name(trend: Any) -> str:

@@ -8,7 +8,7 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from dppstat.cli.report._phrases import Finding
+from dppstat.reporting._phrases import Finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ def table(content: Table) -> str:
 def verdict(headline: str, findings: Iterable[Finding], remarks: Iterable[str]) -> str:
     rows = "".join(
         f"{tag('dt', topic)}<dd>{tag('b', answer + '.')} {tag('span', detail)}</dd>"
-        for topic, answer, detail in findings
+        for topic, answer, detail, _ in findings
     )
     body = f"{paragraphs(headline)}<dl>{rows}</dl>{paragraphs(*remarks)}"
     return f'<section class="verdict">{body}</section>'
