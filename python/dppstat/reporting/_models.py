@@ -18,14 +18,16 @@ from dppstat.reporting._judgement import Judgement
 from dppstat.reporting._marks import Types
 
 _MOST_POINTS_FOR_LIKELIHOOD, _MOST_POINTS_FOR_JOINT_TREND = 1200, 300
+_POINTS_FOR_WINDOW = 150  # a replicate's likelihood costs as much as so many points, or more
 # Steep spectra and Ginibre parents are simulated in cubic time, so large patterns go without.
 _MOST_POINTS_FOR_ANY_SHAPE, _STEEPEST_SHAPE = 400, 5.0
 _MOST_GINIBRE_PARENTS = 150
 _CONTRAST_GAIN = 0.8  # a family with one more parameter must cut the contrast to this share
 _CLUSTER_REACH = 8  # in standard deviations of a cluster
-_MOST_POINTS_FOR_GIBBS = 600
-# Each is a Markov chain, which near a crystal runs for very long.
-_GIBBS_SIMULATIONS, _CRYSTAL_SIMULATIONS = 199, 19
+_MOST_POINTS_FOR_GIBBS = 400
+# A check is broad, and its models are slow to simulate, so it takes a share of the simulations.
+_CHECK_SHARE, _LEAST_FOR_CHECK = 0.2, 99
+_CRYSTAL_SIMULATIONS = 19  # each is a Markov chain that runs for as long as one may
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,11 @@ def _choose(
 
 
 def _checked(candidate: Candidate, judgement: Judgement, settings: SimulationSettings) -> Candidate:
-    assert (fit := candidate.fit) is not None
+    fit, count = candidate.fit, max(int(_CHECK_SHARE * settings.n_sim), _LEAST_FOR_CHECK)
+    assert fit is not None
+    if candidate.family is dpp.PairwiseGibbs and candidate.doubtful:
+        count = _CRYSTAL_SIMULATIONS
+    settings = replace(settings, n_sim=min(count, settings.n_sim))
     try:
         simulation = fit._data.shaped(
             model.sample(pattern.window, rng=settings.rng, edge=fit._spec.edge, progress=False)
@@ -161,10 +167,7 @@ def _gibbs(
     if part is not data and isinstance(trend, dpp.Polynomial):
         trend = dpp.Polynomial(min(trend.degree, 2))
     found = _candidate(part, dpp.PairwiseGibbs, trend=trend, by_type=by_type)
-    if found.fit is None:
-        return found
-    most = _CRYSTAL_SIMULATIONS if found.doubtful else _GIBBS_SIMULATIONS
-    return _checked(found, judgement, replace(settings, n_sim=min(settings.n_sim, most)))
+    return found if found.fit is None else _checked(found, judgement, settings)
 
 
 def _central_part(data: Any) -> Any:
@@ -189,7 +192,7 @@ def _central_part(data: Any) -> Any:
 
 def _suits_likelihood(data: Any, trend: Any) -> bool:
     most = _MOST_POINTS_FOR_LIKELIHOOD if trend is None else _MOST_POINTS_FOR_JOINT_TREND
-    return point_count(data) <= most
+    return sum(max(len(pattern), _POINTS_FOR_WINDOW) for pattern in listed(data)) <= most
 
 
 def _by_contrast(judgement: Judgement) -> dict[str, Any]:

@@ -28,12 +28,10 @@ from dppstat.inference.checking._simulated_curves import (
 from dppstat.inference.checking._simulation_tests import SimulationTest
 from dppstat.inference.checking._smooth_test import (
     Null,
-    best_trend,
     polynomials,
+    ranked_trends,
     smooth_statistics,
-    trend_fits,
 )
-from dppstat.inference.fitting._result import Fit
 from dppstat.models._references import CLUSTER_FAMILY, REGULAR_FAMILY, even_clusters, poisson_family
 from dppstat.models._trends import Polynomial, Trend
 from dppstat.summaries._functions import Patterns
@@ -130,28 +128,26 @@ def judge_density(
         [own.counts(x.points) for own, x in zip(quadrats, patterns, strict=True)]
     )
     even = Tally(quadrats, counts, fit(data, family))
-    given = even.fit if trend is None else fit(data, family, trend=trend)
-    if not tested:
-        return Density(None, spacing_given(even.given(given), settings), patterns)
-    fits = functools.cache(lambda: trend_fits(data, tested))
-    spacings: dict[Trend | None, Spacing] = {}
 
-    def spacing_of(poisson: Fit) -> Spacing:
-        if (key := poisson._spec.trend) not in spacings:
-            spacings[key] = spacing_given(even.given(poisson), settings)
-        return spacings[key]
+    @functools.cache
+    def spacing_of(trend: Trend | None) -> Spacing:
+        poisson = even.fit if trend is None else fit(data, family, trend=trend)
+        return spacing_given(even.given(poisson), settings)
 
     def judged(null: Null) -> Density:
-        values, poisson = smooth_statistics(even, tested, null, settings), given
-        if choose and significant(float(np.mean(values >= values[0]))) and fits():
-            poisson = best_trend(fits(), even, null)
+        values, found = smooth_statistics(even, tested, null, settings), None
+        if choose and significant(float(np.mean(values >= values[0]))):
+            for own in ranked_trends(even, tested, null):
+                with contextlib.suppress(ValueError):  # it may have no estimate
+                    found = found or spacing_of(own)
+        poisson = (spacing := found or spacing_of(trend)).tally.fit
         against = type(null.models[0]).__name__ if null.models else "Poisson"
         name = f"Smooth test of an even density, among simulations of {against}"
         both = (even.fit,) if poisson is even.fit else (even.fit, poisson)
-        return Density(
-            SimulationTest(name, float(values[0]), values[1:], both), spacing_of(poisson), patterns
-        )
+        return Density(SimulationTest(name, float(values[0]), values[1:], both), spacing, patterns)
 
+    if not tested:
+        return Density(None, spacing_of(trend), patterns)
     first = judged(Null())
     null = _null_like(data, first.spacing)
     return first if null == Null() else judged(null)
@@ -164,13 +160,12 @@ def _null_like(data: Any, spacing: Spacing) -> Null:
         return Null((), clustered)
     with contextlib.suppress(*FAILURES):
         if clustered:
-            # A richer trend would take up wide clusters, and leave the null too even.
-            slope = None if spacing.trend is None else Polynomial(1)
-            params = fit(data, CLUSTER_FAMILY, "contrast", trend=slope, statistic="K").params
-            if params["parent_intensity"] * window.volume < FEWEST_CLUSTERS:
-                params = fit(
-                    data, CLUSTER_FAMILY, "contrast", trend=spacing.trend, statistic="K"
-                ).params
+            # A trend would take up wide clusters and leave the null too even, so it is a last
+            # resort.
+            for trend in [None, *([Polynomial(1), spacing.trend] if spacing.trend else [])]:
+                params = fit(data, CLUSTER_FAMILY, "contrast", trend=trend, statistic="K").params
+                if params["parent_intensity"] * window.volume >= FEWEST_CLUSTERS:
+                    break
             models = [even_clusters(params, own.intensity, window.dim) for own in listed(data)]
             for model, own in zip(models, listed(data), strict=True):
                 model._plan_for(own.window, edge="border")

@@ -63,7 +63,7 @@ class SimulationSettings:
         Row 0 is the data's, and the others are simulated.
         """
         given = Data.of(data)
-        sites = [Site(p.window, None if planted(p) else rounding_grid(p)) for p in given.patterns]
+        sites = [Site(p.window, _recording_grid(p)) for p in given.patterns]
         patterns = [
             x.grid.tidy(p) if x.grid else p for p, x in zip(given.patterns, sites, strict=True)
         ]
@@ -129,10 +129,10 @@ def tested_trend(trend: Any) -> Trend | None:
     return None if trend is None or trend == Polynomial(0) else checked_trend(trend)
 
 
-def planted(pattern: PointPattern) -> bool:
-    """Whether the points fill so much of a grid that they were set on it, and not rounded to it."""
+def _recording_grid(pattern: PointPattern) -> Grid | None:
+    """None if the points fill so much of a grid that they were set on it, and not rounded to it."""
     grid = rounding_grid(pattern)
-    return grid is not None and grid.lengths.prod() * pattern.intensity > 0.5
+    return grid if grid and grid.lengths.prod() * pattern.intensity <= 0.5 else None
 
 
 def jittered(pattern: PointPattern, grid: Grid, rng: np.random.Generator) -> PointPattern:
@@ -143,8 +143,8 @@ def jittered(pattern: PointPattern, grid: Grid, rng: np.random.Generator) -> Poi
 
 def unrounded(pattern: PointPattern, rng: np.random.Generator) -> PointPattern:
     """Coarse rounding would crowd some cells and empty others, and hide the closest pairs."""
-    grid, spacing = rounding_grid(pattern), pattern.intensity ** (-1 / pattern.window.dim)
-    if grid is None or grid.lengths.max() < _COARSE * spacing or planted(pattern):
+    grid, spacing = _recording_grid(pattern), pattern.intensity ** (-1 / pattern.window.dim)
+    if grid is None or grid.lengths.max() < _COARSE * spacing:
         return pattern
     return jittered(pattern, grid, rng)
 

@@ -11,14 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from dppstat.inference._data import largest_window, listed, point_count
-from dppstat.inference._fit import fit
-from dppstat.inference.checking._quadrats import Tally, effective_number, intensities_of, widths
+from dppstat.inference._data import largest_window, point_count
+from dppstat.inference.checking._quadrats import Tally, effective_number, widths
 from dppstat.inference.checking._simulated_curves import SimulationSettings
-from dppstat.inference.fitting._result import Fit
 from dppstat.inference.trend._regression import Block, Regression
 from dppstat.models._base import Model
-from dppstat.models._references import poisson_family
 from dppstat.models._trends import Polynomial, Trend
 from dppstat.sampling._plan import Plan
 from dppstat.support._checks import Array
@@ -74,8 +71,11 @@ def smooth_statistics(
 
 def _orthonormal(terms: Array, means: Array) -> Array:
     """A basis of √means · terms, in the terms' order. A term that adds nothing gets zeros."""
-    regression = Regression([Block(terms, means, np.arange(terms.shape[1]))], terms.shape[1])
-    return np.sqrt(means)[:, None] * terms @ regression.root
+    return np.sqrt(means)[:, None] * terms @ _regression(terms, means).root
+
+
+def _regression(terms: Array, means: Array) -> Regression:
+    return Regression([Block(terms, means, np.arange(terms.shape[1]))], terms.shape[1])
 
 
 def _penalty(tally: Tally) -> float:
@@ -108,29 +108,30 @@ def _yardstick(tally: Tally) -> Any:
     return chosen
 
 
-def trend_fits(data: Any, trends: Sequence[Trend]) -> list[Fit]:
-    """By Poisson regression, of those that have an estimate and can weight the points."""
-    fits = []
-    for trend in trends:
-        with contextlib.suppress(ValueError):
-            fits.append(fit(data, poisson_family(largest_window(data)), trend=trend))
-    # Σ 1/ρ estimates the window's size. Far above that, a few strays would decide a model's fit.
-    points, size = [x.points for x in listed(data)], sum(x.window.volume for x in listed(data))
-    sound = [
-        x
-        for x in fits
-        if np.sum(1 / np.concatenate(intensities_of(x, points))) < _MOST_WEIGHT * size
-    ]
-    return sound or fits[:1]
-
-
-def best_trend(fits: list[Fit], even: Tally, null: Null) -> Fit:
-    """By the penalised likelihood, which is a quasi-likelihood if there are clusters."""
+def ranked_trends(even: Tally, trends: Sequence[Trend], null: Null) -> list[Trend]:
+    """The best first, by the counts' penalised likelihood: a quasi-likelihood if they cluster."""
+    terms, means = even.terms_of(trends[-1]).toarray(), {}
+    sizes = {x: len(even.quadrats) + len(x._names(even.quadrats[0].window)) - 1 for x in trends}
+    for trend, size in sizes.items():
+        solution = _regression(terms[:, :size], even.means).solve(even.counts @ terms[:, :size])
+        own = even.means * np.exp(np.clip(terms[:, :size] @ solution.change, -300, 300))
+        # Σ 1/ρ estimates the window's size. Far above that, a few strays would decide a model's
+        # fit.
+        if (
+            solution.converged
+            and even.counts @ (even.areas / own) < _MOST_WEIGHT * even.areas.sum()
+        ):
+            means[trend] = own
+    if not means:
+        return [trends[0]]
     dispersion = 1.0
     if null.clustered:
-        blocks = _yardstick(even)
-        means = blocks @ even.given(fits[-1]).means
-        variation = np.square(blocks @ even.counts - means) / (means + 1)
-        freedom = (means / (means + 1)).sum() * max(1 - fits[-1].n_params / len(means), 0.25)
+        blocks, richest = _yardstick(even), list(means)[-1]
+        expected = blocks @ means[richest]
+        variation = np.square(blocks @ even.counts - expected) / (expected + 1)
+        freedom = (expected / (expected + 1)).sum() * max(1 - sizes[richest] / len(expected), 0.25)
         dispersion = max(variation.sum() / freedom, 1)
-    return min(fits, key=lambda own: 2 * own.objective / dispersion + _penalty(even) * own.n_params)
+    return sorted(
+        means,
+        key=lambda x: _penalty(even) * sizes[x] - 2 * even.counts @ np.log(means[x]) / dispersion,
+    )
