@@ -11,14 +11,17 @@ from functools import partial
 
 import numpy as np
 import threadpoolctl
-from dppstat.cli.report._groups import compare_groups
-from dppstat.cli.report._judgement import judge, judge_replicates
-from dppstat.cli.report._limit import dpp_limit
-from dppstat.cli.report._marks import _cross_test, _sizes
-from dppstat.cli.report._settings import SimulationSettings
 from timing import UNIT, gaussian, heading, row
 
 import dppstat as dpp
+from dppstat.inference.checking._group_differences import compare_groups
+from dppstat.inference.checking._mark_tests import (
+    independence_tests,
+    mark_correlation_test,
+    mixing_test,
+)
+from dppstat.inference.checking._simulated_curves import SimulationSettings
+from dppstat.reporting._judgement import judge
 
 Rng = np.random.Generator
 Draw = Callable[[Rng], dpp.PointPattern]
@@ -104,11 +107,7 @@ def trend_tests(source: Draw, family: type, trend: object, against: object = Non
 
 def report(source: Callable) -> Case:
     def run(rng: Rng) -> dict:
-        data, effort = source(rng), SimulationSettings(N_SIM, rng)
-        if isinstance(data, dict):
-            found = judge_replicates(data, effort)
-        else:
-            found = judge(data, None, effort)
+        found = judge(source(rng), None, SimulationSettings(N_SIM, rng))
         tests = {"short range": found.spacing.short, "long range": found.spacing.long}
         values = {name: test.p_value for name, test in tests.items() if test is not None}
         return values | ({} if found.density_p is None else {"density": found.density_p})
@@ -118,22 +117,19 @@ def report(source: Callable) -> Case:
 
 def report_limit(*sources: Draw) -> Case:
     def run(rng: Rng) -> dict:
-        patterns = [p for source in sources if len(p := source(rng)) > 1]
-        return {
-            "": dpp_limit(patterns, [np.full(len(p), p.intensity) for p in patterns], 1).p_value
-        }
+        return {"": dpp.dpp_limit_test([source(rng) for source in sources], rng=rng).p_value}
 
     return run
 
 
 def report_marks(rng: Rng) -> dict:
-    pattern, effort = typed(draw(POISSON), 0.08)(rng), SimulationSettings(N_SIM, rng)
-    tests = {
-        null: _cross_test(pattern, null, [("common", "rare")], effort)
-        for null in ("labelling", "independence")
-    }
+    pattern, settings = typed(draw(POISSON), 0.08)(rng), SimulationSettings(N_SIM, rng)
+    tests = dict(
+        zip(["short range", "long range"], independence_tests(pattern, settings), strict=True)
+    )
+    tests["labelling"] = mixing_test(pattern, settings)
     sized = dpp.PointPattern(pattern.points[:30], UNIT, rng.lognormal(0, 2, 30))
-    tests["sizes"] = _sizes(sized, sized.marks, effort).test
+    tests["sizes"] = mark_correlation_test(sized, settings)
     return {name: test.p_value for name, test in tests.items()}
 
 
@@ -144,7 +140,9 @@ def report_groups(first: Draw, second: Draw, sizes: tuple[int, int], density: bo
         found = compare_groups(
             patterns, {key: key[0] for key in patterns}, SimulationSettings(N_SIM, rng)
         )
-        return {"spacing": found.spacing_p or 1} | ({"density": found.density_p} if density else {})
+        return {"spacing": found.spacing.p_value or 1} | (
+            {"density": found.density.p_value} if density else {}
+        )
 
     return run
 

@@ -42,7 +42,7 @@ def signature(name: str, item: Any) -> str:
 def is_result(item: Any) -> bool:
     bases = (dppstat.Model, dppstat.StationaryDPP, dppstat.sphere.SphericalDPP, dppstat.Window)
     results = "Bootstrap Clusters Comparison Curve Curves Envelope Fit KernelIntensity"
-    results += " ReplicatedFit PerfectSample SimulationTest"
+    results += " ReplicatedFit PerfectSample SimulationTest LimitTest Report"
     results += " Covariance Difference CovariateResiduals SmoothedResiduals WaldTest"
     return inspect.isclass(item) and (
         issubclass(item, Exception) or item in bases or item.__name__ in results.split()

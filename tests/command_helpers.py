@@ -1,10 +1,14 @@
 """Runs the command in a folder of its own, and reads the report's page."""
 
+import re
 from html.parser import HTMLParser
 
 import pytest
 
 from dppstat.cli import main
+
+# What no reader of a report should meet.
+PYTHON = re.compile(r"\w=|\w_\w|\b(Box|Polynomial|Gaussian|Thomas)\(|\bnan\b|\btrend\[|\[\d")
 
 
 @pytest.fixture(name="run")

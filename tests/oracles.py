@@ -115,3 +115,9 @@ def expected_pairs(model, edges):
 
 def sample_file(name, window=UNIT):
     return dpp.read_pattern(DATA / "patterns" / f"{name}.csv", window)
+
+
+def rare(flags):
+    """Whether a rate of 5% could well give so many. Of 40 that is up to 6, and of 60 up to 8."""
+    assert len(flags) >= 40, "too few to tell a rate of 5% from one of 25%"
+    return stats.binom.sf(sum(flags) - 1, len(flags), 0.05) > 0.005

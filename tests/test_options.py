@@ -115,7 +115,13 @@ def public():
 
 
 def call_of(function, pattern):
-    known = {"pattern": pattern, "given": pattern, "window": pattern.window, **REQUIRED}
+    known = {
+        "pattern": pattern,
+        "patterns": pattern,
+        "given": pattern,
+        "window": pattern.window,
+        **REQUIRED,
+    }
     known["points"] = 0.99 * pattern.points[:1] if pattern is not GLOBAL else [(0, 0, 1)]
     parameters = inspect.signature(function).parameters.values()
     names = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]

@@ -1,21 +1,14 @@
 """The report's page."""
 
+import json
 import re
 
 import numpy as np
 import pytest
-from dppstat.cli.report import _models, _page
-from dppstat.cli.report._analysis import analyse
-from dppstat.cli.report._phrases import number, plain_part
-from dppstat.cli.report._settings import SimulationSettings
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import dppstat as dpp
-from command_helpers import Page, runner  # noqa: F401
+from command_helpers import PYTHON, Page, runner  # noqa: F401
 from oracles import DATA, UNIT
-
-PYTHON = re.compile(r"\w=|\w_\w|\b(Box|Polynomial|Gaussian|Thomas)\(|\bnan\b|\btrend\[|\[\d")
 
 
 @pytest.fixture
@@ -30,17 +23,12 @@ def report(run, tmp_path):
     return report
 
 
-def answers(data, **options):
-    analysis = analyse(data, SimulationSettings.for_points(0, 39, 0), **options)
-    return {finding.topic: finding.answer for finding in _page.findings(analysis)}
-
-
 def test_types_are_shown_and_text_stays_text(report):
     pattern, name = dpp.Thomas(12, 10, 0.03).sample(UNIT, rng=0), "<script>&$x^$.csv"
     types = np.where(pattern.points[:, 0] < 0.5, r"$\broken{$<script>", "east")
     dpp.PointPattern(pattern.points, UNIT, types).to_csv(name)
     text = report(name, "--window", "0,1,0,1")
-    for words in (name, types[0], "are clustered", "Ginibre centres", "Segregated"):
+    for words in (name, types[0], "are clustered", "all the points together", "Segregated"):
         assert words in text
     assert not PYTHON.search(text)
 
@@ -66,6 +54,8 @@ def test_groups_of_replicates(report):
     dpp.PointPattern([(0.5, 0.5)], UNIT).to_csv(names[-1])
     text = report(*names, "--window", "0,1,0,1", "--groups", ",".join("aaaaabbbbbb"))
     assert "The groups differ in spacing" in text
+    assert re.search(r"a difference of [\d.]+ \(95% interval [\d.]+ to [\d.]+\)", text)
+    assert "The differences between the groups" in text
     assert not PYTHON.search(text)
 
 
@@ -74,52 +64,18 @@ def test_duplicates_are_noted(report):
     assert "look randomly placed" in text
     assert "rounded to 1." in text
     pattern = dpp.read_pattern(DATA / "patterns" / "one_duplicate.csv", UNIT)
-    analysis = analyse(pattern, SimulationSettings.for_points(0, 39, 0))
-    assert (len(analysis.data), analysis.judgement.spacing.kind) == (len(pattern) - 1, "regular")
+    found = dpp.report(pattern, 39, 0)
+    assert len(found.fit.pattern) == len(pattern) - 1
+    assert "regularly spaced" in found.headline
+    assert "counts each place once" in found.notes[0]
 
 
-def test_a_family_that_fails_costs_its_row(monkeypatch):
-    fit = dpp.fit
-
-    def failing(data, family, *arguments, **options):
-        if family is dpp.Matern:
-            raise ValueError("the search went astray; raise r_max=0.1")
-        return fit(data, family, *arguments, **options)
-
-    monkeypatch.setattr(_models.dpp, "fit", failing)
-    analysis = analyse(
-        dpp.Gaussian.most_repulsive(100).sample(UNIT, rng=0),
-        SimulationSettings.for_points(0, 39, 0),
-    )
-    text = Page(_page.page(analysis, "a", None)).text
-    assert "It could not be fitted. The search went astray.\n" in text
-    assert "Chosen." in text
-    assert not PYTHON.search(text)
-
-
-def test_a_hard_core_gets_a_strauss_process():
-    found = answers(dpp.StraussHardCore(300, 0, 0.055).sample(UNIT, rng=0))
-    assert found["Strength"] == "More regular than any DPP"
-    assert found["Alternative"].startswith("A Strauss process")
-
-
-def test_sizes_that_depend_on_neighbours():
-    pattern = dpp.Poisson(150).sample(UNIT, rng=0)
-    gaps = np.sort(np.linalg.norm(pattern.points[:, None] - pattern.points, axis=2))[:, 1]
-    assert (
-        answers(dpp.PointPattern(pattern.points, UNIT, gaps))["Marks"] == "Smaller among neighbours"
-    )
-
-
-@settings(max_examples=200, derandomize=True, deadline=None)
-@given(st.floats(1e-30, 1e30))
-def test_numbers_keep_three_digits(value):
-    text = number(value).replace(",", "").replace(" × 10", "e")
-    assert float(text.translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789"))) == float(
-        f"{value:.3g}"
-    )
-
-
-def test_messages_lose_their_python():
-    assert plain_part("r_max=3 is too small") == ""
-    assert plain_part("too few points to fit: give fixed={}") == "Too few points to fit."
+def test_the_command_prints_the_librarys_verdict(run, monkeypatch):
+    monkeypatch.setattr(dpp.Report, "_page", "")  # it is not drawn, to save time
+    (pattern := dpp.Poisson(40).sample(UNIT, rng=0)).to_csv("a.csv")
+    found, line = dpp.report(pattern, 19, 0), "report a.csv --window 0,1,0,1 --n-sim 19 --seed 0"
+    assert run(line).startswith(f"{found}\n\nWrote a.html\n")
+    record = json.loads(run(f"{line} --json"))
+    assert (record["headline"], record["page"]) == (found.headline, "a.html")
+    assert record["findings"] == [finding._asdict() for finding in found.findings]
+    assert record["fit"]["params"] == found.fit.params

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from dppstat.cli.report._groups import compare_groups
-from dppstat.cli.report._settings import SimulationSettings
+import scipy
 from scipy import stats
 
 import dppstat as dpp
+from dppstat.inference.checking._group_differences import compare_groups
+from dppstat.inference.checking._simulated_curves import SimulationSettings
 from oracles import UNIT
 
 SMALL = dpp.Box((0, 0.35), (0, 0.35))
@@ -115,7 +116,7 @@ def test_the_report_compares_densities_in_unequal_windows():
         found = (
             reported(sampled(rng, (model, SMALL, 3), (DENSE, UNIT, 9)), rng) for _ in range(runs)
         )
-        return sum(x.density_p <= 0.05 for x in found)
+        return sum(x.density.p_value <= 0.05 for x in found)
 
     assert at_level(alarms(DENSE, 150), 150)
     assert alarms(dpp.Poisson(400), 20) > 10
@@ -124,4 +125,20 @@ def test_the_report_compares_densities_in_unequal_windows():
 def test_the_report_tells_fixed_counts_apart():
     rng = np.random.default_rng(0)
     groups = {n: [dpp.PointPattern(rng.random((n, 2)), UNIT) for _ in range(8)] for n in (30, 40)}
-    assert reported(groups, rng).density_p == 0.05
+    assert reported(groups, rng).density.p_value == 0.05
+
+
+def test_a_difference_in_equal_windows_is_welchs():
+    rng = np.random.default_rng(0)
+    groups = {n: dpp.Poisson(n).sample(UNIT, size, rng=rng) for n, size in ((30, 4), (90, 7))}
+    found = reported(groups, rng).density.differences[30, 90]
+    welch = scipy.stats.ttest_ind(*([len(p) for p in groups[n]] for n in (90, 30)), equal_var=False)
+    assert found.interval == pytest.approx(tuple(welch.confidence_interval()))
+
+
+def test_the_difference_in_close_pairs_holds_that_of_the_models():
+    rng = np.random.default_rng(0)
+    models = {"random": DENSE, "regular": dpp.Gaussian.most_repulsive(150)}
+    found = reported({name: x.sample(UNIT, 8, rng=rng) for name, x in models.items()}, rng)
+    low, high = found.spacing.differences["random", "regular"].interval
+    assert low < models["regular"].k_function(found.near) / (np.pi * found.near**2) - 1 < high < 0

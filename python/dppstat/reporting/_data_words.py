@@ -59,7 +59,8 @@ def window(analysis: Analysis) -> list[Finding]:
         if len(names) > 1:
             detail += f" The windows of {joined(names[1:_MOST_NAMED] + rest)} are in doubt too."
     if analysis.faults.mended:
-        detail += f" The findings below {done}. To keep the window as it is, give a trend of degree 0 or more."
+        detail += f" The findings below {done}."
+        detail += " To keep the window as it is, give a trend, if only of degree 0."
     else:
         detail += " The findings below take the window as it is, and hold only if it is right."
     return [Finding("Window", answer, capital(detail))]

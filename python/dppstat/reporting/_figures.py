@@ -131,7 +131,7 @@ def _legend_height(types: Sequence[str]) -> float:
 def points(
     pattern: dpp.PointPattern, count: int, values: Array | None = None, types: Sequence[str] = ()
 ) -> Any:
-    """Dots are sized for `count` points, and coloured by any `values`, or by these of its `types`."""
+    """Dots are sized for `count` points, and coloured by any `values` or `types`."""
     ax, style = (
         _map_axes(pattern.window, values is not None, _legend_height(types)),
         dict[str, Any](),

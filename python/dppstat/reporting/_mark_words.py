@@ -68,6 +68,8 @@ def headline(types: Types) -> list[str]:
             f"{'The' if len(types.pairs) == 1 else 'Some'} types {', and '.join(claims)}."
         )
     clauses = [f"of {joined(names)} {words}" for words, names in densities.items() if words]
+    if clauses and len(densities) == 1:
+        clauses = [f"of each type {next(iter(densities))}"]
     return sentences + [f"The density {'; that '.join(clauses)}."] * bool(clauses)
 
 

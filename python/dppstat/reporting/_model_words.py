@@ -72,7 +72,8 @@ def finding(analysis: Analysis) -> Finding:
         return Finding("Model", "None", detail)
     name, kinds = _with_trend(chosen, fit), {x.spacing.kind for x in judgements}
     if not chosen.passes:
-        detail = f"The nearest is a {name}, but its {_differ(check)}. Take it as a rough description only."
+        detail = f"The nearest is a {name}, but its {_differ(check)}."
+        detail += " Take it as a rough description only."
         answer = f"No good {'DPP' if kinds == {'regular'} else 'fit'} found"
         return Finding("Model", answer, detail + _advice(analysis), check.p_value)
     if any(x.clearly_beyond_dpps for x in judgements):
@@ -98,7 +99,8 @@ def alternative(analysis: Analysis) -> list[Finding]:
     answer, detail = f"A {_with_trend(other, fit)}", _gist(fit)
     if other.family is not dpp.PairwiseGibbs:
         whose = analysis.models.of_type
-        detail = f"It is of {'all the points together' if whose is None else quoted(whose) + ' alone'}. {detail}"
+        subject = "all the points together" if whose is None else f"{quoted(whose)} alone"
+        detail = f"It is of {subject}. {detail}"
     elif (count := point_count(fit.pattern)) < sum(
         point_count(x.data) for x in _judgements(analysis)
     ):

@@ -88,8 +88,10 @@ def _type_names(analysis: Analysis) -> list[str]:
 
 
 def _shown_models(analysis: Analysis) -> list[Candidate]:
-    """Those that have a simulation."""
-    return [x for x in (analysis.models.chosen, analysis.models.alternative) if x and x.check]
+    """Those that have a simulation, the best first."""
+    models = analysis.models
+    shown = [x for x in (models.chosen, models.alternative) if x and x.check]
+    return sorted(shown, key=lambda x: x is not models.best)
 
 
 def _maps(analysis: Analysis) -> list[str]:
@@ -133,7 +135,7 @@ def _replicates(analysis: Analysis) -> list[str]:
     maps = _figures.gallery({names.get(key, key): pattern for key, pattern in shown.items()}, types)
     parts = [tag("h2", "The patterns"), picture(maps, caption)]
     if models := _shown_models(analysis):
-        key = max(models[-1].simulation, key=lambda key: len(analysis.data[key]))
+        key = max(models[0].simulation, key=lambda key: len(analysis.data[key]))
         drawn = {_model_words.name_of(x): x.simulation[key] for x in models if key in x.simulation}
         caption = "The largest pattern, beside a simulation of each fitted model."
         parts.append(picture(_figures.gallery({key: analysis.data[key], **drawn}, types), caption))

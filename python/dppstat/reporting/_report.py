@@ -69,7 +69,8 @@ class Report:
     def _repr_html_(self) -> str:
         # A frame keeps the page's styles out of the notebook.
         style = "width: 100%; height: 45rem; border: 0; resize: vertical"
-        return f'<iframe sandbox title="report" style="{style}" srcdoc="{html.escape(self._page)}"></iframe>'
+        source = html.escape(self._page)
+        return f'<iframe sandbox title="report" style="{style}" srcdoc="{source}"></iframe>'
 
     def __getstate__(self) -> dict[str, Any]:
         """With the page in place of the analysis, whose classes may change."""

@@ -234,7 +234,7 @@ def long_range(judgement: Judgement) -> Finding:
     return graded("Long range", answer, detail, test.p_value, test.n_sim)
 
 
-def limit(judgement: Judgement) -> list[Finding]:
+def limit(judgement: Judgement, explained: bool = True) -> list[Finding]:
     if (test := judgement.limit) is None or not judgement.beyond_dpps:
         return []
     r, p = number(test.r), p_text(test.p_value)
@@ -253,18 +253,19 @@ def limit(judgement: Judgement) -> list[Finding]:
     if weak(test.p_value):
         evidence += " Chance could have done that, so it is a hint and no more."
         return [Finding("Strength", "Perhaps more regular than any DPP", evidence, test.p_value)]
-    evidence += " That is the mark of things that take up room or hold a territory."
+    evidence += " That is the mark of things that take up room or hold a territory." * explained
     return [Finding("Strength", "More regular than any DPP", evidence, test.p_value)]
 
 
 def summary(topic: str, judgement: Judgement) -> Finding:
     """The whole judgement in one row, with the details of whatever was found."""
-    rows = [short_range(judgement), *limit(judgement)]
+    rows = [short_range(judgement), *limit(judgement, explained=False)]
     rows += [row for row in [long_range(judgement)] if significant(row.p_value)]
     detail = " ".join(row.detail for row in rows)
     if judgement.uneven:
         span = _span(judgement, largest_window(judgement.data))
-        detail += f" The density {density_words(judgement)} ({p_text(judgement.density_p, judgement.n_sim)})"
+        p = p_text(judgement.density_p, judgement.n_sim)
+        detail += f" The density {density_words(judgement)} ({p})"
         detail += (
             "." if judgement.spacing.trend is None else f", with {span}. The tests allow for that."
         )

@@ -43,7 +43,7 @@ class Measure:
 
 @dataclass(frozen=True)
 class Groups:
-    """`spacing` is the pairs within `near`, over those of random points. Its test is of K at `r`."""
+    """`spacing` is the pairs within `near`, over random points'. Its test is of K at `r`."""
 
     members: dict[Any, dict[Any, PointPattern]]
     r: Array

@@ -25,7 +25,7 @@ _FLAT, _ALIGNED = 0.4, 0.7
 
 @dataclass(frozen=True)
 class EmptyPart:
-    """The `share` of the window that lies beyond the points' extent, and the points `within` that."""
+    """The `share` of the window beyond the points' extent, and the points `within` that."""
 
     share: float
     within: PointPattern
@@ -78,7 +78,8 @@ def _layer(pattern: PointPattern) -> Layer | None:
 
 
 def _empty_part(pattern: PointPattern, level: float) -> EmptyPart | None:
-    """Of the first extent that leaves more empty than chance would, unless a later leaves far more.
+    """Of the first extent that leaves more empty than chance would, unless a later leaves much
+    more.
 
     An extent that k of n independent points decide leaves a share with the law Beta(k, n − k + 1).
     Clustered points count as fewer, by their index of dispersion within the extent.
@@ -91,7 +92,7 @@ def _empty_part(pattern: PointPattern, level: float) -> EmptyPart | None:
         except ValueError:  # there is none of that kind, as for points in a line
             continue
         share = 1 - within.window.volume / pattern.window.volume
-        if share < least_share or (found and 1 - share > (1 - found.share) * 0.75):
+        if share < least_share or (found and 1 - share > (1 - found.share) * 0.9):
             continue
         if len(within) < len(pattern) or _chance(share, deciding, len(pattern)) >= level:
             continue
