@@ -203,6 +203,18 @@ def test_a_jump_gives_the_chance_of_a_void(model):
     assert found == pytest.approx(1 - model.f_function(0.9), rel=1e-3)
 
 
+@pytest.mark.study
+def test_a_weak_kernel_in_a_window_of_coarse_cells():
+    """Far corners keep the whole window in use, and take almost nothing."""
+
+    def f(x):
+        return 2 * np.exp(-(np.square(x / 3).sum(axis=1) ** 2)) + 1e-12
+
+    model = dpp.Gaussian(1, 0.3)
+    near, far = (model.laplace_functional(f, dpp.Box((-s, s), (-s, s))) for s in (6, 200))
+    assert far == pytest.approx(near, rel=1e-3)
+
+
 def test_a_large_window_against_ginibres_eigenvalues():
     """A radial p leaves the eigenfunctions z^i as they are."""
 
@@ -333,6 +345,12 @@ def test_what_is_out_of_reach_warns():
         assert 0 <= dpp.Jinc(1, dim=1).laplace_functional(lambda _: np.inf, cube(1, 30)) < 1e-19
     with pytest.warns(dpp.DoubtfulResultWarning, match="square-integrable"):
         dpp.Poisson(1, dim=1).linear_variance(lambda x: x[:, 0] ** -0.6, cube(1))
+    with pytest.warns(dpp.DoubtfulResultWarning, match="only in its mean and variance"):
+        dpp.Jinc(5, dim=8).count_distribution(cube(8))
+
+
+def test_nothing_and_everything():
+    assert dpp.Thinned(GINIBRE, 0).laplace_functional(lambda _: 1, UNIT) == 1
     assert GAUSSIAN.laplace_functional(lambda _: 1, cube(2, 100)) == 0
     assert GAUSSIAN.laplace_functional(lambda _: 0, UNIT) == 1
     assert GAUSSIAN.linear_variance(lambda _: 0, UNIT) == 0
