@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import dppstat as dpp
 from command_helpers import PYTHON, Page
+from dppstat.inference.checking._window_checks import window_fault
 from dppstat.reporting import _charts, _models
 from dppstat.reporting._phrases import number, plain_part
 from oracles import UNIT, cube
@@ -182,3 +183,28 @@ def test_numbers_keep_three_digits(value):
 def test_messages_lose_their_python():
     assert plain_part("r_max=3 is too small") == ""
     assert plain_part("too few points to fit: give fixed={}") == "Too few points to fit."
+
+
+def sky():
+    import shapely
+
+    return dpp.Sphere().region(shapely.box(-180, 15, 180, 90) | shapely.box(-180, -90, 180, -15))
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("window", [dpp.Sphere().cap(30, 40, 1.0), sky()], ids=["cap", "sky"])
+def test_a_dpp_in_a_part_of_the_sphere(window):
+    model = dpp.sphere.Multiquadric(300, 10, 0.7)
+    found = dpp.report(model.sample(window, rng=0), 39, 0)
+    assert found.headline.startswith("The points are regularly spaced")
+    assert "more so" not in found.headline
+    assert found.fit.pattern.window == window
+    assert "% of a sphere of radius 1" in Page(found.to_html()).text
+
+
+@pytest.mark.parametrize("window", [dpp.Sphere().cap(30, 40, 0.5), sky()], ids=["cap", "sky"])
+def test_a_part_of_the_sphere_that_was_not_given_is_found(window):
+    points = dpp.sphere.Poisson(150 * 4 * np.pi / window.volume).sample(window, rng=0).points
+    fault = window_fault(dpp.PointPattern(points, dpp.Sphere()))
+    assert fault.within.window.volume == pytest.approx(window.volume, rel=0.15)
+    assert window_fault(dpp.PointPattern(points, window)) is None

@@ -38,22 +38,28 @@ def check_global(points: Array, window: Window) -> None:
         if share < 0.6 and count**2 * share ** (count - 1) < _CHANCE:
             doubt(f"all {count} points lie in {100 * share:.2g}% of the sphere. The rest {_REMEDY}")
             return
-    axes = _window_ops.spread(Sphere(), _DIRECTIONS)
-    axes = np.vstack([np.eye(3), axes[axes[:, 2] > 0]])
-    some = unit[:: math.ceil(count / _SEARCHED)]
-    axes = axes[np.argsort(-np.diff(_heights(some, axes)).max(axis=1))[:8]]
-    gaps = np.diff(heights := _heights(unit, axes))
-    best, place = np.unravel_index(gaps.argmax(), gaps.shape)
-    share = float(gaps[best, place]) / 2  # heights along an axis are uniform
+    axis, low, high = widest_gap(unit)
+    share = (high - low) / 2  # heights along an axis are uniform
     # Each of its edges rests on some points, four at most: each is a factor n.
     if share > _LEAST_SHARE and count**4 * (1 - share) ** max(count - 4, 0) < _CHANCE:
-        middle = axes[best] * (-1 if place == 0 else 1)
+        middle = axis * (-1 if low == -1 else 1)
         lon, lat = (float(x[0]) for x in lonlat_of(middle[None]))
-        shape = "a cap around" if place in (0, heights.shape[1] - 2) else "a band whose axis is at"
+        shape = "a cap around" if low == -1 or high == 1 else "a band whose axis is at"
         doubt(
             f"no point lies in {shape} longitude {lon:.0f} and latitude {lat:.0f}. That "
             f"{100 * share:.2g}% of the sphere {_REMEDY}"
         )
+
+
+def widest_gap(unit: Array) -> tuple[Array, float, float]:
+    """An axis, and the heights along it between which none of the unit vectors lies."""
+    axes = _window_ops.spread(Sphere(), _DIRECTIONS)
+    axes = np.vstack([np.eye(3), axes[axes[:, 2] > 0]])
+    some = unit[:: math.ceil(len(unit) / _SEARCHED)]
+    axes = axes[np.argsort(-np.diff(_heights(some, axes)).max(axis=1))[:8]]
+    gaps = np.diff(heights := _heights(unit, axes))
+    best, place = np.unravel_index(gaps.argmax(), gaps.shape)
+    return axes[best], float(heights[best, place]), float(heights[best, place + 1])
 
 
 def _heights(unit: Array, axes: Array) -> Array:

@@ -85,11 +85,7 @@ def _checked_windows(data: Data, mend: bool) -> tuple[Any, WindowFaults]:
     patterns = dict(zip(data.keys or [None], data.patterns, strict=True))
     found = {key: x for key, own in patterns.items() if (x := window_fault(own, len(patterns)))}
     within = [found[key].within if key in found else own for key, own in patterns.items()]
-    # Replicates must still share their space, and on a sphere their window.
-    alike = (
-        len({x.window if isinstance(x.window, dpp.Sphere) else x.window.dim for x in within}) == 1
-    )
-    mended = mend and alike
+    mended = mend and len({pattern.window.dim for pattern in within}) == 1  # some may be layers
     return data.shaped(within if mended else data.patterns), WindowFaults(found, mended)
 
 

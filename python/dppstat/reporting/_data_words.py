@@ -18,6 +18,8 @@ _MOST_NAMED = 5  # replicates in a sentence
 def _fault_words(fault: EmptyPart | Layer) -> str:
     if isinstance(fault, Layer):
         return "lie in one layer"
+    if isinstance(fault.within.window, dpp.Sphere):
+        return "leave a part of it empty"
     return "fill only a corner or a part of it" if fault.is_most else "leave an empty margin"
 
 
@@ -47,8 +49,10 @@ def window(analysis: Analysis) -> list[Finding]:
         if fault.is_most:
             answer = "Mostly empty"
             cause = "Check that the points and the window are in the same unit and system."
+        if isinstance(fault.within.window, dpp.Sphere):
+            answer, cause = "Partly empty", "Perhaps that part was masked, or not surveyed."
         detail = (
-            f"no point lies in the outer {fault.share:.0%} of the window, which would pass for "
+            f"no point lies in {fault.share:.0%} of the window, which would pass for "
             f"clusters or a trend. {cause} Give the window in which points could be recorded, such "
             f"as {_extent(fault.within.window)}."
         )
@@ -68,6 +72,8 @@ def window(analysis: Analysis) -> list[Finding]:
 
 def _extent(window: dpp.Window) -> str:
     """A box is rounded outwards, so that it holds every point."""
+    if isinstance(window, dpp.Sphere):
+        return "a cap or a region of the sphere"
     if not isinstance(window, dpp.Box):
         return "an outline drawn around them"
     digits = 3 - math.floor(math.log10(window.sides.min()))

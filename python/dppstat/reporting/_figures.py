@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import dppstat as dpp
+from dppstat.geometry import _window_ops
 from dppstat.plotting._axes import plain
-from dppstat.plotting._surface import draw_surface
 from dppstat.reporting._phrases import per_unit
+from dppstat.summaries._maps import draw_map
 from dppstat.support._checks import Array, Function
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def _shape(window: dpp.Window) -> float:
     if len(window.low) == 1:
         return 6.0
     if isinstance(window, dpp.Sphere):
-        return 2.0 if window.dim == 2 else 1.0
+        return 2.0 if window.dim == 2 and _window_ops.widest(window) > 3 * window.radius else 1.0
     return 1.0 if _is_solid(window) else float(window.sides[0] / window.sides[1])
 
 
@@ -159,16 +160,7 @@ def surfaces(window: dpp.Window, *functions: Function) -> list[Any]:
 
 def _surface(window: dpp.Window, function: Function) -> Axes:
     ax, label = _map_axes(window, True), f"points {per_unit(window)}"
-
-    def inside(places: Array) -> Array:
-        values, kept = np.full(len(places), np.nan), window.contains(places)
-        values[kept] = function(places[kept])
-        return values
-
-    if isinstance(window, dpp.Sphere):
-        draw_surface(ax, lambda x: function(x * window.radius), None, [], label, {})
-    else:
-        draw_surface(ax, inside, (window.low, window.high), window.outline(), label, {})
+    draw_map(ax, function, window, label, {})
     for image in ax.images:
         _colour_bar(ax, image, window, label)
     if window.dim == 1:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import dppstat as dpp
+from dppstat.geometry import _window_ops
 from dppstat.reporting._judgement import weak
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -106,6 +107,10 @@ def per_unit(window: dpp.Window) -> str:
 
 
 def window_name(window: dpp.Window) -> str:
+    if _window_ops.is_part(window):
+        whole = _window_ops.whole(window)
+        share = number(100 * window.volume / whole.volume, 2)
+        return f"in {share}% of {window_name(whole).removeprefix('on ')}"
     if isinstance(window, dpp.Sphere):
         return (
             f"on a {'circle' if window.dim == 1 else 'sphere'} of radius {number(window.radius, 4)}"

@@ -19,7 +19,6 @@ import scipy
 from dppstat import _core
 from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
-from dppstat.geometry._windows import Sphere
 from dppstat.inference._data import listed
 from dppstat.inference._fit import fit
 from dppstat.inference.checking._deficit_spreads import SPREADS
@@ -162,7 +161,6 @@ def dpp_limit(patterns: Sequence[PointPattern], poisson: Fit) -> LimitTest:
 
 
 def pairs_within(pattern: PointPattern, r: float) -> int:
-    if isinstance(window := pattern.window, Sphere):
-        r = 2 * window.radius * np.sin(r / (2 * window.radius))  # the chord
+    r = _window_ops.chord(pattern.window, r)
     tree = scipy.spatial.KDTree(pattern.points)
     return int(tree.count_neighbors(tree, r) - len(pattern)) // 2

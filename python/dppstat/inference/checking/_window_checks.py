@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -11,8 +13,11 @@ from dppstat.geometry import _window_ops
 from dppstat.geometry._enclosing import enclosing_window
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
+from dppstat.geometry._regions import Cap, as_degrees, lonlat_of
+from dppstat.geometry._unobserved import widest_gap
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference.checking._quadrats import Quadrats, cell_side, effective_number, widths
+from dppstat.support._checks import Array
 
 _LEVEL = 1e-3  # a doubt about the window overrides the verdict, so it must seldom be false
 _LEAST_EMPTY, _MOSTLY_EMPTY = 0.02, 0.5  # shares of the window
@@ -110,9 +115,11 @@ def _chance(share: float, deciding: int, count: float) -> float:
 
 
 def _bounds(pattern: PointPattern) -> tuple[Window, int]:
-    """The bounding box, and the number of points that decide it."""
+    """The bounding box, or a cap about the points' middle; and how many of them decide it."""
     if isinstance(pattern.window, Sphere):
-        raise ValueError("no box")
+        unit = _directions(pattern)
+        middle = unit.sum(axis=0) / np.linalg.norm(unit.sum(axis=0))
+        return _cap(pattern.window, middle, float((unit @ middle).min())), 3
     return enclosing_window(pattern.points, "bounding_box"), 2 * pattern.window.dim
 
 
@@ -120,13 +127,41 @@ def _without_rim(pattern: PointPattern) -> tuple[Window, int]:
     """The window, shrunk all round until it meets a point."""
     window = pattern.window
     rim = 0.99 * float(_window_ops.native(window).depth(pattern.points).min())
-    if isinstance(window, Sphere) or rim <= 0:
+    if not 0 < rim < np.inf or (isinstance(window, Sphere) and not isinstance(window, Cap)):
         raise ValueError("the window cannot be shrunk")
+    if isinstance(window, Cap):
+        return window.whole.cap(window.lon, window.lat, window.angle - rim / window.radius), 1
     if isinstance(window, Box):
         return _window_ops.box_between(window.low + rim, window.high - rim), 1
     if isinstance(window, Disc):
         return Disc((window.low + window.high) / 2, window.radius - rim), 1
     return Polygon.from_shapely(_window_ops.as_shapely(window).buffer(-rim)), 1
+
+
+def _without_band(pattern: PointPattern) -> tuple[Window, int]:
+    """The whole sphere, less the widest band or cap that is empty: a sky with a mask."""
+    if not isinstance(window := pattern.window, Sphere) or _window_ops.is_part(window):
+        raise ValueError("the window is no whole sphere")
+    axis, low, high = widest_gap(_directions(pattern))
+    if _chance((high - low) / 2, 5, len(pattern)) >= _LEVEL:  # a region takes time to build
+        raise ValueError("no band is empty")
+    caps = [_cap(window, *x) for x in ((axis, high), (-axis, -low)) if x[1] < 1]
+    return caps[0] if len(caps) == 1 else window.region(
+        as_degrees(caps[0]) | as_degrees(caps[1])
+    ), 5
+
+
+def _directions(pattern: PointPattern) -> Array:
+    if pattern.window.dim != 2:
+        raise ValueError("only the ordinary sphere has parts")
+    return pattern.points / _window_ops.radius(pattern.window)
+
+
+def _cap(window: Sphere, axis: Array, height: float) -> Sphere:
+    """A little more than the part that is at least so high along the axis."""
+    whole: Any = _window_ops.whole(window)
+    lon, lat = (float(x[0]) for x in lonlat_of(axis[None]))
+    return whole.cap(lon, lat, min(1.002 * math.acos(min(height, 1)), math.pi))
 
 
 def _hull(pattern: PointPattern) -> tuple[Window, int]:
@@ -136,7 +171,10 @@ def _hull(pattern: PointPattern) -> tuple[Window, int]:
 
 
 # With the least share to leave empty. A hull leaves gaps along any edge, so its share is large.
-_EXTENTS = (_bounds, _LEAST_EMPTY), (_without_rim, _LEAST_EMPTY), (_hull, _MOSTLY_EMPTY)
+_EXTENTS = [
+    *((x, _LEAST_EMPTY) for x in (_bounds, _without_rim, _without_band)),
+    (_hull, _MOSTLY_EMPTY),
+]
 
 
 def _dispersion(pattern: PointPattern) -> float:
