@@ -86,8 +86,8 @@ def test_a_hard_core_gets_a_checked_gibbs_model():
 
 def test_a_gibbs_fit_takes_the_middle_of_a_large_pattern():
     part = _models._central_part(dpp.Poisson(5000).sample(UNIT, rng=0))
-    assert len(part) == 400
-    assert part.window.volume == pytest.approx(400 / 5000, rel=0.2)
+    assert len(part) == 320
+    assert part.window.volume == pytest.approx(320 / 5000, rel=0.2)
 
 
 def test_weak_evidence_stays_out_of_the_headline(monkeypatch):

@@ -24,9 +24,9 @@ _MOST_POINTS_FOR_ANY_SHAPE, _STEEPEST_SHAPE = 400, 5.0
 _MOST_GINIBRE_PARENTS = 150
 _CONTRAST_GAIN = 0.8  # a family with one more parameter must cut the contrast to this share
 _CLUSTER_REACH = 8  # in standard deviations of a cluster
-_MOST_POINTS_FOR_GIBBS = 400
-# A check is broad, and its models are slow to simulate, so it takes a share of the simulations.
-_CHECK_SHARE, _LEAST_FOR_CHECK = 0.2, 99
+_MOST_POINTS_FOR_GIBBS = 320
+# A check is broad, and slow to simulate, so it takes a share of the simulations, or a least number.
+_CHECK, _GIBBS_CHECK = (0.2, 99), (0.06, 39)
 _CRYSTAL_SIMULATIONS = 19  # each is a Markov chain that runs for as long as one may
 
 
@@ -134,10 +134,14 @@ def _choose(
 
 
 def _checked(candidate: Candidate, judgement: Judgement, settings: SimulationSettings) -> Candidate:
-    fit, count = candidate.fit, max(int(_CHECK_SHARE * settings.n_sim), _LEAST_FOR_CHECK)
+    fit, gibbs = candidate.fit, candidate.family is dpp.PairwiseGibbs
     assert fit is not None
-    if candidate.family is dpp.PairwiseGibbs and candidate.doubtful:
-        count = _CRYSTAL_SIMULATIONS
+    share, least = _GIBBS_CHECK if gibbs else _CHECK
+    count = (
+        _CRYSTAL_SIMULATIONS
+        if gibbs and candidate.doubtful
+        else max(int(share * settings.n_sim), least)
+    )
     settings = replace(settings, n_sim=min(count, settings.n_sim))
     try:
         simulation = fit._data.shaped(
