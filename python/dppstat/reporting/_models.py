@@ -12,7 +12,12 @@ import dppstat as dpp
 from dppstat.geometry import _window_ops
 from dppstat.inference._data import Data, largest_window, listed, point_count
 from dppstat.inference.checking._fit_check import check_fit
-from dppstat.inference.checking._simulated_curves import FAILURES, SimulationSettings, significant
+from dppstat.inference.checking._simulated_curves import (
+    FAILURES,
+    SimulationSettings,
+    sampling_method,
+    significant,
+)
 from dppstat.models._references import poisson_family
 from dppstat.reporting._judgement import Judgement
 from dppstat.reporting._marks import Types
@@ -145,7 +150,13 @@ def _checked(candidate: Candidate, judgement: Judgement, settings: SimulationSet
     settings = replace(settings, n_sim=min(count, settings.n_sim))
     try:
         simulation = fit._data.shaped(
-            model.sample(pattern.window, rng=settings.rng, edge=fit._spec.edge, progress=False)
+            model.sample(
+                pattern.window,
+                rng=settings.rng,
+                method=sampling_method(fit),
+                edge=fit._spec.edge,
+                progress=False,
+            )
             for model, pattern in zip(fit._models, listed(fit.pattern), strict=True)
         )
         check = check_fit(fit, judgement.spacing, settings)

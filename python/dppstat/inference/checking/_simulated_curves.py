@@ -76,7 +76,10 @@ class SimulationSettings:
             for name, r in radii.items()
         ]
         common = sites, given.keys, marking, statistics, self.n_sim, "erl", edge, None
-        job = EnvelopeJob(*common) if last_column is None else _ExtendedJob(*common, last_column)
+        method = sampling_method(model) if isinstance(model, Fit) else "auto"
+        job = EnvelopeJob(*common, method=method)
+        if last_column is not None:
+            job = _ExtendedJob(*common, last_column, method=method)
         require_curve_memory(self.n_sim, job.width)
         observed = job.summarise([[marking.rows(pattern)] for pattern in patterns], thread_count())
         blocks, _ = job.defined_curves(sources, draw_seed(self.rng), progress=False)
@@ -99,6 +102,11 @@ class _ExtendedJob(EnvelopeJob):
         self, sources: Sequence[Source], seed: int, start: int, first: int, count: int
     ) -> Array:
         return self.summarise(self.batches(sources, seed, start + first, count), thread_count())
+
+
+def sampling_method(fit: Fit) -> str:
+    """A model that was fitted by Markov chains may be too crowded for an exact sampler."""
+    return "mcmc" if fit.method == "monte-carlo" else "auto"
 
 
 def ranked(parts: Mapping[str, tuple[Array, Array]]) -> Envelope:
