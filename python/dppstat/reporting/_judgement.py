@@ -68,11 +68,14 @@ def judge(given: Any, trend: Any, settings: SimulationSettings) -> Judgement:
     A polynomial of degree 0 holds the density even.
     """
     data, asked, trend = tested_patterns(given), trend is not None, tested_trend(trend)
-    tested = [trend] if isinstance(trend, dpp.Polynomial) else []  # a model tests each covariate
+    # Covariates are each tested by the fitted model.
+    tested: list[Any] = [trend] if isinstance(trend, dpp.Polynomial) else []
     if trend is None and isinstance(data, dpp.PointPattern):
-        tested = list(polynomials(data))
+        tested = polynomials(data)
     density = judge_density(data, trend, tested, not asked, settings)
     spacing, limit = density.spacing, None
     if spacing.kind == "regular" and largest_window(data).dim <= MOST_DIMENSIONS:
         limit = dpp_limit(density.unrounded, spacing.tally.fit)
-    return Judgement(spacing, density.test and density.test.p_value, density.span, asked, limit)
+    return Judgement(
+        spacing, density.test.p_value if density.test else None, density.span, asked, limit
+    )

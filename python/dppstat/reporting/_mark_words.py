@@ -52,9 +52,9 @@ def headline(types: Types) -> list[str]:
     if len(spacings) == 1:
         clauses = [f"of each type {next(iter(spacings))}"]
     sentences = [f"The points {'; those '.join(clauses)}."]
-    tests = [(types.short, _TOGETHER, " at short range"), (types.long, _TOGETHER, " at long range")]
+    tests = [(types.short, _TOGETHER, "at short range"), (types.long, _TOGETHER, "at long range")]
     tests += [(types.mixing, _MIXED, "")]
-    claims = []
+    claims: dict[str, list[str]] = {}
     for test, words, where in tests:
         sides = _sides(types, test) if test else {}
         # Types that are each regular interleave even if they are independent.
@@ -62,11 +62,10 @@ def headline(types: Types) -> list[str]:
             sides.pop(True, None)
         if test and sides:
             verb = "may be" if weak(test.p_value, test.n_sim) else "are"
-            claims.append(f"{verb} {' or '.join(words[side] for side in sides)}{where}")
-    if claims:
-        sentences.append(
-            f"{'The' if len(types.pairs) == 1 else 'Some'} types {', and '.join(claims)}."
-        )
+            claims.setdefault(f"{verb} {' or '.join(words[x] for x in sides)}", []).append(where)
+    if clauses := [f"{claim} {joined(places)}".strip() for claim, places in claims.items()]:
+        subject = "The" if len(types.pairs) == 1 else "Some"
+        sentences.append(f"{subject} types {', and '.join(clauses)}.")
     clauses = [f"of {joined(names)} {words}" for words, names in densities.items() if words]
     if clauses and len(densities) == 1:
         clauses = [f"of each type {next(iter(densities))}"]

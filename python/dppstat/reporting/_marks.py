@@ -109,4 +109,5 @@ def _types(data: Any, trend: Any, settings: SimulationSettings) -> Types:
     # Shifts would part two types that share a trend. They fail unless the window wraps around.
     if sum(x.uneven or isinstance(trend, dpp.Covariates) for x in judgements.values()) < 2:
         shifted = _attempt(independence_tests, data, settings)
-    return Types(*common, *(shifted or (None, None)), _attempt(mixing_test, data, settings))
+    short, long = shifted or (None, None)
+    return Types(*common, short, long, _attempt(mixing_test, data, settings))

@@ -89,6 +89,7 @@ def report(
     marks_are: str | None = None,
     title: str = "A point pattern",
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> Report:
     """Check the window, judge the density and the spacing, and fit and check a model.
 
@@ -112,7 +113,7 @@ def report(
         )
     data = Data.of(patterns)
     given = data.shaped(data.patterns)
-    settings = SimulationSettings.for_points(point_count(given), n_sim, rng)
+    settings = SimulationSettings.for_points(point_count(given), n_sim, rng, progress)
     if isinstance(trend, numbers.Real):
         trend = dpp.Polynomial(_checks.integer("trend", trend, 0, 12))
     trend = None if trend is None else checked_trend(trend)

@@ -51,6 +51,7 @@ def homogeneity_test(
     *,
     rng: Seed = None,
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> SimulationTest:
     """Test whether the density is even, allowing for any repulsion or clustering.
 
@@ -70,7 +71,7 @@ def homogeneity_test(
     0.01
     """
     data, given = tested_patterns(pattern), tested_trend(trend)
-    settings = SimulationSettings.for_points(point_count(data), n_sim, rng)
+    settings = SimulationSettings.for_points(point_count(data), n_sim, rng, progress)
     trends = polynomials(data) if given is None else [given]
     if trend is not None and not (given and _has_slopes(given)):
         raise ValueError(f"trend={trend!r} has no term to test; give a covariate, or leave it out")

@@ -128,7 +128,7 @@ class Tally:
         """(cells, terms), sparse: each pattern's constant, and then the slopes that they share."""
         trends = (trend or Polynomial(0))._for_replicates(self.fit._data.windows).values()
         parts = list(map(Quadrats.mean_terms, self.quadrats, trends))
-        constants = scipy.sparse.block_diag([part[:, :1] for part in parts])
+        constants: Any = scipy.sparse.block_diag([part[:, :1] for part in parts])
         slopes = scipy.sparse.coo_array(np.vstack([part[:, 1:] for part in parts]))
         return scipy.sparse.csr_array(scipy.sparse.hstack([constants, slopes]))
 

@@ -41,14 +41,17 @@ Batches = Sequence[Sequence[Array]]  # for each window, the points of some patte
 class SimulationSettings:
     n_sim: int
     rng: np.random.Generator
+    progress: bool | None = False
 
     @classmethod
-    def for_points(cls, count: int, n_sim: int | None, rng: Seed) -> SimulationSettings:
+    def for_points(
+        cls, count: int, n_sim: int | None, rng: Seed, progress: bool | None = False
+    ) -> SimulationSettings:
         """By default, larger patterns get fewer simulations."""
         if n_sim is None:
             n_sim = 999 if count <= 2000 else 499 if count <= 5000 else 199
         check_design("erl", 1 - SIGNIFICANCE, n_sim := _checks.integer("n_sim", n_sim, 1, 10**5))
-        return cls(n_sim, np.random.default_rng(draw_seed(rng)))
+        return cls(n_sim, np.random.default_rng(draw_seed(rng)), progress)
 
     def curves(
         self,
@@ -82,7 +85,7 @@ class SimulationSettings:
             job = _ExtendedJob(*common, last_column, method=method)
         require_curve_memory(self.n_sim, job.width)
         observed = job.summarise([[marking.rows(pattern)] for pattern in patterns], thread_count())
-        blocks, _ = job.defined_curves(sources, draw_seed(self.rng), progress=False)
+        blocks, _ = job.defined_curves(sources, draw_seed(self.rng), progress=self.progress)
         return np.vstack([observed, *blocks])
 
 

@@ -89,7 +89,9 @@ def _null_counts(even: Tally, null: Null, settings: SimulationSettings) -> Array
     pairs = zip(null.models, even.quadrats, strict=True)
     plans = [model._plan_for(own.window, edge="border") for model, own in pairs]
     task = functools.partial(_drawn_counts, even, plans, draw_seed(settings.rng))
-    return np.vstack(run_chunks(task, settings.n_sim, label="simulating", progress=False))
+    return np.vstack(
+        run_chunks(task, settings.n_sim, label="simulating", progress=settings.progress)
+    )
 
 
 def _drawn_counts(tally: Tally, plans: list[Plan], seed: int, first: int, count: int) -> Array:
