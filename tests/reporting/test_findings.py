@@ -49,12 +49,12 @@ def test_the_result_prints_shows_saves_and_survives_a_family_that_fails(monkeypa
     assert str(found).startswith("The points are regularly spaced.\n\nDensity: ")
     assert isinstance(found.fit.model, dpp.StationaryDPP)
     assert found.fit.pattern == pattern
-    page = found.to_html(tmp_path / "r.html")
-    assert (tmp_path / "r.html").read_text(encoding="utf-8") == page
+    found.to_html(tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert Page(found._repr_html_()).tags == {"iframe"}
     assert html.escape(page) in found._repr_html_()
     copy = pickle.loads(pickle.dumps(found))
-    assert (copy.findings, copy.fit, copy.to_html()) == (found.findings, found.fit, page)
+    assert (copy.findings, copy.fit, copy._page) == (found.findings, found.fit, page)
     text = Page(page).text
     assert "It could not be fitted. The search went astray.\n" in text
     assert "Chosen." in text
@@ -76,12 +76,12 @@ def test_refusals(arguments, message):
 
 
 def test_a_hard_core_gets_a_checked_gibbs_model():
-    found = dpp.report(dpp.StraussHardCore(300, 0, 0.085).sample(UNIT, rng=0), 19, 0)
+    found = dpp.report(dpp.StraussHardCore(450, 0, 0.045).sample(UNIT, rng=0), 19, 0)
     assert found.headline.startswith(
         "The points are regularly spaced, more so than any DPP can be."
     )
     assert (found.findings[-1].topic, found.findings[-1].p_value > 0) == ("Alternative", True)
-    assert found.fit.model.hard_core == pytest.approx(0.085, rel=0.05)
+    assert found.fit.model.hard_core == pytest.approx(0.045, rel=0.05)
 
 
 def test_a_gibbs_fit_takes_the_middle_of_a_large_pattern():
@@ -199,7 +199,7 @@ def test_a_dpp_in_a_part_of_the_sphere(window):
     assert found.headline.startswith("The points are regularly spaced")
     assert "more so" not in found.headline
     assert found.fit.pattern.window == window
-    assert "% of a sphere of radius 1" in Page(found.to_html()).text
+    assert "% of a sphere of radius 1" in Page(found._page).text
 
 
 @pytest.mark.parametrize("window", [dpp.Sphere().cap(30, 40, 0.5), sky()], ids=["cap", "sky"])

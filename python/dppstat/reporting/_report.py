@@ -49,13 +49,11 @@ class Report:
             warnings.simplefilter("ignore", dpp.DoubtfulResultWarning)
             return page(*self._source)
 
-    def to_html(self, path: FilePath | None = None) -> str:
-        """The page, with its figures in it. With a `path`, it is also written there, atomically."""
+    def to_html(self, path: FilePath) -> None:
+        """Write the page to `path`, atomically. Its figures are in it."""
         text = self._page
-        if path is not None:
-            with atomic_write(path) as file:
-                file.write(text)
-        return text
+        with atomic_write(path) as file:
+            file.write(text)
 
     def __repr__(self) -> str:
         rows = [f"{x.topic}: {x.answer}. {x.detail}" for x in self.findings]

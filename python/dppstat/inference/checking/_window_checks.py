@@ -22,6 +22,7 @@ from dppstat.support._checks import Array
 _LEVEL = 1e-3  # a doubt about the window overrides the verdict, so it must seldom be false
 _LEAST_EMPTY, _MOSTLY_EMPTY = 0.02, 0.5  # shares of the window
 _FEWEST_POINTS, _FEWEST_BLOCKS = 12, 12
+_CAP_STEPS = 200
 _NEIGHBOURS, _NEIGHBOURHOODS = 20, 500
 # In a layer, a neighbourhood's least spread is so small beside its next, and its direction so
 # alike.
@@ -115,10 +116,13 @@ def _chance(share: float, deciding: int, count: float) -> float:
 
 
 def _bounds(pattern: PointPattern) -> tuple[Window, int]:
-    """The bounding box, or a cap about the points' middle; and how many of them decide it."""
+    """The bounding box, or about the smallest cap; and how many of them decide it."""
     if isinstance(pattern.window, Sphere):
         unit = _directions(pattern)
-        middle = unit.sum(axis=0) / np.linalg.norm(unit.sum(axis=0))
+        middle = unit.mean(axis=0)
+        for step in range(2, _CAP_STEPS):  # towards the furthest (Bădoiu and Clarkson 2003)
+            middle += (unit[(unit @ middle).argmin()] - middle) / step
+        middle /= np.linalg.norm(middle)
         return _cap(pattern.window, middle, float((unit @ middle).min())), 3
     return enclosing_window(pattern.points, "bounding_box"), 2 * pattern.window.dim
 
