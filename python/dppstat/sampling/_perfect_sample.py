@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dppstat.geometry._pattern import PointPattern
+from dppstat.plotting._axes import Axes
 from dppstat.plotting._points import draw_coupling
 from dppstat.sampling._cftp import Coupling
 from dppstat.support import _checks
@@ -14,16 +14,23 @@ from dppstat.support._machine import require_memory
 from dppstat.support._replicates import Seed, draw_seed
 from dppstat.support._tables import Printable, Printout
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PerfectSample(Printable):
     """A pattern from coupling from the past, with the history of the run that gave it.
 
-    The run began `stopping_time` before time 0, and its upper and lower processes met
-    `coalescence_time` after it began. Times are in mean lifetimes. `dominating_intensity` is H.
+    Times are in mean lifetimes.
+
+    Attributes:
+        pattern: The points.
+        stopping_time: How long before time 0 the run began.
+        coalescence_time: How long after that its upper and lower processes met.
+        dominating_intensity: H, the birth rate that dominates the model.
+
+    Example:
+        >>> run = dpp.Gaussian(50, 0.04).perfect_sample(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> run.coalescence_time <= run.stopping_time
+        True
     """
 
     pattern: PointPattern

@@ -10,7 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
@@ -21,13 +21,11 @@ from dppstat.geometry._cells import clipped_cells, even_edges
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.plotting._axes import Axes
 from dppstat.summaries._maps import draw_map, from_zero
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
 from dppstat.support._machine import TooLargeError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _STEPS_PER_SIGMA = (8, 6, 4, 3)  # the first that the grid has room for
 _MOST_NODES = 1.2e7
@@ -122,9 +120,15 @@ _smoother = functools.lru_cache(maxsize=4)(Smoother)
 
 
 class KernelIntensity:
-    """A smoothed intensity. Call it on (n, d) points in the window.
+    """A smoothed intensity, from `kernel_intensity`. Call it on (n, d) points in the window.
 
-    `bandwidth` is the Gaussian's σ, and `pattern` the points that were smoothed.
+    Attributes:
+        pattern: The points that were smoothed.
+        bandwidth: The Gaussian's σ.
+
+    Example:
+        >>> round(dpp.kernel_intensity(dpp.datasets.japanese_pines()).bandwidth, 2)
+        1.14
     """
 
     pattern: PointPattern
@@ -192,8 +196,17 @@ class KernelIntensity:
 def kernel_intensity(pattern: PointPattern, bandwidth: float | None = None) -> KernelIntensity:
     """The intensity by a Gaussian kernel, divided by that kernel's mass within the window.
 
-    `bandwidth` is its σ. The default is Scott's rule: the points' standard deviation times
-    n^(−1/(d + 4)). The result serves as `intensity=` for summaries, and as a `trend=`.
+    Parameters:
+        pattern: The points.
+        bandwidth: The kernel's σ. The default is Scott's rule: the points' standard deviation times
+            n^(−1/(d + 4)).
+
+    Returns:
+        A `KernelIntensity`. It serves as `intensity=` for summaries, and as a `trend=`.
+
+    Example:
+        >>> dpp.kernel_intensity(dpp.datasets.japanese_pines())([(5, 5)]).round(1)
+        array([2.7])
     """
     window = checked_pattern(pattern).window
     if len(window.low) > 3:

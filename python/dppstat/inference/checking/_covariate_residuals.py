@@ -14,7 +14,7 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,25 +26,34 @@ from dppstat.inference.checking._fitted_intensity import FittedIntensity
 from dppstat.inference.checking._ranking import RankedCurves, check_design, require_curve_memory
 from dppstat.models._covariates import Covariate
 from dppstat.models._trends import Covariates, Polynomial
+from dppstat.plotting._axes import Axes
 from dppstat.plotting._curves import draw_residuals
 from dppstat.summaries._intensity import Smoother
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._tables import Exportable, Printable, Printout
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _CUTS = 128
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CovariateResiduals(Printable, Exportable):
-    """The `observed` number of points less the expected, where the `covariate` is at most each of
-    its `values`, or has each of those levels.
+    """The points less the expected number, along a covariate, from `Fit.residuals`.
 
-    All of a curve stays between `lower` and `upper` with the probability `level`, if the model is
-    right. `p_value` is that of the extreme rank length among `n_sim` simulations.
+    Attributes:
+        covariate: Its name.
+        values: Its values, or its levels.
+        observed: The residual where it is at most each value, or has each level.
+        lower: The band's lower edge. All of a curve stays in the band with the chance `level`, if
+            the model is right.
+        upper: Its upper edge.
+        p_value: That of the extreme rank length.
+        level: The band's coverage.
+        n_sim: The number of simulations.
+
+    Example:
+        >>> fit = dpp.fit(dpp.datasets.japanese_pines(), dpp.Poisson, trend=dpp.Polynomial(1))
+        >>> ax = fit.residuals("x", n_sim=99, rng=0).plot()
     """
 
     covariate: str
