@@ -164,7 +164,9 @@ def test_junk_is_refused(call):
         junk = ["junk", object(), np.nan, -5.5j, ""]
         junk += ["no", 2, 0.0, []] * (isinstance(default, bool) or name == "progress")
         for value in junk:
-            if name == "window" and len(valid) > 1:
+            if (name == "window" and len(valid) > 1) or (
+                name == "title" and isinstance(value, str)
+            ):
                 continue
             try:
                 function(*valid, **{name: value})

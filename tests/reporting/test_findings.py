@@ -116,9 +116,10 @@ def test_types_lead_and_are_fitted_together():
 def test_many_points_of_types_are_fitted_without_a_search(monkeypatch):
     monkeypatch.setattr(_models, "_MOST_POINTS_FOR_JOINT_TREND", 0)
     regular = dpp.Gaussian.most_repulsive(90).sample(UNIT, rng=0)
-    fit = dpp.report(typed(oak=regular, ash=RANDOM), 19, 0, trend=1).fit
-    assert fit.params["alpha[oak]"] > 0.03
-    assert "trend[ash][x]" in fit.params
+    found = dpp.report(typed(oak=regular, ash=RANDOM), 19, 0, trend={"east": lambda x: x[:, 0]})
+    assert found.fit.params["alpha[oak]"] > 0.03
+    assert "trend[ash][east]" in found.fit.params
+    assert found.findings[0].answer == "No covariate shown to matter"
 
 
 def test_types_are_coloured_on_the_map():

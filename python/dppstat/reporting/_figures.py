@@ -26,8 +26,13 @@ _LONGEST_LABEL = 28
 COLOURS, _OTHER = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e6b800", "#000000"), "#b8bec6"
 
 
+def key_name(key: Any) -> str:
+    """A replicate's key may have several parts."""
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
 def label_of(text: Any) -> str:
-    text = " ".join(str(text).encode(errors="replace").decode().split())
+    text = " ".join(key_name(text).encode(errors="replace").decode().split())
     return plain(text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…")
 
 

@@ -231,7 +231,8 @@ def _fitted(families: list[type[dpp.Model]], judgement: Judgement) -> list[Candi
     data, common = judgement.data, {"trend": judgement.spacing.trend}
     if judgement.spacing.kind == "clustered":
         return sorted(_clusters(data, families, judgement.spacing.reach, common), key=_score)
-    if _suits_likelihood(data, judgement.spacing.trend):
+    # With a trend, each family's likelihood would take seconds even for few points.
+    if judgement.spacing.trend is None and _suits_likelihood(data, None):
         found = [_candidate(data, family, method="likelihood", **common) for family in families]
         if any(candidate.fit for candidate in found[1:]):
             return sorted(found, key=_score)

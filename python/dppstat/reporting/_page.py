@@ -127,7 +127,11 @@ def _maps(analysis: Analysis) -> list[str]:
 
 def _replicates(analysis: Analysis) -> list[str]:
     groups, types = analysis.groups.members if analysis.groups else {}, _type_names(analysis)
-    names = {key: f"{key} ({name})" for name, members in groups.items() for key in members}
+    names = {
+        key: f"{_figures.key_name(key)} ({name})"
+        for name, members in groups.items()
+        for key in members
+    }
     shown = dict(itertools.islice(analysis.given.items(), _MOST_MAPS))
     caption = (
         "The data." if len(shown) == len(analysis.given) else f"The first {len(shown)} patterns."

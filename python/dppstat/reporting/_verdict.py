@@ -127,6 +127,9 @@ def covariate_fit(analysis: Analysis) -> dpp.Fit | None:
     best, chosen = analysis.models.best, analysis.models.chosen
     if best and best.family is dpp.PairwiseGibbs:  # whose coefficients are not the density's
         best = chosen
+    if best and best.fit and any(name.startswith("trend[") for name in best.fit._spec.fixed):
+        # They were held at the Poisson fit's, whose errors repulsion would only narrow.
+        best = next(x for x in analysis.models.candidates if x.family is dpp.Poisson)
     return (
         best.fit if best and isinstance(analysis.judgement.spacing.trend, dpp.Covariates) else None
     )
