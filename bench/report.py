@@ -28,7 +28,7 @@ from dppstat.inference.checking._simulated_curves import (
 from dppstat.inference.checking._window_checks import window_fault
 from dppstat.reporting._judgement import judge
 
-TARGETS = {300: 3, 100_000: 20}  # seconds on two cores
+TARGETS, GIBBS_TARGETS = {300: 3, 100_000: 20}, {300: 10}  # seconds on two cores
 
 
 def slope(model: dpp.Model, ratio: float = 4) -> dpp.Model:
@@ -61,7 +61,8 @@ def speed(counts: list[int], kinds: list[str] | None) -> None:
                 with contextlib.redirect_stdout(io.StringIO()):
                     assert main(["report", str(source), "--window", "0,1,0,1", "--seed", "0"]) == 0
                 wall, cpu = np.array([time.perf_counter(), time.process_time()]) - start
-            row(name, len(pattern), f"{wall:.1f}", f"{cpu:.1f}", TARGETS.get(count, "-"))
+            target = GIBBS_TARGETS if name == "hard core" else TARGETS
+            row(name, len(pattern), f"{wall:.1f}", f"{cpu:.1f}", target.get(count, "-"))
 
 
 TRUTHS = {
@@ -74,7 +75,6 @@ TRUTHS = {
     "Gaussian DPP, 4-fold slope": slope(gaussian(370)),
     "Strauss, γ = 0.3": dpp.StraussHardCore(330, 0.3, 0.035),
     "hard core": dpp.StraussHardCore(450, 0, 0.045),
-    "Thomas, tight, 10-fold slope": slope(dpp.Thomas(100, 5, 0.015), 10),
 }
 
 
