@@ -128,12 +128,13 @@ def test_the_report_tells_fixed_counts_apart():
     assert reported(groups, rng).density.p_value == 0.05
 
 
-def test_a_difference_in_equal_windows_is_welchs():
+def test_a_difference_in_equal_windows_has_welchs_error():
     rng = np.random.default_rng(0)
     groups = {n: dpp.Poisson(n).sample(UNIT, size, rng=rng) for n, size in ((30, 4), (90, 7))}
     found = reported(groups, rng).density.differences[30, 90]
     welch = scipy.stats.ttest_ind(*([len(p) for p in groups[n]] for n in (90, 30)), equal_var=False)
-    assert found.interval == pytest.approx(tuple(welch.confidence_interval()))
+    assert found.estimate / found.std_error == pytest.approx(welch.statistic)
+    assert found.interval[1] - found.estimate == pytest.approx(3.1824 * found.std_error, rel=1e-4)
 
 
 def test_the_difference_in_close_pairs_holds_that_of_the_models():

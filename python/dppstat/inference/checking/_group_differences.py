@@ -103,7 +103,7 @@ def _measure(
         variances, degrees = np.transpose([errors[first], errors[second]])
         if (error := math.sqrt(variances.sum())) == 0:
             continue
-        df = float(1 / np.sum(np.square(variances / error**2) / degrees))  # Satterthwaite's
+        df = float(degrees.min())  # Satterthwaite's are too many beside a group of few patterns
         estimate, level = values[second] - values[first], 1 - SIGNIFICANCE
         quantile, tail = two_sided(df, level, estimate / error)
         interval = estimate - quantile * error, estimate + quantile * error
