@@ -6,7 +6,7 @@ import dppstat as dpp
 
 _MADE_BY_DPPSTAT = """Bootstrap Clusters Comparison Covariance CovariateResiduals Curve Curves
     Difference Envelope Fit KernelIntensity Model PerfectSample ReplicatedFit Report SimulationTest
-    SmoothedResiduals SphericalDPP StationaryDPP WaldTest Window"""
+    LimitTest SmoothedResiduals SphericalDPP StationaryDPP WaldTest Window"""
 
 
 def public_items():

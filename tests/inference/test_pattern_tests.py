@@ -1,6 +1,5 @@
 """The tests of a pattern's density, its regularity, its types and its window."""
 
-import doctest
 import runpy
 
 import numpy as np
@@ -18,13 +17,6 @@ from dppstat.inference.checking._window_checks import EmptyPart, Layer, window_f
 from oracles import ROOT, UNIT, cube, rare
 
 SLOPE = dpp.Thinned(dpp.Poisson(100), lambda x: 6 ** -x[:, 0])
-
-
-@pytest.mark.parametrize("function", [dpp.homogeneity_test, dpp.dpp_limit_test])
-def test_the_examples_run(function):
-    example = doctest.DocTestParser().get_doctest(function.__doc__, {}, "", None, 0)
-    failed, tried = doctest.DocTestRunner().run(example)
-    assert tried > failed == 0
 
 
 def test_replicates_share_a_slope_and_not_a_level():

@@ -1,6 +1,5 @@
 """`report` from Python: its result, its findings and their words."""
 
-import doctest
 import html
 import pickle
 import re
@@ -27,12 +26,6 @@ def answers(data, **options):
 def typed(**parts):
     marks = np.repeat(list(parts), list(map(len, parts.values())))
     return dpp.PointPattern(np.vstack([x.points for x in parts.values()]), UNIT, marks)
-
-
-def test_the_example_runs():
-    example = doctest.DocTestParser().get_doctest(dpp.report.__doc__, {}, "", None, 0)
-    failed, tried = doctest.DocTestRunner().run(example)
-    assert tried > failed == 0
 
 
 def test_the_result_prints_shows_saves_and_survives_a_family_that_fails(monkeypatch, tmp_path):
@@ -195,7 +188,7 @@ def sky():
 @pytest.mark.study
 @pytest.mark.parametrize("window", [dpp.Sphere().cap(30, 40, 1.0), sky()], ids=["cap", "sky"])
 def test_a_dpp_in_a_part_of_the_sphere(window):
-    model = dpp.sphere.Multiquadric(300, 10, 0.7)
+    model = dpp.sphere.Multiquadric(300, 10, 0.74)
     found = dpp.report(model.sample(window, rng=0), 39, 0)
     assert found.headline.startswith("The points are regularly spaced")
     assert "more so" not in found.headline

@@ -31,9 +31,17 @@ _WIDTH = 100  # of the printed lines
 class Report:
     """The result of `report`. It prints as its verdict, and shows as the page in a notebook.
 
-    `headline` is the verdict in a few sentences. Each of the `findings` has a `topic`, an `answer`,
-    a `detail` and a `p_value`, which is None if it rests on no test. `notes` say what was done to
-    the data, or left undone. `fit` is the `Fit` that was chosen, or None if none could be checked.
+    Attributes:
+        headline: The verdict in a few sentences.
+        findings: Its rows. Each has a `topic`, an `answer`, a `detail` and a `p_value`, which is
+            None if it rests on no test.
+        notes: What was done to the data, or left undone.
+        fit: The `Fit` that was chosen, or None if none could be checked.
+
+    Example:
+        >>> points = dpp.Poisson(50).sample(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> [finding.topic for finding in dpp.report(points, n_sim=19, rng=0).findings]
+        ['Density', 'Short range', 'Long range', 'Model']
     """
 
     def __init__(self, analysis: Analysis, title: str, seed: int | None) -> None:
@@ -91,19 +99,26 @@ def report(
 ) -> Report:
     """Check the window, judge the density and the spacing, and fit and check a model.
 
-    `patterns` is a pattern, or a list or dict of replicates. `groups` names each replicate's group,
-    as in `fit`, and the groups are compared. `n_sim` is 999 by default, 499 above 2000 points, and
-    199 above 5000.
+    Parameters:
+        patterns: A pattern, or a list or dict of replicates.
+        n_sim: The number of simulations: 999 by default, 499 above 2000 points, and 199 above 5000.
+        rng: A seed or a NumPy Generator.
+        trend: A degree, a `Polynomial` or `Covariates`; 0 holds the density even. By default a
+            polynomial is chosen for one pattern, and each replicate is taken as even.
+        groups: Each replicate's group, as in `fit`. The groups are compared.
+        marks_are: "types" or "numbers". By default, text and whole numbers with up to 3 values are
+            types.
+        title: The page's heading.
+        threads: The number of threads. By default, all that OpenMP allows.
+        progress: Whether to show a bar. By default it shows on a terminal or in a notebook.
 
-    `trend` is a degree, a `Polynomial` or `Covariates`, and 0 holds the density even. By default
-    a polynomial is chosen for one pattern, and each replicate is taken as even. `marks_are` is
-    "types" or "numbers"; by default, text and whole numbers with up to 3 values are types. The
-    `title` heads the page. Returns a `Report`.
+    Returns:
+        A `Report`.
 
-    >>> import dppstat as dpp
-    >>> points = dpp.Gaussian(100, 0.055).sample(dpp.Box((0, 1), (0, 1)), rng=0)
-    >>> dpp.report(points, n_sim=99, rng=0).headline
-    'The points are regularly spaced.'
+    Example:
+        >>> points = dpp.Poisson(50).sample(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> dpp.report(points, n_sim=99, rng=0).headline
+        'The points look randomly placed.'
     """
     if isinstance(patterns, str | os.PathLike):
         raise TypeError(

@@ -45,10 +45,20 @@ MOST_DIMENSIONS = 3
 
 @dataclass(frozen=True, repr=False)
 class LimitTest(Printable):
-    """The result of `dpp_limit_test`: its `p_value`, and the radius `r` that tells most.
+    """The result of `dpp_limit_test`.
 
-    The data have so many `pairs` within r, where the most repulsive DPP expects `least`. If it is
-    a crowded ring beyond r that tells, `ring` is where that ends, and otherwise it is None.
+    Attributes:
+        p_value: Of the hypothesis that some DPP is as regular.
+        r: The radius that tells most.
+        ring: Where a crowded ring beyond r ends, if it is that which tells; or else None.
+        pairs: The data's number of pairs within r.
+        least: The number that the most repulsive DPP expects.
+
+    Example:
+        >>> discs = dpp.StraussHardCore(450, 0, 0.045).sample(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> test = dpp.dpp_limit_test(discs)
+        >>> test.pairs < test.least
+        True
     """
 
     p_value: float
@@ -69,15 +79,19 @@ def dpp_limit_test(pattern: Patterns, trend: Any = None, *, rng: Seed = None) ->
     It rejects if the points have fewer close neighbours than under Jinc or Ginibre, the most
     repulsive DPPs known, or a sharper ring of neighbours than under any thinning of those.
 
-    `pattern` is in 1 to 3 dimensions, or is a list or dict of replicates, which are pooled. Marks
-    are not used. `trend` is a `Polynomial` or `Covariates`, for an uneven density. Nothing is
-    simulated: `rng` serves to spread coarsely rounded points within their grid. Returns a
-    `LimitTest`.
+    Parameters:
+        pattern: A pattern, or a list or dict of replicates, which are pooled; in 1 to 3
+            dimensions. Marks are not used.
+        trend: A `Polynomial` or `Covariates`, for an uneven density.
+        rng: A seed or a NumPy Generator, to spread coarsely rounded points within their grid.
 
-    >>> import dppstat as dpp
-    >>> discs = dpp.StraussHardCore(450, 0, 0.045).sample(dpp.Box((0, 1), (0, 1)), rng=0)
-    >>> dpp.dpp_limit_test(discs).p_value < 0.01
-    True
+    Returns:
+        A `LimitTest`.
+
+    Example:
+        >>> discs = dpp.StraussHardCore(450, 0, 0.045).sample(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> dpp.dpp_limit_test(discs).p_value < 0.01
+        True
     """
     data, generator = tested_patterns(pattern), np.random.default_rng(draw_seed(rng))
     if (window := listed(data)[0].window).dim > MOST_DIMENSIONS:

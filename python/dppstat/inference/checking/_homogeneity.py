@@ -56,19 +56,27 @@ def homogeneity_test(
     """Test whether the density is even, allowing for any repulsion or clustering.
 
     It is a smooth test (Neyman 1937), ranked among `n_sim` simulations of even density that
-    interact as the data do: Poisson, a Gaussian DPP or a Thomas process. `n_sim` is 999 by
-    default, 499 above 2000 points, and 199 above 5000.
+    interact as the data do: Poisson, a Gaussian DPP or a Thomas process. Marks are not used.
 
-    `pattern` may be a list or dict of replicates, each with its own level, of which a shared trend
-    is tested. Marks are not used. The alternative is the `trend`, a `Polynomial` or `Covariates`;
-    by default it is the polynomials up to degree 4. Returns a `SimulationTest`. Its `fits` are the
-    even Poisson fit and, if a trend was given or is found, the Poisson fit with that trend.
+    Parameters:
+        pattern: A pattern, or a list or dict of replicates, each with its own level, of which a
+            shared trend is tested.
+        trend: The alternative, a `Polynomial` or `Covariates`. By default it is the polynomials up
+            to degree 4.
+        n_sim: The number of simulations: 999 by default, 499 above 2000 points, and 199 above 5000.
+        rng: A seed or a NumPy Generator.
+        threads: The number of threads. By default, all that OpenMP allows.
+        progress: Whether to show a bar. By default it shows on a terminal or in a notebook.
 
-    >>> import dppstat as dpp
-    >>> slope = dpp.Thinned(dpp.Poisson(400), lambda points: 1 - points[:, 0])
-    >>> test = dpp.homogeneity_test(slope.sample(dpp.Box((0, 1), (0, 1)), rng=0), n_sim=99, rng=0)
-    >>> test.p_value
-    0.01
+    Returns:
+        A `SimulationTest`. Its `fits` are the even Poisson fit and, if a trend was given or is
+        found, the Poisson fit with that trend.
+
+    Example:
+        >>> slope = dpp.Thinned(dpp.Poisson(400), lambda points: 1 - points[:, 0])
+        >>> points = slope.sample(dpp.Box((0, 1), (0, 1)), rng=0)
+        >>> dpp.homogeneity_test(points, n_sim=99, rng=0).p_value
+        0.01
     """
     data, given = tested_patterns(pattern), tested_trend(trend)
     settings = SimulationSettings.for_points(point_count(data), n_sim, rng, progress)
