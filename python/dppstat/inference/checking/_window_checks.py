@@ -11,9 +11,10 @@ import scipy
 
 from dppstat.geometry import _window_ops
 from dppstat.geometry._enclosing import enclosing_window
+from dppstat.geometry._lonlat import lonlat_of
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._polygon import Polygon
-from dppstat.geometry._regions import Cap, as_degrees, lonlat_of
+from dppstat.geometry._regions import Cap, as_degrees
 from dppstat.geometry._unobserved import widest_gap
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.inference.checking._quadrats import Quadrats, cell_side, effective_number, widths
