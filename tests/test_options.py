@@ -115,7 +115,13 @@ def public():
 
 
 def call_of(function, pattern):
-    known = {"pattern": pattern, "given": pattern, "window": pattern.window, **REQUIRED}
+    known = {
+        "pattern": pattern,
+        "patterns": pattern,
+        "given": pattern,
+        "window": pattern.window,
+        **REQUIRED,
+    }
     known["points"] = 0.99 * pattern.points[:1] if pattern is not GLOBAL else [(0, 0, 1)]
     parameters = inspect.signature(function).parameters.values()
     names = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
@@ -158,7 +164,9 @@ def test_junk_is_refused(call):
         junk = ["junk", object(), np.nan, -5.5j, ""]
         junk += ["no", 2, 0.0, []] * (isinstance(default, bool) or name == "progress")
         for value in junk:
-            if name == "window" and len(valid) > 1:
+            if (name == "window" and len(valid) > 1) or (
+                name == "title" and isinstance(value, str)
+            ):
                 continue
             try:
                 function(*valid, **{name: value})
