@@ -5,7 +5,8 @@ import inspect
 import dppstat as dpp
 
 _MADE_BY_DPPSTAT = """Bootstrap Clusters Comparison Covariance CovariateResiduals Curve Curves
-    Difference Envelope Fit KernelIntensity Model PerfectSample ReplicatedFit Report SimulationTest
+    Difference Envelope Fit KernelIntensity LimitTest Model PerfectSample ReplicatedFit Report
+    SimulationTest
     LimitTest SmoothedResiduals SphericalDPP StationaryDPP WaldTest Window"""
 
 

@@ -51,7 +51,7 @@ def test_source_and_type_hints_can_be_found():
     assert "def kernel" in inspect.getsource(dpp.Gaussian)
     assert typing.get_type_hints(dpp.Fit)["model"] is dpp.Model
     for item in (*ITEMS.values(), *filter(inspect.isroutine, MEMBERS.values())):
-        if item is not dpp.CoalescenceError and not hasattr(item, "attrname"):
+        if item.__module__.startswith("dppstat.") and not hasattr(item, "attrname"):
             assert inspect.getsource(item)
             typing.get_type_hints(item)
 

@@ -11,12 +11,12 @@ import numpy as np
 import dppstat as dpp
 from dppstat.inference.checking._group_differences import Groups
 from dppstat.inference.checking._simulated_curves import significant
-from dppstat.likelihood._pairwise import type_pairs
 from dppstat.plotting._axes import ALERT, BAND, INK, REFERENCE
 from dppstat.reporting._figures import COLOURS, FULL, HALF, label_of
 from dppstat.reporting._group_words import measures
 from dppstat.reporting._mark_words import part_of
 from dppstat.reporting._phrases import number, per_unit
+from dppstat.spectral._matrix import type_pairs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
