@@ -15,7 +15,6 @@ from dppstat.inference.checking._fit_check import check_fit
 from dppstat.inference.checking._simulated_curves import (
     FAILURES,
     SimulationSettings,
-    sampling_method,
     significant,
 )
 from dppstat.models._references import poisson_family
@@ -153,7 +152,6 @@ def _checked(candidate: Candidate, judgement: Judgement, settings: SimulationSet
             model.sample(
                 pattern.window,
                 rng=settings.rng,
-                method=sampling_method(fit),
                 edge=fit._spec.edge,
                 progress=False,
             )

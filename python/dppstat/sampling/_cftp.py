@@ -176,8 +176,11 @@ def pairwise_coupling(model: Pairwise, window: Window, edge: str) -> Coupling:
 
 
 @functools.lru_cache(maxsize=128)
-def pairwise_coalesces(model: Pairwise, window: Window, edge: str) -> bool:
-    """Judged by a few quick runs, in a small window if this one is large."""
+def pairwise_coalesces(model: Pairwise, window: Window, edge: str, surely: bool) -> bool:
+    """Judged by a few quick runs, in a small window if this one is large.
+
+    For `surely`, all must end in an eighth of the time, so that none of thousands would fail.
+    """
     if not _SAFE_CROWDING < (crowding := _crowding(model, window.dim)) < _HOPELESS_CROWDING:
         return crowding <= _SAFE_CROWDING
     coupling, allowed, failures = pairwise_coupling(model, window, edge), MAX_TIME, 2
@@ -186,6 +189,8 @@ def pairwise_coalesces(model: Pairwise, window: Window, edge: str) -> bool:
         coupling = pairwise_coupling(model, Box(*((0, side) for side in sides)), "periodic")
         # The time to coalesce grows as the logarithm of the count.
         allowed, failures = MAX_TIME * math.log(_PILOT_POINTS) / math.log(count), 1
+    if surely:
+        allowed, failures = allowed / 8, 1
     for seed in range(4):
         try:
             failed = coupling.process(MAX_TIME / 8).run(seed, False)[2] > allowed

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -106,7 +106,6 @@ class EnvelopeJob:
     kind: str
     edge: str
     reweighting: Reweighting | None
-    method: str = field(default="auto", kw_only=True)  # as in `sample`
 
     @property
     def _pieces(self) -> list[tuple[str, Array]]:
@@ -202,7 +201,7 @@ class EnvelopeJob:
     def plan(self, site: Site, source: Model | MarkNull) -> Plan:
         if isinstance(source, MarkNull):
             return source.plan().recorded_on(None if source.name == "labelling" else site.grid)
-        return source._plan_for(site.window, self.method, self.edge).recorded_on(site.grid)
+        return source._plan_for(site.window, edge=self.edge).recorded_on(site.grid)
 
     def simulate(
         self, sources: Sequence[Source], seed: int, start: int, first: int, count: int

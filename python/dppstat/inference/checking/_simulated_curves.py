@@ -79,10 +79,9 @@ class SimulationSettings:
             for name, r in radii.items()
         ]
         common = sites, given.keys, marking, statistics, self.n_sim, "erl", edge, None
-        method = sampling_method(model) if isinstance(model, Fit) else "auto"
-        job = EnvelopeJob(*common, method=method)
+        job = EnvelopeJob(*common)
         if last_column is not None:
-            job = _ExtendedJob(*common, last_column, method=method)
+            job = _ExtendedJob(*common, last_column)
         require_curve_memory(self.n_sim, job.width)
         observed = job.summarise([[marking.rows(pattern)] for pattern in patterns], thread_count())
         blocks, _ = job.defined_curves(sources, draw_seed(self.rng), progress=self.progress)
@@ -105,11 +104,6 @@ class _ExtendedJob(EnvelopeJob):
         self, sources: Sequence[Source], seed: int, start: int, first: int, count: int
     ) -> Array:
         return self.summarise(self.batches(sources, seed, start + first, count), thread_count())
-
-
-def sampling_method(fit: Fit) -> str:
-    """A model that was fitted by Markov chains may be too crowded for an exact sampler."""
-    return "mcmc" if fit.method == "monte-carlo" else "auto"
 
 
 def ranked(parts: Mapping[str, tuple[Array, Array]]) -> Envelope:

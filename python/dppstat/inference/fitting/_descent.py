@@ -108,7 +108,7 @@ def along_line(search: Search, tolerance: float) -> bool:
             continue
         if abs(step) > tolerance / 2:
             search(search.best + step)
-        if abs(step) < 10 * tolerance:
+        if abs(step) < 5 * tolerance:
             return True
         longest = abs(step) / 2
     search.hessian, best = None, search.best[0]

@@ -168,7 +168,7 @@ class Gibbs(PerfectlySampled, Conditioned):
             raise ValueError('a Gibbs process has no spectrum; use method="cftp" or "mcmc"')
         if method == "mcmc":
             return False
-        coalesces = pairwise_coalesces(self._pairwise(), window, edge)
+        coalesces = pairwise_coalesces(self._pairwise(), window, edge, method == "auto")
         if method == "cftp" and not coalesces:
             raise pairwise_refusal(self._pairwise(), window.dim)
         return coalesces
