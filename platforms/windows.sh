@@ -24,7 +24,8 @@ _PYTHON_HOST_PLATFORM=win-amd64 \
 # These are the oldest NumPy and SciPy that dppstat takes. pip reads markers for Linux, so what only
 # Windows needs is named here.
 if [ ! -d "$packages/numpy" ]; then
-  "${install[@]}" --group test "$folder"/*.whl 'numpy==1.26.*' 'scipy==1.11.*' colorama tzdata
+  "${install[@]}" --group test "$folder"/*.whl 'numpy==1.26.*' 'scipy==1.11.*' \
+    'pyarrow==17.*' colorama tzdata
 fi
 "${install[@]}" --no-deps "$folder"/*.whl
 
@@ -34,4 +35,6 @@ export WINEPATH=$WINDOWS_PYTHON/Library/bin WINEDLLOVERRIDES='ucrtbase=n,b'
 wine winecfg -v win10
 # Python under Wine cannot take a terminal or a file as its streams, but it can take pipes.
 sed -n '/^```python/,/^```/{/^```/!p}' README.md | "${python[@]}" -X utf8 - 2>&1 | cat
-true | "${python[@]}" -m pytest -q -n auto -m 'not slow and not study and not exhaustive' "$@" 2>&1 | cat
+# Dask never finishes setting its clock under Wine.
+true | "${python[@]}" -m pytest -q -n auto -m 'not slow and not study and not exhaustive' \
+  -k 'not dask' "$@" 2>&1 | cat

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -24,7 +25,8 @@ def report(run, tmp_path):
 
 
 def test_types_are_shown_and_text_stays_text(report):
-    pattern, name = dpp.Thomas(12, 10, 0.03).sample(UNIT, rng=0), "<script>&$x^$.csv"
+    pattern = dpp.Thomas(12, 10, 0.03).sample(UNIT, rng=0)
+    name = "&lt;$x^$.csv" if sys.platform == "win32" else "<script>&$x^$.csv"
     types = np.where(pattern.points[:, 0] < 0.5, r"$\broken{$<script>", "east")
     dpp.PointPattern(pattern.points, UNIT, types).to_csv(name)
     text = report(name, "--window", "0,1,0,1")

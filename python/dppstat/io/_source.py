@@ -89,9 +89,9 @@ def _place(part: bytes | Path, path: Path) -> None:
     if isinstance(part, bytes):
         path.write_bytes(part)
         return
-    try:
+    with contextlib.suppress(OSError):  # Windows may not allow links
         path.symlink_to(part.absolute())
-    except OSError:  # Windows may not allow links
+    if not path.exists():
         shutil.copyfile(part, path)
 
 
