@@ -21,11 +21,11 @@ _PYTHON_HOST_PLATFORM=win-amd64 \
   -Ccmake.define.CMAKE_TOOLCHAIN_FILE="$PWD/platforms/mingw.cmake" \
   -Ccmake.define.DPPSTAT_LEVELS="${LEVELS:-all}" .
 
-# These are the oldest NumPy and SciPy that dppstat takes. pip reads markers for Linux, so what only
-# Windows needs is named here.
+# These are the oldest NumPy and SciPy that dppstat takes, with a pyarrow that suits them and a Polars
+# that loads under Wine 8. pip reads markers for Linux, so what only Windows needs is named here.
 if [ ! -d "$packages/numpy" ]; then
   "${install[@]}" --group test "$folder"/*.whl 'numpy==1.26.*' 'scipy==1.11.*' \
-    'pyarrow==17.*' colorama tzdata
+    'pyarrow==17.*' 'polars==0.20.6' colorama tzdata
 fi
 "${install[@]}" --no-deps "$folder"/*.whl
 
