@@ -15,6 +15,7 @@ myst_heading_anchors = 3
 templates_path = ["templates"]
 exclude_patterns = ["templates"]
 
+smartquotes = False  # quoted text is what a user types
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True

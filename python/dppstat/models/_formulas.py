@@ -67,7 +67,7 @@ class Formulas(Model):
     def f_function(self, r: Array) -> Array:
         """The chance that a ball of radius r holds a point, to 1e-4.
 
-        >>> Gaussian(100, 0.05).f_function([0.03, 0.06]).round(3)
+        >>> dpp.Gaussian(100, 0.05).f_function([0.03, 0.06]).round(3)
         array([0.266, 0.737])
         """
         return 0 - np.expm1(self._ball_logs("f_function", r)[0])
@@ -76,7 +76,7 @@ class Formulas(Model):
     def g_function(self, r: Array) -> Array:
         """The chance that a point has a neighbour within r, to 1e-4.
 
-        >>> Gaussian(100, 0.05).g_function([0.03, 0.06]).round(3)
+        >>> dpp.Gaussian(100, 0.05).g_function([0.03, 0.06]).round(3)
         array([0.079, 0.561])
         """
         void, ratio = self._ball_logs("g_function", r)
@@ -86,7 +86,7 @@ class Formulas(Model):
     def j_function(self, r: Array) -> Array:
         """(1 − G)/(1 − F) at the distances r. For a DPP it is NaN where 1 − F is below 1e-16.
 
-        >>> Gaussian(100, 0.05).j_function([0.03, 0.06]).round(3)
+        >>> dpp.Gaussian(100, 0.05).j_function([0.03, 0.06]).round(3)
         array([1.254, 1.671])
         """
         return np.exp(self._ball_logs("j_function", r)[1])
@@ -102,7 +102,7 @@ class Formulas(Model):
         """S = 1 + ρ times the transform of g − 1, at frequencies of size k in cycles per unit
         length.
 
-        >>> Ginibre.most_repulsive(100).structure_factor([0, 5, 50]).round(3)
+        >>> dpp.Ginibre.most_repulsive(100).structure_factor([0, 5, 50]).round(3)
         array([0.   , 0.544, 1.   ])
         """
         kernel = self._thinned_kernel("structure_factor", None).kernel

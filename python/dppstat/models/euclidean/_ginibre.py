@@ -120,8 +120,8 @@ class Ginibre(Conditioned, Formulas):
         It is the factor by which adding that point multiplies the likelihood. `edge` can only be
         "border".
 
-        >>> alone = PointPattern([(0, 0)], Box((-1, 1), (-1, 1)))
-        >>> Ginibre(1, 0.3).papangelou([(0.1, 0), (0.6, 0)], alone).round(2)
+        >>> alone = dpp.PointPattern([(0, 0)], dpp.Box((-1, 1), (-1, 1)))
+        >>> dpp.Ginibre(1, 0.3).papangelou([(0.1, 0), (0.6, 0)], alone).round(2)
         array([0.15, 1.35])
         """
         return kernel_papangelou(self, points, pattern, edge)
