@@ -96,7 +96,7 @@ def nystrom(model, points, nodes, weights, retention=None, rough=False):
         value += (single - np.square(cross).sum()) / model.intensity
         value -= (double - np.square(void).sum()) / 2
     factor = np.linalg.cholesky(kernel(spatial.distance.cdist(points, points)))
-    solved = linalg.solve_triangular(factor, cross, lower=True)
+    solved = linalg.solve_triangular(factor, cross, lower=True) if len(points) else cross
     void += solved.T @ solved
     void[np.diag_indices_from(void)] += 1
     pivots = np.append(np.diag(factor), np.diag(linalg.cholesky(void, overwrite_a=True)))

@@ -171,3 +171,9 @@ def test_clusters_with_a_trend_are_fitted_on_k():
     assert dpp.fit(pattern, dpp.Gaussian, trend=trend).settings["statistic"] == "pcf"
     both = dpp.compare(pattern, [dpp.Gaussian, dpp.Thomas], trend=trend)
     assert [fit.settings["statistic"] for fit in both] == ["K", "K"]
+
+
+def test_a_bootstrap_says_when_its_estimates_are_off_centre():
+    draws = np.random.default_rng(0).normal(size=199)
+    assert "off centre" in repr(dpp.Bootstrap({"alpha": -1.5}, {"alpha": draws}, 0.95))
+    assert "off centre" not in repr(dpp.Bootstrap({"alpha": 0.3}, {"alpha": draws}, 0.95))

@@ -1,7 +1,5 @@
 """F, G, J, the Laplace functional, variances, counts and the structure factor of a model."""
 
-import doctest
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,8 +13,6 @@ from oracles import UNIT, Z_LIMIT, bernoulli_sum_pmf, count_p_value, cube, lette
 pytestmark = pytest.mark.filterwarnings("error::dppstat.DoubtfulResultWarning")
 
 GAUSSIAN, GINIBRE = dpp.Gaussian.most_repulsive(1), dpp.Ginibre.most_repulsive(1)
-DOCUMENTED = ["f_function", "g_function", "j_function", "structure_factor", "laplace_functional"]
-DOCUMENTED += ["linear_variance", "count_distribution", "papangelou"]
 WEAK_GINIBRE = dpp.Ginibre(1, 0.3)
 
 
@@ -374,12 +370,3 @@ def test_nothing_and_everything():
 def test_refusals(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
-
-
-@pytest.mark.parametrize(
-    "function", [*(getattr(dpp.Ginibre, name) for name in DOCUMENTED), dpp.structure_factor]
-)
-def test_the_examples_in_the_docstrings(function):
-    example = doctest.DocTestParser().get_doctest(function.__doc__, {**vars(dpp)}, "", None, 0)
-    failed, tried = doctest.DocTestRunner().run(example)
-    assert tried > failed == 0

@@ -163,7 +163,7 @@ class _Cells:
 
     def summed(self, errors: Array) -> float:
         places = (self.lows + self.sides / 2 - self.window.low) / self.window.sides * _BLOCKS
-        blocks = places.astype(int) @ _BLOCKS ** np.arange(self.window.dim)
+        blocks = places.astype(np.intp) @ _BLOCKS ** np.arange(self.window.dim)
         return max(float(np.abs(np.bincount(blocks, errors)).sum()), float(np.linalg.norm(errors)))
 
     def assessed(self, function: Function) -> tuple[np.ndarray, Array, Array, Array, Array]:

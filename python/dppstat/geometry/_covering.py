@@ -33,8 +33,8 @@ def covering(name: str, raster: Raster, window: Window) -> tuple[Raster, float]:
             "or crop the pattern"
         )
     # The cells around the window, with a rim of empty ones.
-    first = np.maximum(np.floor(low).astype(int) - _REACH, -2)
-    last = np.minimum(np.ceil(high).astype(int) + _REACH, counts + 2)
+    first = np.maximum(np.floor(low).astype(np.intp) - _REACH, -2)
+    last = np.minimum(np.ceil(high).astype(np.intp) + _REACH, counts + 2)
     values = np.pad(raster._values, 2, constant_values=np.nan)
     values = values[first[1] + 2 : last[1] + 2, first[0] + 2 : last[0] + 2]
     frame = _window_ops.box_between(box.low + first * cell, box.low + last * cell)

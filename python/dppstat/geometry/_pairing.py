@@ -36,7 +36,7 @@ class Pairing:
     def kinds(self, rows: Array) -> np.ndarray:
         if not self.names:
             return np.zeros(len(rows), dtype=int)
-        return np.array(self.kind_of)[rows[:, -1].astype(int)]
+        return np.array(self.kind_of)[rows[:, -1].astype(np.intp)]
 
     def counts(self, rows: Array) -> np.ndarray:
         return np.bincount(self.kinds(rows) + 1, minlength=1 + max(len(self.names), 1))[1:]

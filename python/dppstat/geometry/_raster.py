@@ -56,7 +56,7 @@ class Raster:
         if self.levels is None:
             return values
         names = np.array([*self.levels, None], dtype=object)
-        return names[np.nan_to_num(values, nan=-1).astype(int)]
+        return names[np.nan_to_num(values, nan=-1).astype(np.intp)]
 
     def filled(self) -> Raster:
         """A copy in which each NaN cell takes the value of the nearest cell that has one."""
@@ -77,7 +77,7 @@ class Raster:
             raise ValueError(f"the raster on {self._box} does not cover {outside[0].tolist()}")
         axes = zip(array.T, self._box.low, self._box.sides, self._values.shape[::-1], strict=True)
         column, row = (
-            ((x - low) / side * n).astype(int).clip(0, n - 1) for x, low, side, n in axes
+            ((x - low) / side * n).astype(np.intp).clip(0, n - 1) for x, low, side, n in axes
         )
         return self._values[row, column]
 

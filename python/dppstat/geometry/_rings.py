@@ -31,10 +31,10 @@ def ring_cells(window: Sphere, side: float, margin: float = 0.0) -> tuple[Array,
     polar += gap**2 / (8 * math.pi**2 * np.tan(polar))
     heights = np.sin(polar) - gap**2 / (8 * math.pi**2 * np.sin(polar))
     heights *= 2 / heights.sum()
-    around = np.ceil(2 * math.pi * np.sin(polar) / step + 2 * np.abs(np.cos(polar))).astype(int)
+    around = np.ceil(2 * math.pi * np.sin(polar) / step + 2 * np.abs(np.cos(polar))).astype(np.intp)
     # The middle of a part lies on the rule's equator, and only the cells in reach of it are made.
     spans = np.arccos(np.clip(math.cos(min(reach, math.pi)) / np.sin(polar), -1, 1))
-    sizes = np.minimum(np.ceil(around * spans / math.pi), around).astype(int)
+    sizes = np.minimum(np.ceil(around * spans / math.pi), around).astype(np.intp)
     require_memory(200.0 * sizes.sum(), "the quadrature on this sphere", 'use method="contrast"')
     ring = np.repeat(np.arange(count), sizes)
     place = np.arange(len(ring)) - (np.cumsum(sizes) - sizes + sizes // 2)[ring]

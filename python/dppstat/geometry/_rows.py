@@ -59,7 +59,11 @@ class Marking:
 
     def types(self, pattern: PointPattern) -> np.ndarray:
         """Each point's number; 0 if there are no marks to tell apart."""
-        return self.rows(pattern)[:, -1].astype(int) if self.labels else np.zeros(len(pattern), int)
+        return (
+            self.rows(pattern)[:, -1].astype(np.intp)
+            if self.labels
+            else np.zeros(len(pattern), int)
+        )
 
     def parts(self, pattern: PointPattern) -> list[PointPattern]:
         """The points of each type."""
@@ -75,4 +79,6 @@ class Marking:
         mixed = len({type(label) for label in self.labels}) > 1
         labels = checked_marks(np.array(self.labels, object if mixed else None), len(self.labels))
         assert labels is not None
-        return PointPattern._trusted(rows[:, :-1].copy(), window, labels[rows[:, -1].astype(int)])
+        return PointPattern._trusted(
+            rows[:, :-1].copy(), window, labels[rows[:, -1].astype(np.intp)]
+        )

@@ -76,8 +76,9 @@ class Comparison(Printable, Exportable):
         for name, fit in zip(columns["family"], self, strict=True):
             for note in fit.notes:
                 notes.setdefault(note, []).append(name)
+        edge = f" (edge={x!r})" if (x := self.best.settings.get("edge")) else ""
         return Printout(
-            f"Families fitted to {self.best._data} by {self.best.method}, best first",
+            f"Families fitted to {self.best._data} by {self.best.method}{edge}, best first",
             list(columns),
             list(zip(*columns.values(), strict=True)),
             [f"{', '.join(names)}: {note}" for note, names in notes.items()],

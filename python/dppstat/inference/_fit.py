@@ -46,10 +46,11 @@ def fit(
         pattern: A pattern, or a list or dict of replicates. These share the interaction and the
             trend's slopes, and each has its own intensity.
         family: The model's class. With `by_type`, it may be a dict by type.
-        method: "likelihood" (the default, where there is one and no trend), "contrast", "composite"
-            or "palm". The Gibbs families have "monte-carlo" (maximum likelihood, the default of
-            `PairwiseGibbs`) and "pseudolikelihood" (that of `StraussHardCore`, which also has
-            "huang-ogata").
+        method: "likelihood", "contrast", "composite" or "palm". The default is the likelihood,
+            but the contrast for clusters, `Jinc`, `Ginibre` outside a disc, and a trend without
+            types or anisotropy. The Gibbs families have "monte-carlo" (maximum likelihood, the
+            default of `PairwiseGibbs`) and "pseudolikelihood" (that of `StraussHardCore`, which
+            also has "huang-ogata").
         fixed: Parameters to hold at values, as in `{"nu": 2}`.
         free: Parameters to estimate that otherwise are not. The "intensity" or "mean_count" follows
             from the count, and the "parent_alpha" is the most repulsive.

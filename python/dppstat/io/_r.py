@@ -114,7 +114,8 @@ class RValue:
         values = self.numbers()
         if "levels" in self.attributes:
             return labelled(
-                self.attributes["levels"].vector().tolist(), np.nan_to_num(values).astype(int) - 1
+                self.attributes["levels"].vector().tolist(),
+                np.nan_to_num(values).astype(np.intp) - 1,
             )
         with np.errstate(invalid="ignore"):  # NA is a signalling NaN
             if "Date" in self.classes:

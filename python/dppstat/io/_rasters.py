@@ -56,11 +56,13 @@ def needed_part(grid: Grid, target: Window | None) -> Grid:
 
 def _cropped(grid: Grid, target: Window) -> Grid:
     counts = np.array(grid.values.shape[::-1])
-    if counts.prod() <= _KEPT_WHOLE:
+    if math.prod(grid.values.shape) <= _KEPT_WHOLE:
         return grid._replace(values=grid.values[:, :])
     cell = grid.box.sides / counts
-    first = np.clip((target.low[:2] - grid.box.low) // cell - _MARGIN, 0, counts).astype(int)
-    last = np.clip((target.high[:2] - grid.box.low) // cell + _MARGIN + 1, 0, counts).astype(int)
+    first = np.clip((target.low[:2] - grid.box.low) // cell - _MARGIN, 0, counts).astype(np.intp)
+    last = np.clip((target.high[:2] - grid.box.low) // cell + _MARGIN + 1, 0, counts).astype(
+        np.intp
+    )
     if (first >= last).any():
         raise ValueError(f"it covers {grid.box}, and no part of the window, {target}")
     box = Box(*zip(grid.box.low + first * cell, grid.box.low + last * cell, strict=True))
@@ -97,7 +99,7 @@ def _resampled(grid: Grid, target: Window) -> Grid:
     if not covered.any():
         raise ValueError(f"it covers {grid.box}, and no part of the window, which is in {wanted}")
     values = np.full(covered.shape, np.nan)
-    column, row = np.clip(places[covered].astype(int), 0, counts - 1).T
+    column, row = np.clip(places[covered].astype(np.intp), 0, counts - 1).T
     values[covered] = _values_at(grid.values, row, column)
     return Grid(values, with_reference(frame, wanted), wanted.system, grid.names)
 

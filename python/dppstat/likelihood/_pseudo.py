@@ -33,7 +33,7 @@ def fine_nodes(count: int) -> int:
 
 def histogram(values: Array) -> tuple[Array, Array]:
     """The means and the counts of a statistic in narrow bins."""
-    bins = (values * _BINS + 0.5).astype(int)
+    bins = (values * _BINS + 0.5).astype(np.intp)
     counts = np.bincount(bins).astype(float)
     return np.bincount(bins, values)[counts > 0] / counts[counts > 0], counts[counts > 0]
 

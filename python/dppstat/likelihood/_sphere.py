@@ -68,4 +68,4 @@ def _strong_modes(
         known[degree] = _core.spherical_harmonics(points, degree).T
     modes = np.vstack([np.empty((0, count)), *(known[degree] for degree in degrees.tolist())])
     modes *= math.sqrt(sphere_area(spectrum.dim) / spectrum.mean_count)
-    return modes, np.repeat(spectrum.eigenvalues[degrees], copies.astype(int))
+    return modes, np.repeat(spectrum.eigenvalues[degrees], copies.astype(np.intp))

@@ -48,7 +48,7 @@ class Covariate:
         values = self._from_cells(self.source._values)
         if self.levels is None:
             return coefficients[0] * values
-        return np.array([0, *coefficients, np.nan])[np.nan_to_num(values, nan=-1).astype(int)]
+        return np.array([0, *coefficients, np.nan])[np.nan_to_num(values, nan=-1).astype(np.intp)]
 
     def _values(self, points: Array) -> Any:
         if isinstance(self.source, Raster):
@@ -66,7 +66,7 @@ class Covariate:
             return values if self.floor is None else np.maximum(values, self.floor)
         # A point on the window's very edge may meet a level that has no area within it.
         places = np.append(np.nan_to_num(self._places(self.source.levels)), np.nan)
-        return places[np.nan_to_num(values, nan=-1).astype(int)]
+        return places[np.nan_to_num(values, nan=-1).astype(np.intp)]
 
     def _places(self, labels: Any) -> Array:
         places = {level: place for place, level in enumerate(self.levels or ())}

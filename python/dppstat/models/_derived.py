@@ -155,7 +155,9 @@ class _Thinning(_Derived, Conditioned, Formulas):
         width = len(window.low)
         kept = self._retentions(rows[:, :width], window)
         return (
-            kept[0] if rows.shape[1] == width else kept[rows[:, -1].astype(int), range(len(rows))]
+            kept[0]
+            if rows.shape[1] == width
+            else kept[rows[:, -1].astype(np.intp), range(len(rows))]
         )
 
     def _plan(self, window: Window, method: str, edge: str) -> Plan:

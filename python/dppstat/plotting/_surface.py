@@ -37,7 +37,7 @@ def draw_surface(
         ax.plot(places[:, 0], values := function(places), **{"color": INK, **style})
         ax.set(xlabel="x", ylabel=plain(label), ylim=(0 if values.min() >= 0 else None, None))
         return ax
-    shape = np.ceil(_PIXELS * ((high - low) / (high - low).max()).clip(0.25)).astype(int)
+    shape = np.ceil(_PIXELS * ((high - low) / (high - low).max()).clip(0.25)).astype(np.intp)
     centres = (
         a + (np.arange(n) + 0.5) / n * (b - a) for a, b, n in zip(low, high, shape, strict=True)
     )

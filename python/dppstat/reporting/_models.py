@@ -66,7 +66,9 @@ class Models:
         other = self.alternative
         if other is None or other.check is None or self.of_type is not None:
             return self.chosen
-        return self.chosen if self.chosen and self.chosen.passes and not other.passes else other
+        # A cluster model has no types, so it yields to one that has them and passes.
+        yields = not other.passes or other.family is not dpp.PairwiseGibbs
+        return self.chosen if self.chosen and self.chosen.passes and yields else other
 
 
 def model_data(judgement: Judgement, settings: SimulationSettings) -> Models:

@@ -36,7 +36,8 @@ class Report:
         findings: Its rows. Each has a `topic`, an `answer`, a `detail` and a `p_value`, which is
             None if it rests on no test.
         notes: What was done to the data, or left undone.
-        fit: The `Fit` that was chosen, or None if none could be checked.
+        fit: The `Fit` in the row "Model", or None if none could be checked. It is the alternative
+            instead if that model fails its check, or if a Gibbs model passes its own.
 
     Example:
         >>> points = dpp.Poisson(50).sample(dpp.Box((0, 1), (0, 1)), rng=0)

@@ -127,6 +127,8 @@ def covariate_fit(analysis: Analysis) -> dpp.Fit | None:
     best, chosen = analysis.models.best, analysis.models.chosen
     if best and best.family is dpp.PairwiseGibbs:  # whose coefficients are not the density's
         best = chosen
+    elif (other := analysis.models.alternative) and other.check and not analysis.models.of_type:
+        best = chosen if other.family is dpp.PairwiseGibbs else other  # clusters widen the errors
     if best and best.fit and any(name.startswith("trend[") for name in best.fit._spec.fixed):
         # They were held at the Poisson fit's, whose errors repulsion would only narrow.
         best = next(x for x in analysis.models.candidates if x.family is dpp.Poisson)

@@ -163,7 +163,7 @@ def _lattices(chain: Chain, densities: tuple[float, ...], rng: np.random.Generat
         halves = np.minimum(
             np.round(sides / (2 * steps * spacing)), sides // (2 * steps * tightest)
         )
-        shape = 2 * np.maximum(halves, 1).astype(int)
+        shape = 2 * np.maximum(halves, 1).astype(np.intp)
         nodes = np.indices(tuple(shape)).reshape(dim, -1).T
         shares = (nodes[nodes.sum(axis=1) % 2 == 0] / shape + rng.random(dim)) % 1
         rows.append(np.column_stack([chain.origin + shares * sides, np.full(len(shares), kind)]))

@@ -56,7 +56,7 @@ class Conditioning:
         own, whole, dim = rows[np.isin(rows[:, -1], group)], self.retention, self.given.window.dim
 
         def retention(x: Array) -> Array:
-            places = x[:, dim].astype(int) if len(group) > 1 else np.zeros(len(x), int)
+            places = x[:, dim].astype(np.intp) if len(group) > 1 else np.zeros(len(x), int)
             return whole(np.column_stack([x[:, :dim], np.array(group)[places]]))  # type: ignore[misc]
 
         return dataclasses.replace(
@@ -187,7 +187,7 @@ def _on_grid(function: Function, coupling: Coupling) -> Array:
     """At the centres of cells over the torus. One outside the window takes the nearest value."""
     window, sides = coupling.window, coupling.sides
     counts = np.ceil(sides * (_GRID_CELLS / sides.prod()) ** (1 / window.dim))
-    shape = tuple(np.clip(counts, 4, _GRID_CELLS ** (1 / max(window.dim - 1, 1))).astype(int))
+    shape = tuple(np.clip(counts, 4, _GRID_CELLS ** (1 / max(window.dim - 1, 1))).astype(np.intp))
     centres = window.low + (np.moveaxis(np.indices(shape), 0, -1) + 0.5) * (sides / shape)
     inside = window.contains(centres.reshape(-1, window.dim)).reshape(shape)
     values = np.zeros(shape)

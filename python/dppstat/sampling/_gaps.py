@@ -186,7 +186,7 @@ class _Outside:
     def at_zero(self, rows: Array) -> Array:
         origins = self._scene.typed(self._scene.gap.low[None])
         own = self.kernel(origins, origins).diagonal().real
-        return own[rows[:, -1].astype(int)] if len(own) > 1 else own
+        return own[rows[:, -1].astype(np.intp)] if len(own) > 1 else own
 
     def links(self, x: Array) -> tuple[Array, Array]:
         """The rows b(x)ᴴ and b(x)ᴴ M⁻¹."""

@@ -100,7 +100,7 @@ def joined_plan(
             own = own[:, :dim] if len(group) == 1 else own
             for step in plan.steps:
                 own = step(own, rng)
-            places = own[:, dim].astype(int) if len(group) > 1 else np.zeros(len(own), int)
+            places = own[:, dim].astype(np.intp) if len(group) > 1 else np.zeros(len(own), int)
             results.append(np.column_stack([own[:, :dim], np.array(group)[places]]))
         return np.vstack(results)
 

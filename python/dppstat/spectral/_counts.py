@@ -98,7 +98,7 @@ def _from_spectrum(
     lies in the window. Near an edge log(u/(1 − u)) is evenly spread (Landau and Widom 1980). So,
     weighted by itself, u is taken as Beta(1, b), with the b that gives the variance.
     """
-    bins = (_RETENTIONS * kept[0]).astype(int)
+    bins = (_RETENTIONS * kept[0]).astype(np.intp)
     first, second = (np.bincount(bins, kept[1] * kept[0] ** power) for power in (1, 2))
     held, (levels, shares) = first > 0, kernel.shape.levels
     values = np.outer(kernel.gain * levels, second[held] / first[held]).ravel()

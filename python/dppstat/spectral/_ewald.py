@@ -45,7 +45,9 @@ class StrongModes:
         if len(self.eigenvalues) == 0:
             return np.empty((0, len(points))), self.eigenvalues
         types = (
-            points[:, -1].astype(int) if self.vectors.shape[1] > 1 else np.zeros(len(points), int)
+            points[:, -1].astype(np.intp)
+            if self.vectors.shape[1] > 1
+            else np.zeros(len(points), int)
         )
         rows = []
         for k, vector in zip(self.frequencies, self.vectors, strict=True):
@@ -112,7 +114,7 @@ def torus_density(
         normaliser += hazard
         if len(modes):
             modes = modes.reshape(-1, 2 + types)
-            frequencies = np.array(np.unravel_index(modes[:, 0].astype(int), counts), float).T
+            frequencies = np.array(np.unravel_index(modes[:, 0].astype(np.intp), counts), float).T
             strong = StrongModes(
                 frequencies, modes[:, 1], modes[:, 2:] / np.sqrt(model.intensities)
             )

@@ -168,7 +168,7 @@ class Factor:
         goals, rng, size = effort.pivots, np.random.default_rng(0), len(diagonal)
         self.trace = total = float(np.abs(self._masses).sum())
         require_rank(total, int(goals[-1][1]))
-        sample = np.unique(np.linspace(0, size - 1, 300).astype(int))
+        sample = np.unique(np.linspace(0, size - 1, 300).astype(np.intp))
         self._store = np.empty((size, 0), self._weighted(sample, sample).dtype)
         self.error, falling = math.inf, False
         while True:

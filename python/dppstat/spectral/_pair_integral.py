@@ -32,7 +32,7 @@ def on_lattice(window: Window, cell: float, nodes: Array, masses: Array) -> Arra
     """Masses at the multiples of `cell` that give smooth functions the same sums. The lattice
     starts `_core.lattice_margin` cells before the window's low corner.
     """
-    counts = np.floor(window.sides / cell).astype(int) + 1
+    counts = np.floor(window.sides / cell).astype(np.intp) + 1
     return _core.spread_on_lattice((nodes - window.low) / cell, masses, counts.tolist())
 
 

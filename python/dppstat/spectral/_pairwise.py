@@ -87,7 +87,7 @@ def _scaled(model: KernelMatrix, correlation: _core.PairKernel) -> Kernel:
         return lambda x, y: model.intensity * _core.kernel_matrix(correlation, x, y)
 
     def kernel(x: Array, y: Array) -> Array:
-        first, second = (np.sqrt(model.intensities)[rows[:, -1].astype(int)] for rows in (x, y))
+        first, second = (np.sqrt(model.intensities)[rows[:, -1].astype(np.intp)] for rows in (x, y))
         return first[:, None] * _core.kernel_matrix(correlation, x, y) * second
 
     return kernel

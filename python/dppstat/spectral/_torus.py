@@ -149,7 +149,7 @@ def half_lattice(lengths: Array, radius: float) -> tuple[Array, Array]:
     """0 and one of each pair ±k with ‖k / lengths‖ ≤ radius, and those norms."""
     vectors, squares = np.zeros((1, 0)), np.zeros(1)
     for length in lengths:
-        top = np.floor(length * np.sqrt(np.maximum(radius**2 - squares, 0))).astype(int)
+        top = np.floor(length * np.sqrt(np.maximum(radius**2 - squares, 0))).astype(np.intp)
         bottom = np.where(squares > 0, -top, 0)
         counts = top - bottom + 1
         parent = np.repeat(np.arange(len(squares)), counts)

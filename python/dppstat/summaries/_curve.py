@@ -58,7 +58,7 @@ class Curve(Printable, Exportable):
         }
 
     def _printout(self) -> Printout:
-        shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(int))
+        shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(np.intp))
         rows = np.column_stack([self.r, self.values, self.poisson])[shown].tolist()
         title = f"{self._label} at {len(self.r)} radii, with the {self.correction} correction"
         title = (f"S at {len(self.r)} frequencies" if self.name == "S" else title) + self._title
@@ -112,7 +112,7 @@ class Curves(Printable, Exportable, Mapping[tuple[Any, Any], Curve]):
 
     def _printout(self) -> Printout:
         first = next(iter(self.values()))
-        shown = np.unique(np.linspace(0, len(first.r) - 1, 5).astype(int))[-4:]
+        shown = np.unique(np.linspace(0, len(first.r) - 1, 5).astype(np.intp))[-4:]
         rows = [[*pair, *curve.values[shown].tolist()] for pair, curve in self.items()]
         title = (
             f"{first.name} between {len(self.types)} types, with the {first.correction} correction"

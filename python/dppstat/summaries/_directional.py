@@ -67,7 +67,7 @@ class DirectionalK(Printable, Exportable):
 
     def _printout(self) -> Printout:
         columns = self._columns()
-        shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(int))
+        shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(np.intp))
         title = (
             f"K within {math.degrees(self.half_angle):.3g}° of {len(self.angles)} directions, "
             f"with the {self.correction} correction"

@@ -38,7 +38,7 @@ class Smoother:
 
     def __init__(self, window: Window, sigma: float) -> None:
         for per_sigma in _STEPS_PER_SIGMA:
-            self.shape = np.ceil(window.sides / sigma * per_sigma).clip(1, 1e9).astype(int) + 1
+            self.shape = np.ceil(window.sides / sigma * per_sigma).clip(1, 1e9).astype(np.intp) + 1
             if self.shape.prod(dtype=float) <= _MOST_NODES:
                 break
         else:
@@ -58,7 +58,7 @@ class Smoother:
 
     def _cells(self, points: Array) -> tuple[np.ndarray, Array]:
         positions = (points - self.window.low) / self.steps
-        cells = np.clip(positions, 0, self.shape - 2).astype(int)
+        cells = np.clip(positions, 0, self.shape - 2).astype(np.intp)
         return cells, np.clip(positions - cells, 0, 1)
 
     def _corners(self, points: Array) -> Iterator[tuple[np.ndarray, Array]]:

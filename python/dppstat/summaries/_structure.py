@@ -109,7 +109,7 @@ def _shell_sums(pattern: PointPattern, edges: Array) -> tuple[Array, Array]:
             f"{_MOST_WAVES:,}; lower it, or check its unit: cycles per unit length"
         )
     # Opposite waves have the same power, so the first axis takes no negative numbers.
-    most = np.floor(sides * edges[-1]).astype(int)
+    most = np.floor(sides * edges[-1]).astype(np.intp)
     numbers = [np.arange(-m if axis else 0, m + 1) for axis, m in enumerate(most)]
     unit = (pattern.points - pattern.window.low) / sides
     amplitudes = np.zeros((math.prod(map(len, numbers[:-1])), len(numbers[-1])), complex)

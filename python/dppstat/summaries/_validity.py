@@ -106,7 +106,7 @@ def _centres(window: Window) -> Array:
 
     geometry = _window_ops.as_shapely(window)
     parts = shapely.get_parts(geometry)
-    ends = np.round(_CENTRES * np.cumsum(shapely.area(parts)) / window.volume).astype(int)
+    ends = np.round(_CENTRES * np.cumsum(shapely.area(parts)) / window.volume).astype(np.intp)
     found = []
     for part, count in zip(parts, np.diff(ends, prepend=0), strict=True):
         if count:

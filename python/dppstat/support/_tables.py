@@ -98,7 +98,9 @@ def _for_polars(column: Any) -> Any:
     """Polars has dates in days, and otherwise counts time in milliseconds or less."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         unit = np.datetime_data(column.dtype)[0]
-        if unit not in ("ms", "us", "ns") and column.dtype != "M8[D]":
+        if column.dtype == "M8[D]":
+            return column.tolist()
+        if unit not in ("ms", "us", "ns"):
             return column.astype(f"{column.dtype.kind}8[ms]")
     return column
 

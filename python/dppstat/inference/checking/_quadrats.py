@@ -49,7 +49,7 @@ class Quadrats:
         self.areas = self.integrals(np.ones(len(self.nodes)))
 
     def _flat(self, points: Array) -> NDArray[Any]:
-        places = ((points - self.window.low) / self.window.sides * self._shape).astype(int)
+        places = ((points - self.window.low) / self.window.sides * self._shape).astype(np.intp)
         return np.ravel_multi_index(tuple(places.T), tuple(self._shape), mode="clip")
 
     def counts(self, points: Array) -> Array:
@@ -68,7 +68,7 @@ class Quadrats:
 
     def blocks(self, width: int) -> Any:
         """(blocks, cells), sparse: adds the cells up in blocks of about `width` to a side."""
-        parts = np.maximum(np.rint(self._shape / width), 1).astype(int)
+        parts = np.maximum(np.rint(self._shape / width), 1).astype(np.intp)
         places = np.array(np.unravel_index(self._kept, tuple(self._shape))).T
         flat = np.ravel_multi_index(tuple((places * parts // self._shape).T), tuple(parts))
         block = np.unique(flat, return_inverse=True)[1]

@@ -101,9 +101,14 @@ def crossing(function: Callable[[float], float], tried: Sequence[float], toleran
     return found[0] if found else float(last)
 
 
+_OFF_CENTRE = 0.8  # a share of the simulations' estimates on one side of the fit's
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Printable, Exportable):
     """Estimates from simulations of a fit, by `Fit.bootstrap`.
+
+    It prints their `intervals` and `std_errors`, and `to_frame` gives the estimates themselves.
 
     Attributes:
         params: The fit's own estimates.
@@ -134,6 +139,22 @@ class Bootstrap(Printable, Exportable):
         """The standard deviation of each parameter's estimates."""
         return {name: float(values.std(ddof=1)) for name, values in self.estimates.items()}
 
+    @property
+    def _doubts(self) -> list[str]:
+        """Percentile intervals take the estimator to be centred. Ties are those on a bound."""
+        biased = []
+        for name, values in self.estimates.items():
+            moved = np.abs(gaps := values - self.params[name]) > 1e-3 * values.std()
+            most = max((moved & (gaps > 0)).mean(), (moved & (gaps < 0)).mean())
+            if most > max(_OFF_CENTRE, 0.5 + 2 / math.sqrt(len(values))):  # four errors of a share
+                biased.append(name)
+        note = (
+            f"Nearly all the simulations' estimates of {', '.join(biased)} lie on one side of the "
+            "fit's. The method is biased here, or the fit is on a bound, so those intervals are "
+            "off centre."
+        )
+        return [note] * bool(biased)
+
     def _columns(self) -> dict[str, Any]:
         return dict(self.estimates)
 
@@ -144,4 +165,5 @@ class Bootstrap(Printable, Exportable):
         ]
         count = max(map(len, self.estimates.values()), default=0)
         title = f"Parametric bootstrap: {self.level:.4g} intervals from {count} simulations"
-        return Printout(title, ["parameter", "estimate", "std. error", "lower", "upper"], rows)
+        header = ["parameter", "estimate", "std. error", "lower", "upper"]
+        return Printout(title, header, rows, self._doubts)

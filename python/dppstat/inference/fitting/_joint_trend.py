@@ -38,7 +38,9 @@ class Surface:
         self._moves = np.array([[cell not in design.absent] for cell in cells])
         self._start = trend.coefficients[self.columns]
         across = math.ceil((_TILES / (1 if len(design.present) <= 4 else 4)) ** (1 / window.dim))
-        boxes = np.minimum((places - window.low) / window.sides * across, across - 1).astype(int)
+        boxes = np.minimum((places - window.low) / window.sides * across, across - 1).astype(
+            np.intp
+        )
         tiles = boxes @ across ** np.arange(len(window.low))
         order = np.argsort(tiles, kind="stable")
         self._tiles = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1)

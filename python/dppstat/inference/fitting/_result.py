@@ -39,7 +39,8 @@ class Fit(Printable, Exportable):
     """A model fitted to a pattern, from `fit`.
 
     Print it for a table. `to_frame` and `to_csv` give the estimates with their errors, 95%
-    intervals and p-values.
+    intervals and p-values. Those intervals are `wald_interval`'s; near a bound, report
+    `profile_interval`.
 
     Attributes:
         model: The fitted model, which can be simulated.
@@ -343,7 +344,10 @@ class Fit(Printable, Exportable):
         for name, parameter in self._spec.parameters(self._data).items():
             if (period := parameter.period) and name in estimates:  # the turn nearest the estimate
                 estimates[name] -= period * np.round((estimates[name] - self.params[name]) / period)
-        return _intervals.Bootstrap(self.params, estimates, level)
+        result = _intervals.Bootstrap(self.params, estimates, level)
+        for note in [] if self.at_bound else result._doubts:  # a bound is reported already
+            doubt(note)
+        return result
 
     def _simulation(
         self, rng: Seed, edge: str | None = None, grids: list[Grid | None] | None = None

@@ -49,7 +49,9 @@ class Statistics:
         for rows in states:
             points = rows[:, : window.dim]
             kinds = (
-                np.eye(types)[rows[:, -1].astype(int)].T if types > 1 else np.ones((1, len(rows)))
+                np.eye(types)[rows[:, -1].astype(np.intp)].T
+                if types > 1
+                else np.ones((1, len(rows)))
             )
             terms = self._terms[self._grid.node_of(points)]
             sums.append([(x @ terms).ravel() for x in (kinds * window.contains(points), kinds)])

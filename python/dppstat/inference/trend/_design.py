@@ -141,7 +141,7 @@ class Design:
                         )
                 if (levels := item.levels) is None:
                     continue
-                counts = np.bincount(np.concatenate(values).astype(int), minlength=len(levels))
+                counts = np.bincount(np.concatenate(values).astype(np.intp), minlength=len(levels))
                 if counts[0] == 0 and cells[0].columns[0] not in self.held:
                     raise ValueError(
                         f"no point{whose} lies where {item.name} is {levels[0]!r}, the level to "

@@ -57,7 +57,7 @@ def window_rule(window: Window, cell: float) -> Rule:
     if isinstance(window, Sphere):
         return _spherical_rule(window, min(cell, window.radius / 4))
     steps = lattice_steps(window, cell)
-    counts = np.rint(window.sides / steps).astype(int)
+    counts = np.rint(window.sides / steps).astype(np.intp)
     size = 40.0 * window.dim * float(np.prod(counts + 2.0))
     require_memory(size, "the likelihood's lattice in this window", 'use fit(method="contrast")')
     if isinstance(window, Box):

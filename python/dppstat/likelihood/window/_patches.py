@@ -77,7 +77,7 @@ def _blocks(
     sites: Array, halo: float, share: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """The patches' members end to end, how many of each are given, their sizes, and the scale."""
-    cells = (sites / halo).astype(int)
+    cells = (sites / halo).astype(np.intp)
     shape = cells.max(axis=0) + 3  # with a margin, so that a step never leaves the grid
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
     keys, within = cells @ strides, sites / halo - cells

@@ -79,7 +79,9 @@ class NodeFilter:
         self._coarse = tuple(matrix.shape[0] for matrix in self._axes)
         # Nodes near the edge have left the lattice, and are interpolated from it by cubics.
         positions = rule.nodes / rule.steps + _MARGIN
-        first = np.clip(np.floor(positions + 1e-9).astype(int) - 1, 0, np.array(self._coarse) - 4)
+        first = np.clip(
+            np.floor(positions + 1e-9).astype(np.intp) - 1, 0, np.array(self._coarse) - 4
+        )
         columns, weights = np.zeros((len(first), 1), int), np.ones((len(first), 1))
         to_cardinal = np.linalg.inv(np.vander(np.arange(4.0)))
         for start, position, size in zip(first.T, positions.T, self._coarse, strict=True):
