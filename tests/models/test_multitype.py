@@ -56,7 +56,9 @@ def test_cross_kernels_against_quadrature(other):
     first = weak(dpp.Matern, 80, nu=2)
     k = np.linspace(0, 400, 800_001)
     root = np.sqrt(first.spectral_density(k) * other.spectral_density(k))
-    exact = [np.trapezoid(2 * np.pi * k * root * special.j0(2 * np.pi * k * r), k) for r in R]
+    exact = [
+        integrate.trapezoid(2 * np.pi * k * root * special.j0(2 * np.pi * k * r), k) for r in R
+    ]
     model = dpp.Multitype({1: first, 2: other}, 1)
     np.testing.assert_allclose(model.kernel(R, (1, 2)), exact, atol=3e-3)
 
