@@ -121,3 +121,12 @@ def rare(flags):
     """Whether a rate of 5% could well give so many. Of 40 that is up to 6, and of 60 up to 8."""
     assert len(flags) >= 40, "too few to tell a rate of 5% from one of 25%"
     return stats.binom.sf(sum(flags) - 1, len(flags), 0.05) > 0.005
+
+
+def openmp_limit(threads):
+    import pytest
+    import threadpoolctl
+
+    if not any(pool["user_api"] == "openmp" for pool in threadpoolctl.threadpool_info()):
+        pytest.skip("OpenMP is linked statically, so threadpoolctl cannot reach it")
+    return threadpoolctl.threadpool_limits(threads, "openmp")

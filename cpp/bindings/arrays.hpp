@@ -63,16 +63,30 @@ public:
   }
 
 private:
-  // At exit, Python before 3.14 ends a daemon thread that asks for the GIL by unwinding its stack.
-  // That aborts in a destructor or a parallel region, so the thread sleeps instead, as in 3.14.
+  static bool exiting() {
+#if PY_VERSION_HEX >= 0x030D0000
+    return Py_IsFinalizing() != 0;
+#else
+    return _Py_IsFinalizing() != 0;
+#endif
+  }
+
+  [[noreturn]] static void sleep() {
+    for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+  }
+
+  // At exit, Python before 3.14 ends a daemon thread that asks for the GIL. In a destructor or a
+  // parallel region that aborts, or on Windows hangs. So the thread sleeps instead, as in 3.14.
   void acquire() noexcept {
+    if (!is_last_thread_ && exiting()) sleep();
     try {
       PyEval_RestoreThread(state_);
-    } catch (...) {
-      for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    } catch (...) { // the exit began during the wait, and Linux unwinds the stack
+      sleep();
     }
   }
 
+  bool is_last_thread_ = exiting(); // only the thread that ends Python runs during its exit
   PyThreadState *state_ = PyEval_SaveThread();
 };
 

@@ -3,12 +3,11 @@
 import math
 
 import pytest
-import threadpoolctl
 
 import dppstat as dpp
 from dppstat import _core
 from dppstat.support import _limits, _machine
-from oracles import UNIT
+from oracles import UNIT, openmp_limit
 
 UNLIMITED = 9223372036854771712
 # Each is: /proc/self/cgroup, the mounts (branch, folder, type, options), and the files of limits.
@@ -88,7 +87,7 @@ def test_groups_that_cannot_be_read_set_no_limit(groups, enter):
 
 def test_a_cpu_quota_limits_the_default_threads_alone(enter, monkeypatch):
     enter(*TREES["systemd"])
-    with threadpoolctl.threadpool_limits(64, "openmp"):
+    with openmp_limit(64):
         _core.limit_default_threads(64)
         monkeypatch.setenv("OMP_NUM_THREADS", "64")
         _machine.obey_cpu_quota()

@@ -9,11 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import threadpoolctl
 
 import dppstat as dpp
 from dppstat import _core
-from oracles import UNIT
+from oracles import UNIT, openmp_limit
 
 PREAMBLE = "import numpy as np, dppstat as dpp\nunit = dpp.Box((0, 1), (0, 1))\n"
 
@@ -53,7 +52,7 @@ print(dpp.Matern(0.04, 0.8, 3).log_likelihood(towns), dpp.k_function(towns).valu
 
 def test_thread_limits_are_obeyed():
     assert python("print(dpp.build_info()['threads'])", OMP_NUM_THREADS="3").strip() == "3"
-    with threadpoolctl.threadpool_limits(1, "openmp"):
+    with openmp_limit(1):
         assert dpp.build_info()["threads"] == 1
 
 
@@ -73,6 +72,7 @@ def test_python_threads_at_once(towns):
     assert together == list(map(work, range(16)))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="others do not fork, or not safely")
 def test_a_forked_child_does_not_hang():
     code = """
 import multiprocessing
@@ -175,6 +175,7 @@ def test_exceptions_reach_the_caller(towns):
         process.simulate(0, 0, 8, 2)  # thrown inside the parallel region
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
 @pytest.mark.parametrize(
     "call",
     [
