@@ -203,7 +203,7 @@ def test_windows_from_vertices(tmp_path):
 
 def test_one_long_mark_does_not_pad_the_others(read):
     text = "x,y,mark\n1,1," + "m" * 2000 + "\n" + "1.5,2.5,oak\n" * 20_000
-    read("x,y\n1,2\n")
+    read(text)  # for the imports that a table of this size needs
     tracemalloc.start()
     pattern = read(text)
     assert pattern == pattern[:]

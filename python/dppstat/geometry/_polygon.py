@@ -33,6 +33,8 @@ class Polygon(Window):
     def __init__(self, shell: ArrayLike, holes: Iterable[ArrayLike] = ()) -> None:
         import shapely
 
+        if isinstance(holes, str):
+            raise TypeError(f"holes={holes!r} must be a list of rings")
         rings = [_ring(f"holes[{i}]", hole) for i, hole in enumerate(holes)]
         self._adopt(shapely.Polygon(_ring("shell", shell), rings))
 

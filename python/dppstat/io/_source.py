@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import importlib
 import io
 import os
@@ -135,6 +136,8 @@ def opened(path: FilePath, layer: str | int | None = None) -> Iterator[Source]:
     if source.path.suffix.lower() in (".zarr", ".gdb") and source.path.is_dir():
         kind = "a Zarr store" if source.path.suffix.lower() == ".zarr" else "an ESRI geodatabase"
         raise ValueError(f"{path} is {kind}, which is not read; export the points from it")
+    if source.path.is_dir():  # of which Windows would say that permission is denied
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(source.path))
     try:
         if not source.path.is_file():  # a pipe can be read only once
             with source.stream() as stream:
