@@ -194,9 +194,10 @@ def _pair_scores(pattern: PointPattern, forms: Array, every: int) -> Array:
     )
     pairs = pairs[pairs["v"] > 0]
     x, y = ((centres.data[pairs["i"]] - points[pairs["j"]]) / alpha).T
-    squares = forms.reshape(-1, 4)[:, [0, 1, 3]] @ np.array([x * x, 2 * x * y, y * y])
-    rows, columns = np.nonzero(squares < 1.6**2)
-    logs = np.log(-np.expm1(-2 * squares[rows, columns] / _SHARES[:, None] ** 2))
+    products = np.array([x * x, 2 * x * y, y * y])
+    near = [(own := form @ products)[own < 1.6**2] for form in forms.reshape(-1, 4)[:, [0, 1, 3]]]
+    rows, squares = np.repeat(range(len(forms)), list(map(len, near))), np.concatenate(near)
+    logs = (np.log(-np.expm1(-2 * squares / share**2)) for share in _SHARES)
     found = np.column_stack([np.bincount(rows, row, len(forms)) for row in logs])
     # The mean lag under 1 − g along each axis, as a share of the side, is lost at the edge.
     lags = np.sqrt(np.einsum("aii->ai", np.linalg.inv(forms)) / (2 * math.pi)) * alpha

@@ -223,6 +223,7 @@ def _settle(
         step = scipy.linalg.solveh_banded(
             band.T, gradient.ravel(), overwrite_ab=True, lower=True, check_finite=False
         )
+        del band  # or the next would double the peak of memory
         step = step.reshape(count, -1) / w[:count, None]
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 0.4, 1)
         moved, grown = q.copy(), w.copy()
