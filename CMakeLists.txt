@@ -45,7 +45,9 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   target_compile_options(dppstat_settings INTERFACE -Wall -Wextra -fno-math-errno -fno-trapping-math
                                                     -ffp-contract=fast -fopenmp-simd)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-    target_compile_options(dppstat_settings INTERFACE -fcx-limited-range)
+    # Collecting its garbage less often saves GCC a tenth of its time.
+    target_compile_options(dppstat_settings INTERFACE -fcx-limited-range
+                                                      --param=ggc-min-heapsize=500000)
   endif()
 endif()
 if(MSVC)
@@ -131,6 +133,9 @@ else()
   # GCC 12 warns about the deliberately undefined vectors in its own intrinsics.
   set(avx512_flags -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mprefer-vector-width=512
                    "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>" -Wno-uninitialized)
+endif()
+if(NOT MSVC AND NOT DPPSTAT_SANITIZE AND NOT levels STREQUAL "baseline")
+  set(baseline_flags -O2) # it is only a fallback, and so compiles sooner
 endif()
 foreach(level IN LISTS levels)
   add_library(dppstat_${level} STATIC ${sources})

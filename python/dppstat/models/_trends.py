@@ -25,6 +25,8 @@ from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._members import Members
 
+_ROWS_AT_ONCE = 65_536  # of a matrix of terms
+
 
 class Trend:
     def __add__(self, other: Any) -> Trend:
@@ -369,8 +371,12 @@ class LogLinear:
 
     def __call__(self, points: ArrayLike) -> Array:
         array = _window_ops.as_rows(self.window, _checks.finite("points", points))
+        coefficients, parts = np.array(self.coefficients), 1 + len(array) // _ROWS_AT_ONCE
+        logs = [
+            self.trend._terms(x, self.window) @ coefficients for x in np.array_split(array, parts)
+        ]
         with np.errstate(over="ignore"):
-            return np.exp(self.trend._terms(array, self.window) @ np.array(self.coefficients))
+            return np.exp(np.concatenate(logs))
 
     def __repr__(self) -> str:
         return f"LogLinear({self.trend})"
