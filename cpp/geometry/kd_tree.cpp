@@ -22,7 +22,10 @@ template <class Key> void select_nth(Index *first, Index *nth, Index *last, cons
       return border;
     };
     Index *border = to_front([=](double x) { return x < pivot; });
-    if (border == first && (border = to_front([=](double x) { return x <= pivot; })) > nth) return;
+    if (border == first) { // the pivot is the least key: set aside all that tie with it
+      border = to_front([=](double x) { return x <= pivot; });
+      if (border > nth) return;
+    }
     (border > nth ? last : first) = border;
   }
   if (last - first > 1)
