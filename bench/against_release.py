@@ -3,12 +3,14 @@
 python bench/against_release.py [--rounds 3] [--release FOLDER] [task ...]
 
 The release is built from the git history into FOLDER, by default build/release, unless it is there.
-Each run is a fresh process, so no cache outlives it. All but "first fit" start after a small fit.
+Each run is a fresh process, so no cache outlives it. All but "first fit" start after a small fit,
+and after the imports that either side would make on the way.
 """
 
 from __future__ import annotations
 
 import argparse
+import importlib
 import json
 import os
 import resource
@@ -25,6 +27,7 @@ from typing import Any
 RELEASE = "e4bdd12"
 ROOT = Path(__file__).parent.parent
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+IMPORTED = ("scipy.optimize", "scipy.interpolate", "scipy.sparse.csgraph", "scipy.ndimage")
 
 Work = Callable[[], object]
 
@@ -102,8 +105,8 @@ def run_here(name: str) -> None:
     if name != "first fit":
         small = dpp.datasets.towns().crop(dpp.Disc((20, 20), 15))
         dpp.fit(small, dpp.Wendland, trend=dpp.Polynomial(1))
-        if name in ("anisotropic fit", "border fit"):  # for the imports
-            dpp.fit(small, dpp.Wendland, anisotropic=True)
+        for module in IMPORTED:
+            importlib.import_module(module)
         work, started = tasks(dpp)[name](), time.process_time()
         work()
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3

@@ -27,9 +27,13 @@ void bind_geometry(py::module_ &module) {
              return for_points(window, points, [&](const double *x) { return window.contains(x); })
                  .attr("astype")("bool");
            })
-      .def("depth", [](const Window &window, const Array &points) {
-        return for_points(window, points, [&](const double *x) { return window.depth(x); });
-      });
+      .def(
+          "depth",
+          [](const Window &window, const Array &points, double limit) {
+            return for_points(window, points,
+                              [&](const double *x) { return window.depth_within(x, limit); });
+          },
+          py::arg("points"), py::arg("limit") = infinity);
   module.def("box", &make_box);
   module.def("disc", &make_disc);
   module.def("sphere", &make_sphere);

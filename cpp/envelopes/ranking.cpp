@@ -29,8 +29,9 @@ double continuous_rank(const Column &sorted, Index i) {
 Ranking rank_curves(const Points &curves, Control &control) {
   const Index n = curves.size(), width = curves.dim;
   const auto total = static_cast<double>(n);
-  Points ranks(static_cast<int>(n), width), continuous(static_cast<int>(n), width); // by column
-  constexpr Index per_task = 8; // a cache line of columns
+  Points continuous(static_cast<int>(n), width); // by column
+  Eigen::ArrayXXi twice_ranks(n, width);         // a tie's rank is a whole number, or a half
+  constexpr Index per_task = 8;                  // a cache line of columns
   control.parallel_for((width + per_task - 1) / per_task, [&](Index task) {
     BucketSorter sort;
     for (Index k = task * per_task; k < std::min((task + 1) * per_task, width); ++k) {
@@ -41,7 +42,7 @@ Ranking rank_curves(const Points &curves, Control &control) {
         const double rank = static_cast<double>(first + last + 1) / 2;
         const double fine = last - first > 1 ? rank - 0.5 : continuous_rank(sorted, first);
         for (Index i = first; i < last; ++i) {
-          ranks[k][sorted[i].second] = std::min(rank, total + 1 - rank);
+          twice_ranks(sorted[i].second, k) = static_cast<int>(2 * std::min(rank, total + 1 - rank));
           continuous[k][sorted[i].second] = std::min(fine, total - fine);
         }
       }
@@ -52,13 +53,13 @@ Ranking rank_curves(const Points &curves, Control &control) {
   using Row = Eigen::ArrayXd;
   Row extreme = Row::Constant(n, infinity), level = extreme, depth = Row::Zero(n), times = depth;
   for (Index k = 0; k < width; ++k) {
-    extreme = extreme.min(Row::Map(ranks[k], n));
+    extreme = extreme.min(twice_ranks.col(k).cast<double>() / 2);
     level = level.min(Row::Map(continuous[k], n));
   }
   level = level.ceil();
   for (Index k = 0; k < width; ++k) {
     depth += (level - Row::Map(continuous[k], n)).max(0.0);
-    times += (Row::Map(ranks[k], n) == extreme).cast<double>();
+    times += (twice_ranks.col(k).cast<double>() == 2 * extreme).cast<double>();
   }
   Row::Map(ranking.extreme_rank.data(), n) = extreme;
   Row::Map(ranking.area.data(), n) = level - depth / static_cast<double>(width);
@@ -71,7 +72,7 @@ Ranking rank_curves(const Points &curves, Control &control) {
     double *heap = continuous[0] + i * width;
     if (popped[i] == 0) {
       control.check();
-      for (Index k = 0; k < width; ++k) heap[k] = ranks[k][i];
+      for (Index k = 0; k < width; ++k) heap[k] = twice_ranks(i, k);
       std::make_heap(heap, heap + width, std::greater());
     }
     for (; popped[i] <= place; ++popped[i])

@@ -62,7 +62,8 @@ private:
     }
     const bool below = x[node.axis] < node.split;
     descend(below ? at + 1 : node.upper_child, x, limit, action, max_first);
-    descend(below ? node.upper_child : at + 1, x, limit, action, max_first);
+    if (square(x[node.axis] - node.split) <= limit)
+      descend(below ? node.upper_child : at + 1, x, limit, action, max_first);
   }
 
   Points points_;

@@ -82,8 +82,10 @@ public:
     for (Index node = 2 * leaves_ - 1; node > 1; --node) extents_[node / 2].cover(extents_[node]);
   }
 
-  [[nodiscard]] double depth(const double *x) const override {
-    const double distance = distance_within(x, infinity);
+  [[nodiscard]] double depth(const double *x) const override { return depth_within(x, infinity); }
+
+  [[nodiscard]] double depth_within(const double *x, double limit) const override {
+    const double distance = distance_within(x, limit);
     return encloses(x) ? distance : -distance;
   }
 

@@ -1,6 +1,7 @@
 // Observation windows, with what edge corrections need to know about them.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 
 #include "geometry/points.hpp"
@@ -14,6 +15,10 @@ public:
 
   // The distance to the boundary; negative outside.
   [[nodiscard]] virtual double depth(const double *x) const = 0;
+  // The same, clipped to ±limit. That can be much quicker to find.
+  [[nodiscard]] virtual double depth_within(const double *x, double limit) const {
+    return std::clamp(depth(x), -limit, limit);
+  }
   [[nodiscard]] virtual bool contains(const double *x) const { return depth(x) >= -slack; }
   // Ripley's isotropic correction: replaces each of `count` positive radii by the share of the
   // sphere of that radius around the centre that lies in the window.

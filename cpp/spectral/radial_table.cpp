@@ -11,6 +11,14 @@ RadialTable::RadialTable(int first_octave, int bits, const Reals &coefficients, 
     : shift_(52 - bits),
       first_key_(Index{1023 + first_octave} * static_cast<Index>(std::ldexp(1.0, bits))),
       pieces_(length(coefficients) / terms), coefficients_(coefficients.size() + 2 * terms) {
+  const auto start_of = [&](Index key) {
+    const auto word = static_cast<std::uint64_t>(std::max<Index>(key, 0)) << shift_;
+    double squared = 0;
+    std::memcpy(&squared, &word, sizeof word);
+    return squared;
+  };
+  least_ = start_of(first_key_ - 1);
+  most_ = start_of(first_key_ + pieces_);
   coefficients_[0] = at_zero;
   std::copy(coefficients.begin(), coefficients.end(), coefficients_.begin() + terms);
 }
@@ -18,6 +26,7 @@ RadialTable::RadialTable(int first_octave, int bits, const Reals &coefficients, 
 void RadialTable::evaluate(double *squares, Index count) const {
   using Four = Eigen::Array4d;
   std::array<Index, 32> starts; // NOLINT(*-member-init): filled up to count below
+  DPPSTAT_SIMD
   for (Index i = 0; i < count; ++i) {
     double t = 0;
     starts[i] = locate(squares[i], t);

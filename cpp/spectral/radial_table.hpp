@@ -31,12 +31,7 @@ public:
   void evaluate(double *squares, Index count) const;
 
   // An r² from which on it is 0.
-  [[nodiscard]] double end() const {
-    const auto word = static_cast<std::uint64_t>(first_key_ + pieces_) << shift_;
-    double squared = 0;
-    std::memcpy(&squared, &word, sizeof word);
-    return squared / per_square_ * (1 + 1e-15);
-  }
+  [[nodiscard]] double end() const { return most_ / per_square_ * (1 + 1e-15); }
 
   [[nodiscard]] Index pieces() const { return pieces_; }
 
@@ -52,20 +47,23 @@ private:
   Index locate(double squared, double &t) const {
     std::uint64_t word = 0;
     squared *= per_square_;
+    squared = squared < most_ ? squared : most_; // NaN too
+    squared = squared > least_ ? squared : least_;
     std::memcpy(&word, &squared, sizeof word);
     const Index piece = static_cast<Index>(word >> shift_) - first_key_ + 1;
     word = (word << (64 - shift_) >> 12U) | 0x4000000000000000U; // the fraction's bits in [2, 4)
     std::memcpy(&t, &word, sizeof word);
     t -= 3;
-    return terms * (piece < 0 ? 0 : piece > pieces_ ? pieces_ + 1 : piece);
+    return terms * piece;
   }
 
   unsigned shift_ = 52;
   Index first_key_ = 0;
   Index pieces_ = 0;
   double per_square_ = 1;
-  Reals coefficients_ =
-      Reals(2 * terms); // with a constant piece before the first and after the last
+  double least_ = 0, most_ = 0; // where the two constant pieces start
+  // With a constant piece before the first, and one after the last.
+  Reals coefficients_ = Reals(2 * terms);
 };
 
 // The distance 0, and then the Chebyshev nodes of each piece in the octaves first..last − 1.

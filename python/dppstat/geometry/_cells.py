@@ -54,7 +54,8 @@ def clipped_cells(
 
     lows, highs = _product([x[:-1] for x in edges]), _product([x[1:] for x in edges])
     centres, areas = (lows + highs) / 2, (highs - lows).prod(axis=1)
-    depth, radius = window._native.depth(centres), 0.51 * np.hypot(*(highs - lows).T)
+    radius = 0.51 * np.hypot(*(highs - lows).T)
+    depth = window._native.depth(centres, 2 * radius.max())
     whole, cut = depth > radius, np.abs(depth) <= radius
     pieces = shapely.intersection(shapely.box(*lows[cut].T, *highs[cut].T), window._to_shapely())
     pieces = pieces[shapely.area(pieces) > 1e-9 * areas[cut]]

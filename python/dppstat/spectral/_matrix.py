@@ -5,7 +5,6 @@ Pairs of types come in the order of a lower triangle. Frequencies are in cycles 
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from dataclasses import dataclass
@@ -65,7 +64,7 @@ class KernelMatrix:
     def with_intensities(self, intensities: Array) -> KernelMatrix:
         """With the same shapes and scales. It may lie beyond the existence bound."""
         pairs = zip(self.kernels, intensities.tolist(), strict=True)
-        kernels = tuple(dataclasses.replace(kernel, intensity=x) for kernel, x in pairs)
+        kernels = tuple([RadialKernel(k.shape, x, k.alpha, k.rim) for k, x in pairs])
         return KernelMatrix(kernels, self.coherence, self.stretch)
 
     def combined(self, spectra: Array) -> Array:
@@ -107,7 +106,11 @@ class KernelMatrix:
             )
 
         if all(x.shape.peaks_at_zero for x in self.kernels):  # it grows with each φ_i
-            roots = np.array([math.sqrt(x.gain * x.shape.peak) for x in self.kernels])
+            peaks = [x.gain * x.shape.peak for x in self.kernels]
+            if len(peaks) == 2:
+                cross = 2 * self.coherence[0][1] * math.sqrt(peaks[0]) * math.sqrt(peaks[1])
+                return (sum(peaks) + math.hypot(peaks[0] - peaks[1], cross)) / 2
+            roots = np.sqrt(peaks)
             return float(np.linalg.eigvalsh(roots[:, None] * self.coherence * roots)[-1])
         ends = [x.shape.frequency_above(x.shape.peak / 20) / x.alpha for x in self.kernels]
         k = np.unique(np.outer(ends, np.linspace(0, 1, 1000)))

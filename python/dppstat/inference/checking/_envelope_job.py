@@ -284,11 +284,11 @@ class EnvelopeJob:
                 "for this summary, or the radii are too large"
             )
         blocks, replaced = self.defined_curves(sources, seed, **options)
+        curves = np.vstack([observed, *blocks])
+        del blocks  # before the ranks take their room
         labels: list[str] = []
         for name, _ in self._pieces:
             labels.append(name + "′" * sum(label.rstrip("′") == name for label in labels))
         radii = [r for _, r in self._pieces]
         names = np.repeat(labels, list(map(len, radii)))
-        return RankedCurves(
-            np.vstack([observed, *blocks]), np.concatenate(radii), names, self.kind, replaced
-        )
+        return RankedCurves(curves, np.concatenate(radii), names, self.kind, replaced)

@@ -29,7 +29,7 @@ def profile_interval(
     """Where the profile has fallen by half the χ²₁ quantile, or where the models end."""
     least, most, endless = parameter.low, max(parameter.high, estimate), parameter.endless
     quantile = math.sqrt(scipy.special.chdtri(1, 1 - level))
-    step = min(quantile * error, estimate / 2) if error > 0 else estimate / 10 or 0.1
+    step = min(quantile * error, estimate / 2) if error > 0 else estimate / 4 or 0.1
     if least == -math.inf:  # a coefficient of the trend
         step = quantile * error if error > 0 else abs(estimate) / 10 or 0.1
     if period := parameter.period:

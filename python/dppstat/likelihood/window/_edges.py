@@ -92,7 +92,7 @@ class EdgeTerms:
 
     def near_edge(self, points: Array) -> np.ndarray:
         """The rows of the points whose spheres leave the window."""
-        depths = _window_ops.native(self._window).depth(points)
+        depths = _window_ops.native(self._window).depth(points, 2 * self._radii[-1])
         return np.flatnonzero((depths < self._radii[-1]) & (self._window.dim <= 3))
 
     def outside(self, points: Array, window: Window) -> Array:

@@ -92,7 +92,7 @@ def _planar_rule(window: Window, steps: Array, counts: np.ndarray) -> tuple[Arra
     nodes, weights = clipped_cells(window, edges)
     kept = weights > 1e-3 * weights.max()
     nodes, weights = nodes[kept], weights[kept]
-    depths = _window_ops.native(window).depth(nodes) / steps.max()
+    depths = _window_ops.native(window).depth(nodes, 2 * _REACH * steps.max()) / steps.max()
     attraction = _Outline(_window_ops.as_shapely(window), window.low, steps)
     return _near_boundary((nodes - window.low) / steps, weights / steps.prod(), depths, attraction)
 
