@@ -230,7 +230,7 @@ def report(arguments: argparse.Namespace) -> None:
         trend=trend_from(arguments, data),
         groups=labels,
         marks_are=arguments.marks_are,
-        title=first.name + f" and {len(others)} more" * bool(others),
+        title=first.name + (f" and {len(others)} more" if others else ""),
         threads=arguments.threads,
     )
     with using_threads(arguments.threads):

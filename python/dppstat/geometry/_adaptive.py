@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from dppstat.geometry import _window_ops
-from dppstat.geometry._cells import raster_edges
+from dppstat.geometry._cells import grid_points, raster_edges
 from dppstat.geometry._images import nudged_inside
 from dppstat.geometry._intersection import intersection
 from dppstat.geometry._raster import Raster
@@ -116,10 +116,7 @@ class _Cells:
         edges = [raster_edges(window, axis, side, rasters) for axis in range(window.dim)]
         size = 24.0 * (window.dim + 3) * 2**window.dim * math.prod(map(len, edges))
         require_memory(size, "integrating over the window", "use coarser rasters")
-        lows, sides = (
-            np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, window.dim)
-            for axes in ([x[:-1] for x in edges], map(np.diff, edges))
-        )
+        lows, sides = grid_points([x[:-1] for x in edges]), grid_points(list(map(np.diff, edges)))
         if isinstance(window, Box):
             return cls(window, lows, sides, np.empty(0, object))
         depth = _window_ops.native(window).depth(lows + sides / 2) / np.hypot(*sides.T)
@@ -200,11 +197,9 @@ class _Cells:
         if (astray := ~self.window.contains(nodes)).any():
             nodes[astray] = nudged_inside(nodes[astray], self.window)
         probes = self._placed(rows, _tensor(_SIMPSON, 2)[0])
-        inside, values, areas = (
-            self.window.contains(probes),
-            function(nodes),
-            shapely.area(self.pieces),
-        )
+        inside = self.window.contains(probes)
+        values = function(nodes)
+        areas = shapely.area(self.pieces)
         checks = values.repeat(9)
         checks[inside] = function(probes[inside]) if inside.any() else 0
         return rows, nodes, areas, values, areas * (values - checks.reshape(-1, 9).mean(axis=1)) / 4

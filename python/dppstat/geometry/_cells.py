@@ -39,8 +39,13 @@ def raster_edges(window: Window, axis: int, side: float, rasters: tuple[Raster, 
     return np.interp(np.arange(marks[-1] + 1), marks, cuts)
 
 
-def _product(axes: Sequence[Array]) -> Array:
+def grid_points(axes: Sequence[Array]) -> Array:
+    """(points, d): every combination of the axes' values, with the last axis fastest."""
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def cell_middles(edges: Sequence[Array]) -> Array:
+    return grid_points([(x[1:] + x[:-1]) / 2 for x in edges])
 
 
 def clipped_cells(
@@ -52,7 +57,7 @@ def clipped_cells(
     """
     import shapely
 
-    lows, highs = _product([x[:-1] for x in edges]), _product([x[1:] for x in edges])
+    lows, highs = grid_points([x[:-1] for x in edges]), grid_points([x[1:] for x in edges])
     centres, areas = (lows + highs) / 2, (highs - lows).prod(axis=1)
     radius = 0.51 * np.hypot(*(highs - lows).T)
     depth = window._native.depth(centres, 2 * radius.max())
@@ -101,5 +106,5 @@ def window_quadrature(
     if not isinstance(window, Box):
         return clipped_cells(window, edges, inside=True)
     rules = [gauss_nodes(x[:-1], x[1:], order) for x in edges]
-    weights = _product([weights.ravel() for _, weights in rules]).prod(axis=1)
-    return _product([nodes.ravel() for nodes, _ in rules]), weights
+    weights = grid_points([weights.ravel() for _, weights in rules]).prod(axis=1)
+    return grid_points([nodes.ravel() for nodes, _ in rules]), weights

@@ -22,10 +22,8 @@ _TRIES_PER_WIDTH = 200
 
 def first_occurrences(points: Array, window: Window) -> NDArray[np.bool_]:
     """For each point, whether no earlier one stands at its place."""
-    first, tolerance = (
-        np.ones(len(points), dtype=bool),
-        COINCIDENT * _window_ops.shortest_side(window),
-    )
+    first = np.ones(len(points), dtype=bool)
+    tolerance = COINCIDENT * _window_ops.shortest_side(window)
     repeated = np.flatnonzero(_core.nearest_distances(points) <= tolerance)
     if len(repeated):
         # Exact copies go first, since a thousand of them would make half a million pairs.

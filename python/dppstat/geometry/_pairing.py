@@ -44,15 +44,15 @@ class Pairing:
     def require_points(self, counts: np.ndarray, name: str) -> None:
         for first, second in self.pairs:
             least = 2 if first == second and name != "F" else 1
-            for kind in (kind for kind in (first, second) if counts[kind] < least):
+            if short := [kind for kind in (first, second) if counts[kind] < least]:
                 if not self.names:
                     which = "there are"
-                elif self.names[kind] is None:
+                elif self.names[short[0]] is None:
                     which = "the other types have"
                 else:
-                    which = f"the type {self.names[kind]!r} has"
+                    which = f"the type {self.names[short[0]]!r} has"
                 raise TooFewPoints(
-                    f"{name} needs at least {least} point(s), but {which} {counts[kind]}"
+                    f"{name} needs at least {least} point(s), but {which} {counts[short[0]]}"
                 )
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from dppstat.geometry._enclosing import enclosing_window
+from dppstat.geometry._lonlat import lonlat_of
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._sources import lonlat_to_cartesian
 from dppstat.geometry._systems import (
@@ -64,9 +65,8 @@ def _projection(lonlat: Array, body: str | None) -> Reference:
 
     if len(lonlat) < 2:
         raise ValueError("a window cannot be estimated from fewer than 2 points")
-    x, y, z = lonlat_to_cartesian(lonlat[:, 0], lonlat[:, 1], 1).sum(axis=0)
-    centre = float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
-    projection, stretch = Reference(centre, body), np.inf
+    lon, lat = lonlat_of(lonlat_to_cartesian(lonlat[:, 0], lonlat[:, 1], 1).sum(axis=0))
+    projection, stretch = Reference((float(lon), float(lat)), body), np.inf
     if np.isfinite(metres := _metres(lonlat, projection)).all():
         hull = shapely.convex_hull(shapely.linestrings(metres))
         rim = np.column_stack(to_lonlat(shapely.get_coordinates(hull), projection))

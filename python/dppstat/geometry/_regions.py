@@ -257,9 +257,7 @@ def _edges(degrees: Any) -> Array:
 
 
 def _without_seams(edges: Array) -> Array:
-    """Less those along a pole, and the parts of the antimeridian that have the region on both
-    sides.
-    """
+    """Less those along a pole, and where the region lies on both sides of the antimeridian."""
     at_pole, on_seam = (
         (np.abs(edges[:, :, axis].sum(axis=1)) > 2 * end - 1e-9)
         for axis, end in ((1, 90), (0, 180))

@@ -10,6 +10,7 @@ from dppstat.geometry._regions import SpherePart, frame_at
 from dppstat.geometry._windows import Sphere
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
+from dppstat.support._quadrature import GOLDEN
 
 _PROBES = 8  # along each side of a cell that the boundary may cut
 
@@ -39,7 +40,7 @@ def ring_cells(window: Sphere, side: float, margin: float = 0.0) -> tuple[Array,
     ring = np.repeat(np.arange(count), sizes)
     place = np.arange(len(ring)) - (np.cumsum(sizes) - sizes + sizes // 2)[ring]
     widths = 2 * math.pi / around[ring]
-    turns = (place + ring * 0.618034 % 1 - 0.5) * widths
+    turns = (place + ring * GOLDEN % 1 - 0.5) * widths
     frame = radius * (frame_at(part.middle) if part else np.eye(3))
 
     def placed(z: Array, turns: Array) -> Array:

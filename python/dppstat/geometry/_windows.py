@@ -130,7 +130,8 @@ class Box(Window):
                 f"Box((0, 1), (0, 1)), but got shape {array.shape}"
             )
         low, high = array.T.copy()
-        for axis in np.flatnonzero(low >= high):
+        if (low >= high).any():
+            axis = int((low >= high).argmax())
             raise ValueError(
                 f"the window is empty: axis {axis} runs from {low[axis]:g} to {high[axis]:g}, "
                 "and low must be below high"

@@ -136,7 +136,7 @@ def labels(specs: Sequence[FitSpec]) -> list[str]:
         ]
         if spec.trend is not None and any(other.trend != spec.trend for other in specs):
             parts.append(spec.trend._label())
-        return spec.family.__name__ + f" with {', '.join(parts)}" * bool(parts)
+        return spec.family.__name__ + (f" with {', '.join(parts)}" if parts else "")
 
     return list(map(label, specs))
 

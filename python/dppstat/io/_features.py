@@ -73,7 +73,8 @@ class Features:
         placed, areal = self.kinds[taken] >= 0, self.areal[taken]
         if len(lines := np.flatnonzero(placed & ~areal & (self.kinds[taken] != _POINT))):
             lines = lines[np.isin(lines, self._meeting(owners, conditions_of(self.names, options)))]
-            for line in lines[:1]:
+            if len(lines):
+                line = lines[0]
                 raise ValueError(
                     f"{self.unit} {self.numbers[owners[line]]}: it is a {parts[line].geom_type}, "
                     "and neither points nor a polygon; leave it out with where="

@@ -20,6 +20,7 @@ from dppstat.io._geometry_text import geometries_of
 from dppstat.io._outlines import table_window
 from dppstat.io._records import Options, Records
 from dppstat.io._source import Source
+from dppstat.support._warnings import doubt
 
 if TYPE_CHECKING:
     from dppstat.io._features import Features
@@ -109,6 +110,8 @@ def read(what: str, source: Source, options: Options) -> Any:
         raise ValueError(f"layer={options.layer!r} is not in it: it is {kind}, and has no layers")
     if options.sheet is not None and module != "_workbook":
         raise ValueError(f"sheet={options.sheet!r} is not in it: it is {kind}, and has no sheets")
+    if options.delimiter is not None and module != "_text":
+        doubt(f"delimiter={options.delimiter!r} has no effect on {kind}")
     found = reader(source, options)
     if what == "patterns":
         return {name: _as_points(records, options) for name, records in found.items()}

@@ -83,7 +83,8 @@ def parse_numbers(
     mark = marks[0] if len(marks) == 1 else usual or "."
     plain = str.maketrans({"_": None, ",": None, ".": None} | {mark: "."})
     values = np.array([float(cell.translate(plain)) for cell in tidy])
-    for place in np.flatnonzero(np.isinf(values)).tolist():
+    if np.isinf(values).any():
+        place = int(np.isinf(values).argmax())
         raise ValueError(f"{locate(place)} is {cells[place]!r}, which is too large")
     return values
 

@@ -113,8 +113,7 @@ def settled(system: System | None, xy: Array, options: Options, on_earth: bool) 
         doubt(
             "the file names no known coordinate system, and could be in longitude and latitude. "
             "It was read as planar: give project=True, or confirm with planar=True"
-            + ". On a sphere, take Sphere().region(window)"
-            * options.vertices
+            + (". On a sphere, take Sphere().region(window)" if options.vertices else "")
         )
     return PLANAR
 

@@ -129,9 +129,8 @@ def finished(grid: Grid, options: Options) -> Raster:
         return Raster(grid.values, box)
     known = ~np.isnan(grid.values)
     codes, places = np.unique(grid.values[known], return_inverse=True)
-    if isinstance(options.levels, Mapping):
-        for code in set(codes.tolist()) - set(options.levels):
-            raise ValueError(f"it holds the code {code:g}, which levels= does not name")
+    if isinstance(options.levels, Mapping) and (unnamed := {*codes.tolist()} - {*options.levels}):
+        raise ValueError(f"it holds the code {min(unnamed):g}, which levels= does not name")
     labels = [str((names or {}).get(code, f"{code:.15g}")) for code in codes.tolist()]
     levels = list(dict.fromkeys([*map(str, (names or {}).values()), *labels]))
     order = {level: place for place, level in enumerate(levels)}

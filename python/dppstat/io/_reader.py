@@ -114,8 +114,8 @@ def read_patterns(
     """
     from dppstat.io import _formats, _patterns
 
-    for name in options.keys() - read_pattern.__kwdefaults__.keys():  # type: ignore[union-attr]
-        raise TypeError(f"read_patterns() got an unexpected keyword argument {name!r}")
+    if unknown := options.keys() - read_pattern.__kwdefaults__.keys():  # type: ignore[union-attr]
+        raise TypeError(f"read_patterns() got an unexpected keyword argument {min(unknown)!r}")
     columns = () if by is None else (by,) if isinstance(by, str | int) else tuple(by)
     chosen = _options(window, by=columns, **options)
     with opened(path, chosen.layer) as source:

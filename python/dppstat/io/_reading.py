@@ -40,7 +40,10 @@ class Reading:
         self.points += len(pattern)
         places = records.places if records.outlines else records.places[:width]
         columns = column_labels(places, records.names)
-        self._note("Coordinates", (columns or records.described) + ", by a guess" * records.guessed)
+        self._note(
+            "Coordinates",
+            (columns or records.described) + (", by a guess" if records.guessed else ""),
+        )
         assumed = system.crs is not None and system != records.system
         self._note(
             "Coordinate system", _system_phrase(PLANAR if assumed else system, pattern.window)
@@ -53,13 +56,15 @@ class Reading:
 
     def lines(self) -> list[str]:
         kept = self.rows - self.dropped.total()
-        rows = f"{kept:,} of {self.rows:,} kept" + f", as {self.points:,} points" * (
-            self.points != kept
+        rows = f"{kept:,} of {self.rows:,} kept" + (
+            f", as {self.points:,} points" if self.points != kept else ""
         )
         rows += "".join(f"; {count:,} {reason}" for reason, count in self.dropped.items() if count)
         lines = [f"File: {self.path}", f"Rows: {rows}"]
         for topic, phrases in sorted(self.phrases.items(), key=lambda x: _TOPICS.index(x[0])):
-            more = [f"and {len(phrases) - _MOST_PHRASES} more"] * (len(phrases) > _MOST_PHRASES)
+            more = (
+                [f"and {len(phrases) - _MOST_PHRASES} more"] if len(phrases) > _MOST_PHRASES else []
+            )
             lines.append(f"{topic}: {'; '.join([*phrases][:_MOST_PHRASES] + more)}")
         return lines
 

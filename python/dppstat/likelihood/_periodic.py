@@ -121,15 +121,10 @@ class TorusLikelihood:
     def __call__(self, model: KernelMatrix) -> float:
         error = min(max(self._tolerance / (30 * max(self._count, 30)), 1e-13), 1e-7)
         tables = functools.partial(self._tables, model, self._closest, error)
-        constant, density = (
-            sum(
-                [
-                    n * math.log(x.intensity)
-                    for n, x in zip(self._counts, model.kernels, strict=False)
-                ]
-            ),
-            None,
+        constant = sum(
+            [n * math.log(x.intensity) for n, x in zip(self._counts, model.kernels, strict=False)]
         )
+        density = None
         if self._count > DENSE_LIMIT:
             # A constant far above the other modes would spoil the neighbours' predictions. So it
             # is capped at their level, and the rest of it is added as a term of rank one.

@@ -26,11 +26,9 @@ class SphereLikelihood:
         self._harmonics: dict[int, Array] = {}
 
     def __call__(self, spectrum: Spectrum) -> float:
-        count, eigenvalues, copies = (
-            len(self._points),
-            spectrum.eigenvalues,
-            spectrum.multiplicities,
-        )
+        count = len(self._points)
+        eigenvalues = spectrum.eigenvalues
+        copies = spectrum.multiplicities
         finite_rank = spectrum.tail_mean == 0 and spectrum.closed is None
         if finite_rank and count > copies[eigenvalues > 0].sum():
             return -math.inf

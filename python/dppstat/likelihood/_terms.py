@@ -190,10 +190,8 @@ def too_clustered(patterns: Sequence[PointPattern]) -> list[str]:
     for pattern in patterns:
         if len(pattern) < _CROWD or len(pattern.window.low) != pattern.window.dim:
             continue
-        spacing, tree = (
-            pattern.intensity ** (-1 / pattern.window.dim),
-            scipy.spatial.KDTree(pattern.points),
-        )
+        spacing = pattern.intensity ** (-1 / pattern.window.dim)
+        tree = scipy.spatial.KDTree(pattern.points)
         if (
             most := tree.query_ball_point(pattern.points, spacing, return_length=True).max()
         ) >= _CROWD:

@@ -91,8 +91,9 @@ class Conditioned(Model):
                 )
         if retention is not None:
             retention(_window_ops.spread(window, 4096))  # raises where it is no probability
-            for point in given.points[retention(rows) == 0][:1] if len(given) else ():
-                raise ValueError(f"the model's intensity is 0 at the given point {point.tolist()}")
+            if len(given) and len(barred := given.points[retention(rows) == 0]):
+                place = barred[0].tolist()
+                raise ValueError(f"the model's intensity is 0 at the given point {place}")
         if count is not None and (count := _checks.integer("count", count)) < len(given):
             raise ValueError(
                 f"count={count} is below the {len(given)} given points, which it includes; to add "

@@ -1,6 +1,4 @@
-"""What a kernel tells exactly: voids, Laplace functionals, variances, counts and the structure
-factor.
-"""
+"""What a kernel tells exactly: voids, Laplace functionals, variances, counts and spectra."""
 
 from __future__ import annotations
 
@@ -177,7 +175,7 @@ class Formulas(Model):
                 f"{name} needs 1 to 3 dimensions, not {window.dim}; estimate it from "
                 'sample(window, size=..., edge="border")'
             )
-        return source, (*source.rasters, *[f] * isinstance(f, Raster))
+        return source, (*source.rasters, *([f] if isinstance(f, Raster) else []))
 
     def _in_window(self, name: str, window: Window) -> ThinnedKernel:
         self._check_window(window)

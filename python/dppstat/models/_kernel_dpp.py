@@ -116,7 +116,8 @@ class KernelDPP(PerfectlySampled):
         values = _checks.finite("eigenvalues", eigenvalues)
         if values.ndim != 1 or len(values) == 0:
             raise ValueError(f"eigenvalues has shape {values.shape}, but must be a list of numbers")
-        for place in np.flatnonzero((values < 0) | (values > 1 + 1e-12)):
+        if (wrong := (values < 0) | (values > 1 + 1e-12)).any():
+            place = int(wrong.argmax())
             raise ValueError(
                 f"eigenvalues[{place}] is {values[place]:.12g}, and those of a DPP lie in [0, 1]"
             )

@@ -33,4 +33,7 @@ def projection_deficits(dim: int, neighbours: Array) -> list[Array]:
     that hold so many random ones.
     """
     radii = _window_ops.ball_radius(Box(*[(0, 1)] * dim), neighbours)
-    return [neighbours - Jinc(1, dim).k_function(radii), *[-np.expm1(-neighbours)] * (dim == 2)]
+    return [
+        neighbours - Jinc(1, dim).k_function(radii),
+        *([-np.expm1(-neighbours)] if dim == 2 else []),
+    ]

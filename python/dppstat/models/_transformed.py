@@ -213,11 +213,9 @@ class Transformed(_Derived, Conditioned):
         planar = self.dim == 2 and not (callable(self.forward) or self.model._spherical)
         if not planar or isinstance(self.model, _Derived):
             return None
-        components, gain, stretch = (
-            self.model._components(window),
-            self._volume_gain,
-            self._stretch(),
-        )
+        components = self.model._components(window)
+        gain = self._volume_gain
+        stretch = self._stretch()
 
         def moved(kernel: Any) -> Any:
             if isinstance(kernel, float):

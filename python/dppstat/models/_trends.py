@@ -117,7 +117,8 @@ class Polynomial(Trend):
         width = len(window.low)
         axes = "xyz"[:width] if width <= 3 else [f"x{axis + 1}" for axis in range(width)]
         return [
-            "*".join(x + f"^{p}" * (p > 1) for x, p in zip(axes, row, strict=True) if p) or "1"
+            "*".join(x + (f"^{p}" if p > 1 else "") for x, p in zip(axes, row, strict=True) if p)
+            or "1"
             for row in self._powers(window).tolist()
         ]
 
@@ -233,7 +234,7 @@ class Covariates(Trend):
         return np.column_stack([first, *columns])
 
     def _label(self) -> str:
-        first = [repr(self._polynomial)] * bool(self._polynomial.degree)
+        first = [repr(self._polynomial)] if self._polynomial.degree else []
         return " + ".join([*first, *(name for name, _ in self._sources())])
 
     def _rasters(self) -> list[Raster]:

@@ -135,7 +135,7 @@ def draw_interactions(ax: Axes, r: Array, curves: Mapping[str, Sequence[Array]])
         (line,) = ax.plot(r, values, linewidth=1.5, label=plain(name))
         ax.fill_between(r, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
     banded = any((lower < upper).any() for _, lower, upper in curves.values())
-    title = "interaction" + ", with a pointwise 95% band" * banded
+    title = "interaction" + (", with a pointwise 95% band" if banded else "")
     ax.set(xlabel="r", ylabel="h(r)", xlim=(0, r[-1]), ylim=(-0.02, 1.08), title=title)
     if len(curves) > 1:
         ax.legend(frameon=False, fontsize="small", loc="lower right", ncols=1 + len(curves) // 7)

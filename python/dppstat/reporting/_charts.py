@@ -60,7 +60,12 @@ def _band(ax: Axes, test: dpp.Envelope, offset: Any = 0, scale: Any = 1) -> None
     ax.fill_between(across, lower, upper, color=BAND, linewidth=0)
     ax.plot(across, central, color=REFERENCE, linestyle="--", linewidth=1)
     ax.plot(
-        test.r, observed, color=INK, linewidth=1.4, marker="o" * (len(test.r) < 8), markersize=4
+        test.r,
+        observed,
+        color=INK,
+        linewidth=1.4,
+        marker=("o" if len(test.r) < 8 else ""),
+        markersize=4,
     )
     if significant(test.p_value):
         ax.plot(test.r[test.outside], observed[test.outside], "o", color=ALERT, markersize=3.5)
@@ -138,7 +143,9 @@ def interaction(fit: dpp.Fit) -> Any:
     r = np.linspace(0, 1.15 * pairwise.reach, 400)
     for (a, b), function in zip(type_pairs(max(len(types), 1)), pairwise.functions, strict=True):
         if a != b:
-            ax.plot(r, function(r), "--", color=REFERENCE, label="between types" * (b == 1))
+            ax.plot(
+                r, function(r), "--", color=REFERENCE, label=("between types" if b == 1 else "")
+            )
         else:
             ax.plot(
                 r,

@@ -27,7 +27,7 @@ def window_warning(analysis: Analysis) -> list[str]:
     """Sentences that open the headline."""
     if not (faults := analysis.faults.found):
         return []
-    where = f"in {len(faults)} of the patterns, " * analysis.replicated
+    where = f"in {len(faults)} of the patterns, " if analysis.replicated else ""
     return [f"Check the window: {where}the points {_fault_words(next(iter(faults.values())))}."]
 
 
@@ -58,7 +58,7 @@ def window(analysis: Analysis) -> list[Finding]:
         )
     if analysis.replicated:
         names = [quoted(name) for name in faults]
-        rest = [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+        rest = [f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []
         detail = f"In {quoted(key)}, {detail}"
         if len(names) > 1:
             detail += f" The windows of {joined(names[1:_MOST_NAMED] + rest)} are in doubt too."

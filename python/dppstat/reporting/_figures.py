@@ -138,10 +138,8 @@ def points(
     pattern: dpp.PointPattern, count: int, values: Array | None = None, types: Sequence[str] = ()
 ) -> Any:
     """Dots are sized for `count` points, and coloured by any `values` or `types`."""
-    ax, style = (
-        _map_axes(pattern.window, values is not None, _legend_height(types)),
-        dict[str, Any](),
-    )
+    ax = _map_axes(pattern.window, values is not None, _legend_height(types))
+    style = dict[str, Any]()
     if len(pattern.window.low) > 1:
         style["s"] = _dot_size(count, 2.5 if is_wide(pattern.window) or values is not None else 1)
     if values is not None:

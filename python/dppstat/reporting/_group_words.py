@@ -39,7 +39,7 @@ def headline(groups: Groups | None, n_sim: int) -> list[str]:
                 name
             )
     clauses = [f"{verb} in {joined(names)}" for verb, names in sorted(verbs.items())]
-    return [f"The groups {', and '.join(clauses)}."] * bool(clauses)
+    return [f"The groups {', and '.join(clauses)}."] if clauses else []
 
 
 def findings(groups: Groups | None, n_sim: int) -> list[Finding]:
@@ -100,4 +100,4 @@ def tables(groups: Groups) -> list[Table]:
         [f"{b} less {a}", *(cell(x.differences.get((a, b))) for x, _ in both)] for a, b in pairs
     ]
     first = Table(["Group", "Patterns", "Points", *units], rows)
-    return [first, *[Table(["Difference (95% interval)", *units], gaps)] * bool(gaps)]
+    return [first, *([Table(["Difference (95% interval)", *units], gaps)] if gaps else [])]

@@ -69,7 +69,7 @@ def headline(types: Types) -> list[str]:
     clauses = [f"of {joined(names)} {words}" for words, names in densities.items() if words]
     if clauses and len(densities) == 1:
         clauses = [f"of each type {next(iter(densities))}"]
-    return sentences + [f"The density {'; that '.join(clauses)}."] * bool(clauses)
+    return sentences + ([f"The density {'; that '.join(clauses)}."] if clauses else [])
 
 
 def findings(types: Types) -> list[Finding]:
@@ -116,7 +116,7 @@ def _between(
         for side, pairs in sides.items() if len(types.pairs) > 1 else ():
             rest = len(pairs) - _MOST_NAMED
             detail += f" {capital(words[side])}: {'; '.join(pairs[:_MOST_NAMED])}"
-            detail += f"; and {rest} more" * (rest > 0) + "."
+            detail += (f"; and {rest} more" if rest > 0 else "") + "."
     return graded(topic, answer, detail, test.p_value, test.n_sim)
 
 

@@ -66,7 +66,7 @@ def analyse_marks(
     if kind == "numbers" and not numeric:
         raise ValueError("the marks are not numbers, so they can only be taken as types")
     distinct = len(set(marks.tolist()))
-    if distinct < 2 or marks.dtype.kind in "mM":
+    if distinct < 2 or (marks.dtype.kind in "mM" and kind is None):
         return None
     if numeric and kind is None and distinct <= _MOST_CODES and (marks % 1 == 0).all():
         kind = "types"

@@ -133,7 +133,7 @@ def _gist(fit: dpp.Fit) -> str:
     if labels:
         scales = {x: fit.params[name] for x in labels if (name := f"alpha[{x}]") in fit.params}
         own = joined([f"{number(scale, 2)} for {quoted(x)}" for x, scale in scales.items()])
-        return f"The scale of its repulsion is {own}. " * bool(scales)
+        return f"The scale of its repulsion is {own}. " if scales else ""
     if "parent_intensity" in fit.params:
         size = mean_intensity(fit.pattern) / model.parent_intensity
         if size < 1:
@@ -190,7 +190,9 @@ def ranking(analysis: Analysis) -> tuple[str, Table]:
             score = f"{fit.aic - min(other.aic or 0 for other in fits):.1f}"
         elif fit is not None:
             score = number(fit.objective / max(min(other.objective for other in fits), 1e-300))
-        remarks = ["Chosen."] * (candidate is models.chosen) + _remarks(analysis, candidate)
+        remarks = (["Chosen."] if candidate is models.chosen else []) + _remarks(
+            analysis, candidate
+        )
         rows.append([capital(name_of(candidate)), score, " ".join(remarks)])
     if by_aic:
         how = (
@@ -228,8 +230,10 @@ def _remarks(analysis: Analysis, candidate: Candidate) -> list[str]:
     model, kind = _stationary(fit), analysis.judgement.spacing.kind
     remarks = ["Its estimates are not to be relied on."] * candidate.doubtful
     if fit._spec.marking.labels:
-        return remarks + ["Its types are independent, each as fitted alone."] * any(
-            "alpha" in x for x in fit._spec.fixed
+        return remarks + (
+            ["Its types are independent, each as fitted alone."]
+            if any("alpha" in x for x in fit._spec.fixed)
+            else []
         )
     if kind == "clustered":
         if model.parent_intensity * largest_window(analysis.data).volume < FEWEST_CLUSTERS:
@@ -279,10 +283,8 @@ def covariate_effects(fit: dpp.Fit) -> Table:
         for term in x.names
     }
     for coefficient in (x for x in fit._spec.coefficients(data) if x.term in labels):
-        name, whose = (
-            coefficient.name,
-            "".join(f", for {quoted(x)}" for x in coefficient.type_label),
-        )
+        name = coefficient.name
+        whose = "".join(f", for {quoted(x)}" for x in coefficient.type_label)
         row = [labels[coefficient.term] + whose, number(fit.params[name]), "–", "–", "–"]
         if not math.isnan(error := fit.std_errors[name]):
             p_value = math.erfc(abs(fit.params[name]) / error / math.sqrt(2))

@@ -220,7 +220,11 @@ def _families(kind: str, window: dpp.Window) -> list[type[dpp.Model]]:
         clusters: list[type[dpp.Model]] = []
     else:
         dpps = [dpp.Gaussian, dpp.Matern, dpp.Cauchy, dpp.PowerExponential]
-        clusters = [dpp.Thomas, dpp.GaussianDPPThomas, *[dpp.GinibreDPPThomas] * (window.dim == 2)]
+        clusters = [
+            dpp.Thomas,
+            dpp.GaussianDPPThomas,
+            *([dpp.GinibreDPPThomas] if window.dim == 2 else []),
+        ]
     if kind == "clustered":
         return clusters
     return [poisson_family(window), *(dpps if kind == "regular" else dpps[:1])]

@@ -192,8 +192,11 @@ def _model(analysis: Analysis) -> list[str]:
     caption = (
         f"The data among simulations of that model ({p_of(check)}). L counts the neighbours within "
         "a distance."
-        + " J compares the gaps between the points with the distances between them."
-        * ("J" in check.statistic)
+        + (
+            " J compares the gaps between the points with the distances between them."
+            if "J" in check.statistic
+            else ""
+        )
         + " The check is lenient, since the model was fitted to the same points."
     )
     return [*parts, picture(_charts.bands(check), caption)]
@@ -229,8 +232,7 @@ def _sizes(analysis: Analysis) -> list[str]:
         caption = (
             f"The mean product of two points' marks, relative to any two ({p_of(marks.test)}). The "
             "band is from shuffling the marks among the points."
-            + " They were first shifted to start at 0."
-            * (marks.low < 0)
+            + (" They were first shifted to start at 0." if marks.low < 0 else "")
         )
         pictures.append(picture(_charts.bands(marks.test), caption))
     return [tag("h2", "The marks"), side_by_side(*pictures)]

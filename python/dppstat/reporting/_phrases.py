@@ -42,7 +42,9 @@ def graded(
     topic: str, answer: str, detail: str, p_value: float | None, n_sim: int | None = None
 ) -> Finding:
     """A finding whose answer says so if the evidence is weak."""
-    return Finding(topic, answer + ", on weak evidence" * weak(p_value, n_sim), detail, p_value)
+    return Finding(
+        topic, answer + (", on weak evidence" if weak(p_value, n_sim) else ""), detail, p_value
+    )
 
 
 def quoted(name: Any) -> str:

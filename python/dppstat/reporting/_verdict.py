@@ -41,13 +41,13 @@ def spacing_words(judgement: Judgement) -> str:
     if spacing.long and long not in (short, "random") and short != "clustered":
         verb = "may be" if weak(spacing.long.p_value, test.n_sim) else "are"
         return f"{words} at short range, but {verb} {LONG[long].lower()} at long range"
-    return words + ", but for a few close pairs" * spacing.few_pairs
+    return words + (", but for a few close pairs" if spacing.few_pairs else "")
 
 
 def density_words(judgement: Judgement) -> str:
     """To follow "their density"; empty unless it is uneven."""
     verb = "may be" if weak(judgement.density_p, judgement.n_sim) else "is"
-    return f"{verb} {_unevenness(judgement)}" * judgement.uneven
+    return f"{verb} {_unevenness(judgement)}" if judgement.uneven else ""
 
 
 def covariate_words(analysis: Analysis) -> list[str]:
@@ -56,7 +56,7 @@ def covariate_words(analysis: Analysis) -> list[str]:
     clear = [name for name, p in tests.items() if significant(p) and not weak(p)]
     verbs = {"depends": clear, "may depend": [name for name, p in tests.items() if weak(p)]}
     clauses = [f"{verb} on {joined(names)}" for verb, names in verbs.items() if names]
-    return [f"Their density {', and '.join(clauses)}."] * bool(clauses)
+    return [f"Their density {', and '.join(clauses)}."] if clauses else []
 
 
 def _unevenness(judgement: Judgement) -> str:
@@ -118,7 +118,7 @@ def density(judgement: Judgement) -> Finding:
                 "Some places hold more points than others, but clusters alone could have done "
                 f"that, without {subject} across the window ({p})."
             )
-        detail += " The tests below still allow for one, as was asked." * (trend is not None)
+        detail += " The tests below still allow for one, as was asked." if trend is not None else ""
     return graded("Density", answer, detail, judgement.density_p, judgement.n_sim)
 
 
@@ -169,8 +169,8 @@ def density_by_covariates(analysis: Analysis) -> Finding:
 
 
 def short_answer(judgement: Judgement) -> str:
-    return (
-        SHORT[judgement.spacing.near] + ", but for a few close pairs" * judgement.spacing.few_pairs
+    return SHORT[judgement.spacing.near] + (
+        ", but for a few close pairs" if judgement.spacing.few_pairs else ""
     )
 
 
@@ -258,7 +258,9 @@ def limit(judgement: Judgement, explained: bool = True) -> list[Finding]:
     if weak(test.p_value):
         evidence += " Chance could have done that, so it is a hint and no more."
         return [Finding("Strength", "Perhaps more regular than any DPP", evidence, test.p_value)]
-    evidence += " That is the mark of things that take up room or hold a territory." * explained
+    evidence += (
+        " That is the mark of things that take up room or hold a territory." if explained else ""
+    )
     return [Finding("Strength", "More regular than any DPP", evidence, test.p_value)]
 
 

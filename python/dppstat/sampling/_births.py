@@ -109,10 +109,8 @@ def typed_births(
     _require_low_dimension(model.dim)
     if (peak := min(model.peak, 1.0)) < _LEAST_PEAK:
         raise _refusal(False)
-    spacing, shares = (
-        (peak / model.intensity) ** (1 / model.dim),
-        model.intensities / model.intensity,
-    )
+    spacing = (peak / model.intensity) ** (1 / model.dim)
+    shares = model.intensities / model.intensity
     taken = model.taken_beyond(np.append(0, RADII * spacing)).sum(axis=1)
     decay = _Decay(
         float(taken[:, 0].max()),
@@ -242,7 +240,7 @@ def ginibre_births(kernel: RadialKernel, window: Window, given: Array | None = N
     screening, peak = _ginibre_screening(), max(kernel.peak, _LEAST_PEAK)
     spacing, level = math.sqrt(peak / kernel.intensity), peak if given is None else min(2 * peak, 1)
     if level > _MOST_REPULSIVENESS or screening.error(level) > _TOLERANCE:
-        sweep = ', method="sweep" at any size' * (given is None)
+        sweep = ', method="sweep" at any size' if given is None else ""
         raise _refusal(False, _SPECTRAL + sweep)
     sides = np.maximum(window.sides / spacing + _GINIBRE_PADDING, 2.001 * screening.reach(level))
     given = _in_spacings(given, window, spacing, level)

@@ -77,8 +77,7 @@ def chain_length(chain: Chain) -> Length:
             share = trial.volume / chain.window.volume
             trial = dataclasses.replace(trial, count=round(chain.count * share))
     sweeps, gap = _meeting(trial, tuple(densities.tolist()))
-    # In standard deviations the start is further off for more points, but the gap decays
-    # exponentially.
+    # With more points the start is more deviations off, but the gap decays exponentially.
     longer = math.log(expected) / math.log(_TRIAL_POINTS) if trial is not chain else 1
     if gap > _TOLERANCE:
         return Length(expected, sweeps, (_NOT_MET.format(sweeps, gap),))

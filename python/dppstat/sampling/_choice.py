@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -27,8 +26,9 @@ from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.spectral._sphere_spectrum import Spectrum
 from dppstat.spectral._torus import sides_for
-from dppstat.support._checks import Array, DoubtfulResultWarning
+from dppstat.support._checks import Array
 from dppstat.support._machine import require_points
+from dppstat.support._warnings import doubt
 
 METHODS = ("auto", "births", "spectral", "cftp")
 _FEW_POINTS = 16  # the projection sampler is then as fast, and needs no pilot
@@ -90,11 +90,9 @@ def choose_typed(model: KernelMatrix, window: Window, method: str, edge: str) ->
         return plan
     plan = typed_torus_plan(model, window, sides)
     if method == "auto" and (seconds := projection_seconds(count)) > 20:
-        warnings.warn(
+        doubt(
             f"births cannot serve these types, whose ranges may differ too much, and the "
-            f"projection sampler will take some {seconds:.0f} s a draw; coherence=0 would be quick",
-            DoubtfulResultWarning,
-            stacklevel=2,
+            f"projection sampler will take some {seconds:.0f} s a draw; coherence=0 would be quick"
         )
     return plan
 

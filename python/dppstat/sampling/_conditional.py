@@ -155,7 +155,7 @@ def typed_conditional_plan(model: KernelMatrix, request: Conditioning) -> Plan:
         sides = np.max(
             [sides_for(kernel, window, request.edge) for kernel in model.kernels], axis=0
         )
-        with contextlib.suppress(*[BirthsRefused] * (method == "auto")):
+        with contextlib.suppress(*([BirthsRefused] if method == "auto" else [])):
             return request.thinned(
                 typed_births(model, window, sides, 1e9, rows if len(rows) else None).plan()
             )

@@ -144,11 +144,9 @@ def _split(
     unit: float,
 ) -> tuple[ShortRange | None, tuple[float, float], float]:
     """The short-range part, the middle and width of its edge, and where the lattice's part ends."""
-    half, depth, kernels = (
-        min(lengths) / 2,
-        math.sqrt(math.log(rounded_up(1 / error, 1))),
-        model.kernels,
-    )
+    half = min(lengths) / 2
+    depth = math.sqrt(math.log(rounded_up(1 / error, 1)))
+    kernels = model.kernels
     support = model.support
 
     def frequencies(cutoff: float) -> float:

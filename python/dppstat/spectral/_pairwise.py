@@ -74,7 +74,7 @@ def wrapped_pairwise(model: KernelMatrix, sides: Array) -> Kernel:
     # The density's kernel K(I − K)⁻¹ of a faint thinning is proportional to K.
     faint = model.with_intensities(_FAINT * model.intensities)
     kernel = _scaled(model, torus_density(faint, sides, _closest(model), _ERROR).kernel)
-    periods = np.append(sides, [np.inf] * (len(model.kernels) > 1))
+    periods = np.append(sides, ([np.inf] if len(model.kernels) > 1 else []))
     return lambda x, y: kernel(x % periods, y % periods)
 
 

@@ -131,10 +131,8 @@ def spectral_tail(
     Their eigenvalues sum to `mass`, and their squares to `squares`. `masses` are the shares between
     the `edges`, in log frequency.
     """
-    trials, cumulative = (
-        math.ceil(mass / np.clip(squares / mass, 1e-12, 0.5)),
-        np.append(0, np.cumsum(masses)),
-    )
+    trials = math.ceil(mass / np.clip(squares / mass, 1e-12, 0.5))
+    cumulative = np.append(0, np.cumsum(masses))
     shares, ends = cumulative / cumulative[-1], edges[: len(cumulative)]
     return _core.SpectralTail(trials, mass / trials, radius, lengths.tolist(), shares, ends), trials
 

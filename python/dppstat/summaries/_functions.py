@@ -271,8 +271,8 @@ def _curve(
         values = pooled_values(estimators, rows, weights)
 
     places = slice(None) if r is None else np.searchsorted(estimator.r, checked_radii(r))
-    title = "; inhomogeneous" * varies + f"; pooled over {len(patterns)} patterns" * (
-        len(patterns) > 1
+    title = ("; inhomogeneous" if varies else "") + (
+        f"; pooled over {len(patterns)} patterns" if len(patterns) > 1 else ""
     )
     volume, curves = sum(pattern.window.volume for pattern in patterns), {}
     kinds = np.concatenate([pairing.kinds(part) for part in rows])

@@ -49,10 +49,8 @@ class Smoother:
         self.window, self.sigma, self.steps = window, sigma, window.sides / (self.shape - 1)
         self.filters = []
         for step, count in zip(self.steps, self.shape, strict=True):
-            reach, width = (
-                min(math.ceil(_TRUNCATION * sigma / step), count),
-                math.sqrt(sigma**2 - step**2 / 3),
-            )
+            reach = min(math.ceil(_TRUNCATION * sigma / step), count)
+            width = math.sqrt(sigma**2 - step**2 / 3)
             lags = step * np.arange(-reach, reach + 1) / width
             self.filters.append(np.exp(-(lags**2) / 2) / (math.sqrt(2 * math.pi) * width))
 

@@ -78,10 +78,8 @@ def _draw_profile(
         ax.set_xlabel("angle")
         places = np.arctan2(points[:, 1], points[:, 0])
     else:
-        ax, places = (
-            draw_surface(ax, function, (window.low, window.high), [], label, style),
-            points[:, 0],
-        )
+        ax = draw_surface(ax, function, (window.low, window.high), [], label, style)
+        places = points[:, 0]
     if len(places):
         rug: dict[str, Any] = {
             "color": INK,

@@ -54,7 +54,7 @@ def structure_factor(pattern: Patterns, k: ArrayLike | None = None) -> Curve:
     )
     sums, counts = np.sum([_shell_sums(x, edges) for x in patterns], axis=0)
     values = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
-    title = f"; pooled over {len(patterns)} patterns" * (len(patterns) > 1)
+    title = f"; pooled over {len(patterns)} patterns" if len(patterns) > 1 else ""
     return Curve(sizes, values[places], np.ones(len(sizes)), "S", "none", None, title)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +15,7 @@ from dppstat.models._trends import check_system
 from dppstat.summaries._intensity import KernelIntensity
 from dppstat.support import _checks
 from dppstat.support._checks import Array
+from dppstat.support._warnings import doubt
 
 
 def intensity_at_points(pattern: PointPattern, intensity: Any) -> Array:
@@ -59,8 +59,8 @@ def typed_weights(
 ) -> Array:
     """Each point's own kind's intensity. One function of position is shared out by the counts."""
     if isinstance(intensity, KernelIntensity):
-        for doubt in lopsided(intensity_weights(pattern, intensity, False)):
-            warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=4)
+        for text in lopsided(intensity_weights(pattern, intensity, False)):
+            doubt(text)
     if not pairing.names:
         return intensity_weights(pattern, intensity, renormalise)
     rows = marking.rows(pattern)

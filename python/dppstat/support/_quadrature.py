@@ -11,6 +11,8 @@ from dppstat.support._checks import Array, Function
 
 _MOST_PANELS = 50_000
 
+GOLDEN = 0.618034  # modulo 1, its multiples are evenly spread however many are taken
+
 
 def ball_volume(dim: int) -> float:
     return math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)

@@ -125,10 +125,8 @@ class _Residuals:
 
     def __init__(self, fitted: FittedIntensity, covariates: Sequence[Covariate]) -> None:
         self._fitted, self._covariates, design = fitted, covariates, fitted.design
-        self._ordered, stepped = (
-            covariates[0].levels is None,
-            isinstance(covariates[0].source, Raster),
-        )
+        self._ordered = covariates[0].levels is None
+        stepped = isinstance(covariates[0].source, Raster)
         rules, wanted = [], []  # for each cell that has points, and for each that is wanted
         for place, (row, covariate) in enumerate(zip(design.cells, covariates, strict=True)):
             rasters = [covariate.source] if isinstance(covariate.source, Raster) else []
@@ -148,10 +146,8 @@ class _Residuals:
         else:
             self.cuts = np.arange(len(covariates[0].levels), dtype=float)
         self._regression, self._smoothed = design.regression(rules), {}
-        self._expected, slopes = (
-            np.zeros(len(self.cuts)),
-            np.zeros((len(design.names), len(self.cuts))),
-        )
+        self._expected = np.zeros(len(self.cuts))
+        slopes = np.zeros((len(design.names), len(self.cuts)))
         for place, kind, cell, nodes, areas, values, terms, masses in wanted:
             classes = self._class_of(values)
             self._expected += self._sum(classes, masses)

@@ -194,7 +194,7 @@ def envelope(
     for text in doubts:
         doubt(text)
     result._warn_if_blind()
-    notes = _notes(job, sources[0]) + [_CONSERVATIVE] * (own_fit and not refit)
+    notes = _notes(job, sources[0]) + ([_CONSERVATIVE] if own_fit and not refit else [])
     return dataclasses.replace(result, notes=(*doubts, *result.notes, *notes))
 
 
@@ -283,7 +283,9 @@ def _notes(job: EnvelopeJob, source: Source) -> list[str]:
         notes.append(f"The curves are pooled over {len(sites)} patterns.")
     own = [item.name for item in job.statistics if isinstance(item, UsersStatistic)]
     if job.reweighting is not None:
-        notes.append(job.reweighting.note + f" That does not go for {', '.join(own)}." * bool(own))
+        notes.append(
+            job.reweighting.note + (f" That does not go for {', '.join(own)}." if own else "")
+        )
     elif (
         len(own) < len(job.statistics) and isinstance(source, Model) and source._without_trend()[1]
     ):

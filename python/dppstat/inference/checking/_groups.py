@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,6 +22,7 @@ from dppstat.summaries._pooling import estimators_for, replicates_of, sums_and_w
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._replicates import Seed, draw_seed, replicate_rng
+from dppstat.support._warnings import doubt
 
 _RADII = 128
 _LIKE_WINDOWS, _LIKE_WEIGHTS = 1.05, 2  # ratios of groups' means, up to which they count as equal
@@ -116,14 +116,15 @@ def group_test(
 
     if (count := compared.any(axis=0).sum()) < compared.shape[1]:
         title += f", at {count} of {compared.shape[1]} radii"
-    title += f", without {np.sum(~used)} pattern(s) that have too few points" * (not used.all())
+    title += (
+        f", without {np.sum(~used)} pattern(s) that have too few points" if not used.all() else ""
+    )
     pairs = list(itertools.combinations(groups, 2))
     for first, second in (pairs[i] for i in np.flatnonzero(~compared.any(axis=1))):
-        doubt = (
+        doubt(
             f"The groups {first!r} and {second!r} are not compared: no radius both fits their "
             f"windows and holds enough of their points for {name}."
         )
-        warnings.warn(doubt, _checks.DoubtfulResultWarning, stacklevel=2)
     values = separations(sums, weights, member, n_sim, replicate_rng(draw_seed(rng)), compared)
     return SimulationTest(title, float(values[0]), values[1:], ())
 

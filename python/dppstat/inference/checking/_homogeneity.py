@@ -169,8 +169,7 @@ def _null_like(data: Any, spacing: Spacing) -> Null:
         return Null((), clustered)
     with contextlib.suppress(*FAILURES):
         if clustered:
-            # A trend would take up wide clusters and leave the null too even, so it is a last
-            # resort.
+            # A trend comes last: it would take up wide clusters, and leave the null too even.
             for trend in [None, *([Polynomial(1), spacing.trend] if spacing.trend else [])]:
                 params = fit(data, CLUSTER_FAMILY, "contrast", trend=trend, statistic="K").params
                 if params["parent_intensity"] * window.volume >= FEWEST_CLUSTERS:

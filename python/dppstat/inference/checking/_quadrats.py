@@ -12,7 +12,7 @@ import scipy
 from numpy.typing import NDArray
 
 from dppstat.geometry import _window_ops
-from dppstat.geometry._cells import clipped_cells, even_edges
+from dppstat.geometry._cells import cell_middles, clipped_cells, even_edges
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Box, Sphere, Window
 from dppstat.inference._data import listed
@@ -85,8 +85,7 @@ def _nodes(window: Window, edges: list[Array], side: float) -> tuple[Array, Arra
     edges = [np.linspace(axis[0], axis[-1], split * (len(axis) - 1) + 1) for axis in edges]
     if not isinstance(window, Box):
         return clipped_cells(window, edges, inside=True)
-    middles = np.meshgrid(*((axis[1:] + axis[:-1]) / 2 for axis in edges), indexing="ij")
-    nodes = np.stack(middles, axis=-1).reshape(-1, window.dim)
+    nodes = cell_middles(edges)
     return nodes, np.full(len(nodes), window.volume / len(nodes))
 
 
@@ -152,10 +151,8 @@ class Tally:
     def _regression(self) -> Regression:
         blocks, start, size = [], 0, self.terms.shape[1]
         for place, own in enumerate(self.quadrats):
-            rows, columns = (
-                slice(start, start + len(own.areas)),
-                np.r_[place, len(self.quadrats) : size],
-            )
+            rows = slice(start, start + len(own.areas))
+            columns = np.r_[place, len(self.quadrats) : size]
             blocks.append(Block(self.terms[rows][:, columns].toarray(), self.means[rows], columns))
             start = rows.stop
         return Regression(blocks, size)

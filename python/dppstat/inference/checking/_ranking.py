@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +20,7 @@ from dppstat.support import _checks
 from dppstat.support._checks import Array, name_rows
 from dppstat.support._machine import require_memory, thread_count
 from dppstat.support._tables import Exportable, Printable, Printout
+from dppstat.support._warnings import doubt
 
 KINDS = {
     "erl": "extreme rank length",
@@ -108,7 +108,7 @@ class Envelope(Printable, Exportable):
         curves_of_model = {} if model is None else self._true_curves(model, names)
         band = f"{100 * self.level:g}% {'pointwise' if self.p_value is None else 'global'} envelope"
         title = "" if self.p_value is None else f"p = {self.p_value:.3g}"
-        title += ", for all curves together" * bool(title and len(set(self.statistic)) > 1)
+        title += ", for all curves together" if title and len(set(self.statistic)) > 1 else ""
         drawn = []
         for name, panel in zip(names, panels(ax, len(names)), strict=True):
             part = self.statistic == name
@@ -133,7 +133,7 @@ class Envelope(Printable, Exportable):
 
     def _warn_if_blind(self) -> None:
         if self._blind:
-            warnings.warn(_BLIND, _checks.DoubtfulResultWarning, stacklevel=3)
+            doubt(_BLIND)
 
     def _columns(self) -> dict[str, Any]:
         names = ("r", "observed", "lower", "upper", "central")
@@ -199,12 +199,10 @@ class RankedCurves:
                 "points for this summary, or the radii may be too large"
             )
         self._curves = curves if defined.all() else np.ascontiguousarray(curves[:, defined])
-        self._r, self._names, self._kind, self._dropped = (
-            r[defined],
-            names[defined],
-            kind,
-            r[~defined],
-        )
+        self._r = r[defined]
+        self._names = names[defined]
+        self._kind = kind
+        self._dropped = r[~defined]
         self._extreme_rank, self._rank_length, area = _core.rank_curves(
             self._curves, thread_count()
         )

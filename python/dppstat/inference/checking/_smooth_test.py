@@ -40,7 +40,7 @@ def polynomials(data: Any) -> list[Trend]:
     most, found = min(_MOST_TERMS, point_count(data) / _POINTS_PER_TERM), list[Trend]()
     for trend in map(Polynomial, range(1, _HIGHEST_DEGREE + 1)):
         with contextlib.suppress(ValueError):  # of too many terms, in many dimensions
-            found += [trend] * (len(trend._names(largest_window(data))) <= most)
+            found += [trend] if len(trend._names(largest_window(data))) <= most else []
     return found
 
 
@@ -117,8 +117,7 @@ def ranked_trends(even: Tally, trends: Sequence[Trend], null: Null) -> list[Tren
     for trend, size in sizes.items():
         solution = _regression(terms[:, :size], even.means).solve(even.counts @ terms[:, :size])
         own = even.means * np.exp(np.clip(terms[:, :size] @ solution.change, -300, 300))
-        # Σ 1/ρ estimates the window's size. Far above that, a few strays would decide a model's
-        # fit.
+        # Σ 1/ρ estimates the window's size. Far above that, a few strays would decide a fit.
         if (
             solution.converged
             and even.counts @ (even.areas / own) < _MOST_WEIGHT * even.areas.sum()

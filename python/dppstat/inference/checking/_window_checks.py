@@ -25,8 +25,7 @@ _LEAST_EMPTY, _MOSTLY_EMPTY = 0.02, 0.5  # shares of the window
 _FEWEST_POINTS, _FEWEST_BLOCKS = 12, 12
 _CAP_STEPS = 200
 _NEIGHBOURS, _NEIGHBOURHOODS = 20, 500
-# In a layer, a neighbourhood's least spread is so small beside its next, and its direction so
-# alike.
+# In a layer: a neighbourhood's least spread over its next, and how alike their directions are.
 _FLAT, _ALIGNED = 0.4, 0.7
 
 

@@ -201,7 +201,7 @@ class GroupDiagnosis:
             return []
         if self._excess() < _CLUSTERED:
             return []
-        whose = ", to each pattern of pattern.split()" * bool(self._problem.spec.marking.labels)
+        whose = ", to each pattern of pattern.split()" if self._problem.spec.marking.labels else ""
         return [
             "Even given the trend, the points are clustered. This family cannot express that, so "
             "the trend's standard errors are too small; fit a cluster model, such as "

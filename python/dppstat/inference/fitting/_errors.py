@@ -71,7 +71,7 @@ def diagnose(estimate: Estimate) -> Diagnosis:
 
 
 def _pulled_note(moved: Sequence[str]) -> str:
-    how_far = f", and {', '.join(moved)} by more than its standard error" * bool(moved)
+    how_far = f", and {', '.join(moved)} by more than its standard error" if moved else ""
     return (
         "On the bound, a steeper trend costs repulsion, so the likelihood pulls the trend's "
         f"coefficients towards 0{how_far}. The errors, intervals and tests are those of the "
@@ -152,10 +152,8 @@ def _searched(estimate: Estimate, groups: Sequence[GroupDiagnosis], with_trend: 
         )
     if not _is_sharp(information, rows + of_trend):
         return [], np.empty((0, 0))
-    places, inverse = (
-        [inside[row] for row in rows],
-        np.linalg.inv(information[np.ix_(*[rows + of_trend] * 2)]),
-    )
+    places = [inside[row] for row in rows]
+    inverse = np.linalg.inv(information[np.ix_(*[rows + of_trend] * 2)])
     names = [qualified(axes[place].name, *groups[owners[place]].group) for place in places]
     slopes = np.zeros((len(places), len(places)))  # of the parameters in the coordinates
     for index, group in enumerate(groups):

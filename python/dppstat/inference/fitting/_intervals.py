@@ -66,8 +66,7 @@ def profile_interval(
                 return float(least)
             if direction > 0 and outer == most:
                 return math.inf if endless else float(most)
-            # The root of the deviance is taken as a power of the distance, and aimed at from
-            # beyond.
+            # Aims a little beyond the end, taking the deviance as a power of the distance.
             now = math.log(distance), math.log(max(excess(outer) / quantile + 1, 1e-9))
             power = max((now[1] - before[1]) / (now[0] - before[0]), 0.3) if before else 1
             inner, before = outer, now
@@ -153,7 +152,7 @@ class Bootstrap(Printable, Exportable):
             "fit's. The method is biased here, or the fit is on a bound, so those intervals are "
             "off centre."
         )
-        return [note] * bool(biased)
+        return [note] if biased else []
 
     def _columns(self) -> dict[str, Any]:
         return dict(self.estimates)

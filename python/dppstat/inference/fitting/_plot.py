@@ -57,7 +57,7 @@ def plot_fit(fit: Any, ax: Any, style: dict[str, Any]) -> list[Axes]:
         for group, places in members.items()
     }
     r = np.linspace(0, max(own.reach() for own in curves.values()), RADII)
-    given = ", given the trend" * (spec.trend is not None and not gibbs)
+    given = ", given the trend" if spec.trend is not None and not gibbs else ""
     if labels:  # within each type, and between two, or from each to the others
         across = [tuple(labels)] if len(labels) == 2 else [(label, None) for label in labels]
         across *= len(labels) <= _MOST_CROSSED

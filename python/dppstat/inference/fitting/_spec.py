@@ -124,7 +124,7 @@ def make_spec(
         remedy = 'use method="likelihood"' if "likelihood" in traits.methods else "leave it out"
         raise ValueError(f"edge={edge!r} has no effect with method={method!r}; {remedy}")
     if isinstance(trend, Smoothing) and method == "likelihood" and not traits.independent:
-        other = 'method="contrast", or ' * ("contrast" in traits.methods)
+        other = 'method="contrast", or ' if "contrast" in traits.methods else ""
         raise ValueError(
             "a kernel intensity has followed the points' chance crowding, which a likelihood "
             f"would take for repulsion; use {other}a Polynomial"

@@ -156,7 +156,7 @@ class Wald:
         level = _checks.probability("level", level)
         for name in weights:
             if math.isnan(self.errors[_checks.choice("name", name, self.estimates)]):
-                few = ", or its group has one pattern" * bool(self.spec.groups)
+                few = ", or its group has one pattern" if self.spec.groups else ""
                 raise ValueError(
                     f"{name} has no standard error: it is fixed or on a bound, or the method gives "
                     f"none{few}. Use bootstrap()"
@@ -171,10 +171,8 @@ class Wald:
             if len(set(groups)) == 1
             else variances.sum() ** 2 / (variances**2 / degrees).sum()
         )
-        estimate, error = (
-            sum(x * self.estimates[k] for k, x in weights.items()),
-            math.sqrt(max(variance, 1e-300)),
-        )
+        estimate = sum(x * self.estimates[k] for k, x in weights.items())
+        error = math.sqrt(max(variance, 1e-300))
         quantile, p_value = two_sided(float(df), level, estimate / error)
         half = quantile * error
         notes = [

@@ -62,11 +62,9 @@ class Pseudolikelihood:
 
     def _add(self, own: Neighbourhoods, kind: int, group: tuple[object, ...]) -> None:
         cell, counted, size = own.cells[kind], own.counted[kind], len(own.grid.nodes)
-        at_nodes, at_points, columns = (
-            [own.terms],
-            [cell.terms(cell.pattern.points)],
-            [cell.columns],
-        )
+        at_nodes = [own.terms]
+        at_points = [cell.terms(cell.pattern.points)]
+        columns = [cell.columns]
         is_free = np.ones(size, bool)
         for other, pair in enumerate(pair_places(len(own.cells))[kind]):
             function = self._family.shapes[group][pair]

@@ -16,8 +16,7 @@ from dppstat.models._protocol import PairRequest
 from dppstat.models._search_space import qualified
 from dppstat.spectral._matrix import type_pairs
 
-# The 5% point of χ² for five factors. A log pseudolikelihood counts each pair twice, as a deviance
-# does.
+# The 5% point of χ² for five factors. A log pseudolikelihood, like a deviance, is doubled.
 _CLEAR_GAIN = 11.0
 
 Requests = dict[Group, list[PairRequest]]  # for each pair of types

@@ -88,8 +88,7 @@ class Discretised:
             sizes = self._count, len(self._rule.weights), 1
             return tuple(np.ones((len(split.intensities), size)) for size in sizes)  # type: ignore[return-value]
         at_points, at_samples = np.hsplit(retention, [self._count])
-        # Beside a jump the filter rings, and gives less than nothing. Clipping that would be a
-        # bias.
+        # Beside a jump the filter rings below 0. Clipping that would be a bias.
         at_nodes = np.array([self._filter(x) for x in at_samples])
         return at_points, np.where(np.abs(at_nodes) > _LEAST, at_nodes, _LEAST), at_samples
 

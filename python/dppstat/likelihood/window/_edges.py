@@ -30,7 +30,7 @@ from dppstat.spectral._band import plane_wave
 from dppstat.spectral._matrix import KernelMatrix
 from dppstat.spectral._radial import RadialKernel
 from dppstat.support._checks import Array, Function
-from dppstat.support._quadrature import gauss_nodes
+from dppstat.support._quadrature import GOLDEN, gauss_nodes
 
 _RADII = 40
 _DIRECTIONS = 12
@@ -120,7 +120,7 @@ def _pairs_on_rings(window: Sphere, cell: float, reach: float) -> tuple[Array, A
     nodes, weights = ring_cells(window, cell, reach + cell)
     inside = np.flatnonzero(window.contains(nodes))
     centres = (
-        inside[(np.arange(_CENTRES) * 0.618034 % 1 * len(inside)).astype(np.intp)]
+        inside[(np.arange(_CENTRES) * GOLDEN % 1 * len(inside)).astype(np.intp)]
         if len(inside)
         else [0]
     )
@@ -219,7 +219,7 @@ def _outside_on_sphere(window: Sphere) -> tuple[Array, Array]:
     along = np.interp(
         steps / _CROSSINGS * lengths.sum(), np.append(0, lengths.cumsum()), np.arange(len(lags) + 1)
     )
-    arcs, sines = along.astype(np.intp), (2 * (steps * 0.618034 % 1) - 1)[:, None]
+    arcs, sines = along.astype(np.intp), (2 * (steps * GOLDEN % 1) - 1)[:, None]
     places = starts[arcs] + (along % 1)[:, None] * lags[arcs]
     places /= np.linalg.norm(places, axis=1, keepdims=True)
     tangents = lags[arcs] / lengths[arcs, None]

@@ -19,7 +19,7 @@ import scipy
 
 from dppstat import _core
 from dppstat.geometry import _window_ops
-from dppstat.geometry._cells import clipped_cells
+from dppstat.geometry._cells import clipped_cells, grid_points
 from dppstat.geometry._regions import SpherePart
 from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
@@ -62,11 +62,11 @@ def window_rule(window: Window, cell: float) -> Rule:
     require_memory(size, "the likelihood's lattice in this window", 'use fit(method="contrast")')
     if isinstance(window, Box):
         rules = [_interval_rule(int(count)) for count in counts]
-        nodes = np.stack(np.meshgrid(*(x for x, _ in rules), indexing="ij"), axis=-1)
+        nodes = grid_points([x for x, _ in rules])
         weights = functools.reduce(np.multiply.outer, (w for _, w in rules))
     else:
         nodes, weights = _planar_rule(window, steps, counts)
-    return Rule(nodes.reshape(-1, window.dim) * steps, weights.ravel() * steps.prod(), steps)
+    return Rule(nodes * steps, weights.ravel() * steps.prod(), steps)
 
 
 @functools.lru_cache(maxsize=64)

@@ -14,6 +14,7 @@ import numpy as np
 
 from dppstat import _core
 from dppstat.support._checks import Array
+from dppstat.support._quadrature import GOLDEN
 
 _ENTRY_COST = 350  # of filling half of a matrix, beside its size cubed for the factor
 LEAD = 0.2  # of a band: points come so much earlier than nodes, which then see no false void
@@ -83,7 +84,7 @@ def _blocks(
     keys, within = cells @ strides, sites / halo - cells
     blocks, ranks, counts = np.unique(keys, return_inverse=True, return_counts=True)
     # Multiples of the golden ratio spread the chosen blocks evenly, and follow no row.
-    taken = np.arange(len(blocks)) * (5**0.5 - 1) / 2 % 1 < share
+    taken = np.arange(len(blocks)) * GOLDEN % 1 < share
     chosen, codes = blocks[taken], []
     for step in map(np.array, itertools.product((-1, 0, 1), repeat=len(shape))):
         if (shift := step @ strides) >= 0:  # each site, for the block that is a step later

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from dppstat.geometry._cells import clipped_cells, raster_edges
+from dppstat.geometry._cells import cell_middles, clipped_cells, raster_edges
 from dppstat.geometry._raster import Raster, check_rasters
 from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
@@ -43,8 +43,7 @@ class Samples:
         self._edges = [x - low for x, low in zip(edges, window.low, strict=True)]
         self._nearest: np.ndarray | None = None  # for each cell, the place whose value it takes
         if isinstance(window, Box):
-            middles = np.meshgrid(*((x[1:] + x[:-1]) / 2 for x in edges), indexing="ij")
-            self.places = np.stack(middles, axis=-1).reshape(-1, window.dim)
+            self.places = cell_middles(edges)
             self.areas = functools.reduce(np.multiply.outer, map(np.diff, edges)).ravel()
             return
         self.places, self.areas = clipped_cells(window, edges, inside=True)

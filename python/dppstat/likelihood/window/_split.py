@@ -111,10 +111,8 @@ class _Modes:
     def of_degrees(cls, kernel: RadialKernel, reach: float) -> _Modes:
         """On a sphere, where the transforms are Legendre series."""
         degrees = Degrees(kernel, reach)
-        k, values = (
-            degrees.k[: degrees.count],
-            degrees.eigenvalues[: degrees.count, None].clip(max=1),
-        )
+        k = degrees.k[: degrees.count]
+        values = degrees.eigenvalues[: degrees.count, None].clip(max=1)
         share, level = _in_band(k), _envelope_level(kernel.shape, kernel.peak, kernel.alpha)
         beyond = _beyond_share(degrees.k) / kernel.intensity
         later = kernel.gain * getattr(kernel.shape, "later_squares", 0)

@@ -224,8 +224,7 @@ class ClusterModel(Model):
 
     @classmethod
     def _traits(cls, window: Window, trended: bool = False) -> Traits:
-        # On g, clusters narrower than r_min can fit its first values alone. K counts all their
-        # pairs.
+        # Clusters narrower than r_min can fit g's first values alone. K counts all their pairs.
         traits = super()._traits(window, trended).describing("cluster_size", role="size")
         return dataclasses.replace(traits, contrast=("K", 0.25))
 

@@ -206,8 +206,8 @@ class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
         names = tuple(
             name for name in cls._parameter_names() if name not in ("intensity", "alpha", "dim")
         )
-        for name in set(names) - set(cls.shape_bounds):
-            raise TypeError(f"{cls.__name__}.shape_bounds needs a range for {name}")
+        if lacking := set(names) - set(cls.shape_bounds):
+            raise TypeError(f"{cls.__name__}.shape_bounds needs a range for {min(lacking)}")
         return names
 
     @functools.cached_property

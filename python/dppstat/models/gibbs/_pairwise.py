@@ -55,10 +55,8 @@ class PairwiseGibbs(Gibbs):
 
     @classmethod
     def _function(cls, **fields: Any) -> PairFunction:
-        radii, factors = (
-            _checked_radii(fields["radii"]),
-            _listed("interaction", fields["interaction"]),
-        )
+        radii = _checked_radii(fields["radii"])
+        factors = _listed("interaction", fields["interaction"])
         if len(factors) not in (len(radii), len(radii) - 1):
             raise ValueError(f"interaction has {len(factors)} values, for {len(radii)} radii")
         factors = tuple(_checks.real("interaction", x, 0, 1) for x in (*factors, 1)[: len(radii)])

@@ -98,4 +98,4 @@ class StraussHardCore(Gibbs):
         gamma, fixed = function.factors[0], request.fixed
         notes = {0.0: [_HARD], 1.0: [_NO_REPULSION]}.get(gamma, []) * ("gamma" not in fixed)
         at_reach = "radius" not in fixed and function.reach > 0.99 * request.reach
-        return notes + [_AT_REACH] * (at_reach and gamma < 1)
+        return notes + ([_AT_REACH] if at_reach and gamma < 1 else [])

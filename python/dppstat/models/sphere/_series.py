@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -17,6 +16,7 @@ from dppstat.support import _checks
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 from dppstat.support._quadrature import sphere_area
+from dppstat.support._warnings import doubt
 
 
 def _checked_dim(dim: int) -> int:
@@ -127,8 +127,7 @@ def correlation_to_d_schoenberg(
     moments = psi.expansion(lambda moments: psi.tails(moments)[0] <= tolerance)
     masses = multiplicities(len(moments), dim) * np.maximum(moments, 0)
     if (left := 1 - masses.sum()) > tolerance:
-        message = f"the coefficients decay slowly: {left:.2g} is left after {len(masses)} degrees"
-        warnings.warn(message, _checks.DoubtfulResultWarning, stacklevel=2)
+        doubt(f"the coefficients decay slowly: {left:.2g} is left after {len(masses)} degrees")
     return masses[: np.count_nonzero(1 - np.cumsum(masses) > tolerance) + 1]
 
 
