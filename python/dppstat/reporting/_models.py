@@ -30,7 +30,8 @@ _CONTRAST_GAIN = 0.8  # a family with one more parameter must cut the contrast t
 _CLUSTER_REACH = 8  # in standard deviations of a cluster
 _MOST_POINTS_FOR_GIBBS = 320
 # A check is broad, and slow to simulate, so it takes a share of the simulations, or a least number.
-_CHECK, _GIBBS_CHECK = (0.2, 99), (0.06, 39)
+_CHECK_SHARE, _GIBBS_CHECK_SHARE = 0.2, 0.06
+_FEWEST_CHECKS, _FEWEST_SLOW_CHECKS, _MOST_POINTS_FOR_QUICK_CHECK = 99, 39, 20_000
 _CRYSTAL_SIMULATIONS = 19  # each is a Markov chain that runs for as long as one may
 
 
@@ -142,7 +143,9 @@ def _choose(
 def _checked(candidate: Candidate, judgement: Judgement, settings: SimulationSettings) -> Candidate:
     fit, gibbs = candidate.fit, candidate.family is dpp.PairwiseGibbs
     assert fit is not None
-    share, least = _GIBBS_CHECK if gibbs else _CHECK
+    share = _GIBBS_CHECK_SHARE if gibbs else _CHECK_SHARE
+    slow = gibbs or point_count(fit.pattern) > _MOST_POINTS_FOR_QUICK_CHECK
+    least = _FEWEST_SLOW_CHECKS if slow else _FEWEST_CHECKS
     count = (
         _CRYSTAL_SIMULATIONS
         if gibbs and candidate.doubtful
