@@ -1,5 +1,6 @@
 """`fit(..., by_type=True)`, and what follows from such a fit."""
 
+import dataclasses
 import itertools
 import pickle
 
@@ -166,3 +167,9 @@ def test_refusals(options, words):
     options = {"pattern": TRUTH.sample(UNIT, rng=0), "family": dpp.Gaussian} | options
     with pytest.raises(ValueError, match=words):
         dpp.fit(**options, by_type=True)
+
+
+def test_the_table_keeps_an_interval_within_its_range(fitted):
+    vague = dataclasses.replace(fitted, std_errors=fitted.std_errors | {"coherence": 1.0})
+    row = vague.to_frame().set_index("parameter").loc["coherence"]
+    assert (row["lower"], row["upper"]) == (0, 1)

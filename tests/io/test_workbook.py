@@ -88,3 +88,12 @@ def test_far_cells_cost_no_memory(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3e6  # padded rows take 40 MB
+
+
+def test_a_delimiter_is_not_ignored_in_silence(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["x", "y"], [1, 2], [3, 4]):
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with pytest.warns(dpp.DoubtfulResultWarning, match="delimiter=';' has no effect"):
+        assert len(dpp.read_pattern(tmp_path / "a.xlsx", PLOT, delimiter=";")) == 2

@@ -202,3 +202,11 @@ def test_a_part_of_the_sphere_that_was_not_given_is_found(window):
     fault = window_fault(dpp.PointPattern(points, dpp.Sphere()))
     assert fault.within.window.volume == pytest.approx(window.volume, rel=0.15)
     assert window_fault(dpp.PointPattern(points, window)) is None
+
+
+def test_dates_are_types_only_if_asked():
+    days = np.datetime64("2020-01-01") + np.arange(len(RANDOM)) % 2
+    dated = dpp.PointPattern(RANDOM.points, RANDOM.window, days)
+    for kind, expected in ((None, False), ("types", True)):
+        topics = [x.topic for x in dpp.report(dated, 19, 0, marks_are=kind).findings]
+        assert ("Type “2020-01-02”" in topics) == expected

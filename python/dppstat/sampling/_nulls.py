@@ -40,7 +40,6 @@ class MarkNull:
         else:
             raise ValueError(
                 f"shifts wrap around a Box or a Sphere, not {window}. Crop the pattern to a "
-                "box, "
-                'or test a fit with by_type=True and fixed={"coherence": 0}'
+                'box, or test a fit with by_type=True and fixed={"coherence": 0}'
             )
         return Plan(process, len(rows), marking=self.marking)

@@ -60,7 +60,7 @@ def plot_fit(fit: Any, ax: Any, style: dict[str, Any]) -> list[Axes]:
     given = ", given the trend" if spec.trend is not None and not gibbs else ""
     if labels:  # within each type, and between two, or from each to the others
         across = [tuple(labels)] if len(labels) == 2 else [(label, None) for label in labels]
-        across *= len(labels) <= _MOST_CROSSED
+        across = across if len(labels) <= _MOST_CROSSED else []
         for panel, (group, own) in zip(panels[maps:], curves.items(), strict=True):
             drawn = {}
             for pair in [*((label, label) for label in labels), *across]:

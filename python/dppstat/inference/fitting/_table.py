@@ -27,7 +27,8 @@ def columns(fit: Any) -> dict[str, list[Any]]:
             ends, p_value = found.interval, found.p_value if name in slopes else math.nan
             parameter = parameters.get(name, Parameter())
             if name not in terms and not parameter.period:
-                ends = max(ends[0], parameter.low), ends[1]
+                top = math.inf if parameter.endless else parameter.high
+                ends = max(ends[0], parameter.low), min(ends[1], top)
         rows.append((name, fit.params[name], error, *ends, p_value, name in held))
     header = "parameter", "estimate", "std_error", "lower", "upper", "p_value", "fixed"
     table = {name: [row[place] for row in rows] for place, name in enumerate(header)}

@@ -175,14 +175,21 @@ class Wald:
         error = math.sqrt(max(variance, 1e-300))
         quantile, p_value = two_sided(float(df), level, estimate / error)
         half = quantile * error
-        notes = [
-            f"It allows for variation between a group's patterns, on {df:.3g} degrees of freedom."
-        ]
+        notes = (
+            f"It allows for variation between a group's patterns, on {df:.3g} degrees of freedom.",
+        )
         interval = estimate - half, estimate + half
         if self.spec.method == "monte-carlo" and len(weights) == 1:
             interval = self._on_log_scale(next(iter(weights)), half) or interval
         return Difference(
-            label, estimate, error, interval, p_value, float(df), level, tuple(notes * any(groups))
+            label,
+            estimate,
+            error,
+            interval,
+            p_value,
+            float(df),
+            level,
+            notes if any(groups) else (),
         )
 
     def _on_log_scale(self, name: str, half: float) -> tuple[float, float] | None:
