@@ -195,3 +195,12 @@ def test_a_compact_part_is_drawn_in_one_piece():
     image = dpp.kernel_intensity(pattern).plot().images[0].get_array().filled(np.nan)
     assert 0.2 < np.isnan(image).mean() < 0.8
     assert np.nanmean(image) == pytest.approx(pattern.intensity, rel=0.1)
+
+
+def test_a_small_part_has_a_graticule_with_labels_in_their_places():
+    cap = dpp.Sphere().cap(179, -20, 0.04)
+    ax = dpp.PointPattern.from_lonlat([178, 180], [-21, -19], window=cap).plot()
+    places = {text.get_text(): text.get_position() for text in ax.texts}
+    west, east = ax.collections[0].get_offsets()
+    for label, axis, point in (("178°E", 0, west), ("180°", 0, east), ("21°S", 1, west)):
+        assert places[label][axis] == pytest.approx(point[axis], abs=5e-4)

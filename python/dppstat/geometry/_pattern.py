@@ -21,7 +21,8 @@ from dppstat.geometry._systems import coincide, reference_of, with_reference
 from dppstat.geometry._unobserved import check_global
 from dppstat.geometry._windows import Sphere, Window, checked_window
 from dppstat.plotting._axes import Axes
-from dppstat.plotting._points import PartOfSphere, draw_points, draw_sphere
+from dppstat.plotting._points import draw_points
+from dppstat.plotting._sphere import PartOfSphere, draw_sphere
 from dppstat.support import _checks
 from dppstat.support._checks import Array, frozen
 from dppstat.support._replicates import Seed, draw_seed, replicate_rng
@@ -225,10 +226,10 @@ class PointPattern(Exportable):
             view = _checks.choice(
                 "projection", views[0] if projection is None else projection, views
             )
-            window = self.window
-            part = (
-                PartOfSphere(window.arcs, window.turn) if isinstance(window, SpherePart) else None
-            )
+            window, part = self.window, None
+            if isinstance(window, SpherePart):
+                lon, lat = map(float, lonlat_of(window.middle))
+                part = PartOfSphere(window.arcs, window.turn, lon, lat, np.degrees(window.angle))
             return draw_sphere(ax, self.points / window.radius, view, self.marks, style, part)
         if projection is not None:
             raise ValueError(f"projection={projection!r} is for Sphere(dim=2), not {self.window}")

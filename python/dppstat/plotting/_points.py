@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,72 +61,6 @@ def draw_points(
         colours = np.searchsorted(kinds, labels) % 20
         ax.scatter(*columns, **{"c": colours, "cmap": "tab20", **style})
     return ax
-
-
-class PartOfSphere(NamedTuple):
-    arcs: Array  # (m, 2, 3): along its boundary
-    turn: Array  # x @ turn brings it to the middle of a map
-
-
-def draw_sphere(
-    ax: Axes | None,
-    directions: Array,
-    projection: str,
-    marks: NDArray[Any] | None,
-    style: dict[str, Any],
-    part: PartOfSphere | None = None,
-) -> Axes:
-    """Unit vectors in three dimensions, with a graticule every 30 degrees."""
-    t = np.linspace(-np.pi, np.pi, 181) * (1 - 1e-9)
-    lines = [np.column_stack([t, np.full_like(t, a)]) for a in np.radians(np.arange(-60, 61, 30))]
-    lines += [np.column_stack([np.full_like(t, a), t / 2]) for a in t[::15]]
-    ax, turn = axes(ax), np.eye(3) if part is None or projection == "north" else part.turn
-    for lon, lat in (line.T for line in lines):
-        unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-        arcs = np.stack([unit[:-1], unit[1:]], axis=1) @ turn
-        ax.plot(*_segments(arcs, projection).T, color=REFERENCE, linewidth=0.4, alpha=0.6)
-    flat = project(directions @ turn, projection)
-    seen = ~np.isnan(flat[:, 0])
-    rim = np.column_stack([(2 if projection == "equal_area" else 1) * np.cos(t), np.sin(t)])
-    ax.set_axis_off()
-    draw_points(ax, flat[seen], [rim], None if marks is None else marks[seen], style)
-    if part is not None:
-        ends = _segments(part.arcs @ turn, projection)
-        ax.plot(*ends.T, color=INK, linewidth=0.9)
-        _cut_to(ax, np.vstack([ends[~np.isnan(ends[:, 0])], flat[seen]]))
-    return ax
-
-
-def _segments(arcs: Array, projection: str) -> Array:
-    """The arcs as one line, which NaN breaks where they do not join or they cross the map's cut."""
-    ends = project(arcs.reshape(-1, 3), projection).reshape(-1, 2, 2)
-    ends = ends[np.abs(ends[:, 1] - ends[:, 0]).max(axis=1) < 0.2]
-    breaks = np.flatnonzero((ends[1:, 0] != ends[:-1, 1]).any(axis=1)) + 1
-    return np.insert(ends.reshape(-1, 2), 2 * breaks, np.nan, axis=0)
-
-
-def _cut_to(ax: Axes, places: Array) -> None:
-    """Unless they fill most of the map."""
-    if len(places) and (size := np.ptp(places, axis=0).max()) < 1.9:
-        low, high = places.min(axis=0) - size / 20, places.max(axis=0) + size / 20
-        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-
-
-def project(directions: Array, projection: str) -> Array:
-    """Plane coordinates; NaN on the hidden side."""
-    x, y, z = directions.T
-    if projection == "equal_area":  # Hammer's
-        half, ring = np.arctan2(y, x) / 2, np.hypot(x, y)
-        return (
-            np.column_stack([2 * ring * np.sin(half), z])
-            / np.sqrt(1 + ring * np.cos(half))[:, None]
-        )
-    if projection == "north":  # Lambert's azimuthal
-        flat, height = np.column_stack([x, y]) / np.sqrt(1 + np.abs(z))[:, None], z
-    else:  # orthographic, from 25° north
-        sine, cosine = np.sin(np.radians(25)), np.cos(np.radians(25))
-        flat, height = np.column_stack([y, z * cosine - x * sine]), x * cosine + z * sine
-    return np.where(height[:, None] >= 0, flat, np.nan)
 
 
 def draw_coupling(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dppstat.plotting._axes import INK, REFERENCE, Axes, axes, plain
-from dppstat.plotting._points import project
+from dppstat.plotting._sphere import project
 from dppstat.support._checks import Array, Function
 
 _PIXELS = 500
