@@ -162,7 +162,32 @@ def sphere(executor: Executor, count: int) -> None:
         )
 
 
-STUDIES = {study.__name__: study for study in (estimators, trends, polygon, levels, sphere)}
+def covers(truth: dpp.Model, names: list[str], seed: int) -> list[bool]:
+    """By the profile if there is a likelihood, and else by the bootstrap."""
+    warnings.simplefilter("ignore", dpp.DoubtfulResultWarning)
+    rng = np.random.default_rng(seed)
+    fit = dpp.fit(truth.sample(UNIT, edge="border", rng=rng), type(truth), threads=1)
+    if fit.method == "likelihood":
+        intervals = {name: fit.profile_interval(name) for name in names}
+    else:
+        intervals = fit.bootstrap(79, rng=rng, threads=1).intervals
+    return [intervals[x][0] <= getattr(truth, x) <= intervals[x][1] for x in names]
+
+
+def intervals(executor: Executor, count: int) -> None:
+    heading("Coverage of 95% profile and bootstrap intervals, in per cent", "truth", "coverage")
+    clusters = ["parent_intensity", "cluster_size", "cluster_scale"]
+    for truth, names in [
+        (dpp.Thomas(25, 8, 0.02), clusters),
+        (dpp.Thomas(100, 4, 0.01), clusters),
+        (dpp.Ginibre(120, 0.85 * dpp.Ginibre.most_repulsive(120).alpha), ["alpha"]),
+    ]:
+        found = list(executor.map(functools.partial(covers, truth, names), range(count)))
+        shares = zip(names, np.mean(found, axis=0), strict=True)
+        row(truth, ", ".join(f"{name} {100 * share:.1f}" for name, share in shares))
+
+
+STUDIES = {x.__name__: x for x in (estimators, trends, polygon, levels, sphere, intervals)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -65,7 +65,7 @@ def _graticule(part: PartOfSphere | None) -> Iterator[tuple[int, Array]]:
         values = step * np.arange(math.ceil(low / step - 1e-6), math.floor(high / step) + 1)
         for value in values[(np.abs(values) < 90) | (axis == 0)].clip(low, high):
             line = np.full((_VERTICES, 2), value)
-            line[:, 1 - axis] = np.linspace(*spans[1 - axis], _VERTICES)
+            line[:, 1 - axis] = np.linspace(spans[1 - axis, 0], spans[1 - axis, 1], _VERTICES)
             yield axis, line
 
 
