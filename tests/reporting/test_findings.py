@@ -210,3 +210,24 @@ def test_dates_are_types_only_if_asked():
     for kind, expected in ((None, False), ("types", True)):
         topics = [x.topic for x in dpp.report(dated, 19, 0, marks_are=kind).findings]
         assert ("Type “2020-01-02”" in topics) == expected
+
+
+def test_groups_are_compared_by_type_where_the_changes_cancel(tmp_path):
+    def images(first, second, seed):
+        types = {
+            "T": dpp.Gaussian(80, first),
+            "B": dpp.Gaussian(80, second),
+            "rare": dpp.Poisson(1.5),
+        }
+        return dpp.Multitype(types).sample(RANDOM.window, 6, rng=seed)
+
+    patterns = images(0.062, 0.015, 0) + images(0.015, 0.062, 1)
+    result = dpp.report(patterns, 199, 0, groups=["drug"] * 6 + ["control"] * 6)
+    rows = {x.topic: x for x in result.findings}
+    assert rows["Groups' spacing of “T”"].p_value <= 0.05
+    assert rows["Groups' spacing of “B”"].p_value <= 0.05
+    assert rows["Groups' spacing of all types together"].p_value > 0.05
+    assert "Groups' density of “rare”" in rows
+    assert "the spacing of “T”" in result.headline
+    result.to_html(tmp_path / "page.html")
+    assert "The type “B”" in (tmp_path / "page.html").read_text(encoding="utf-8")

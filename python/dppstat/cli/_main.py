@@ -46,6 +46,9 @@ def _complain(kind: str, message: object) -> None:
     # The library names its arguments as Python has them.
     text = one_line(message).replace("window=dppstat.Sphere(radius=6371)", "--window sphere:6371")
     text = text.replace("else its cap or region", "else --window cap:... or sphere:RADIUS:FILE")
+    text = text.replace(
+        "from read_window, Sphere.cap or Sphere.region", "--window sphere:RADIUS:FILE"
+    )
     text = text.replace("take Sphere().region(window)", "give --window sphere:RADIUS:FILE")
     text = text.replace(", and pass that pattern as project=", "")
     text = text.replace("a Box, Polygon, Disc or Sphere", f"as {WINDOW_HELP}")

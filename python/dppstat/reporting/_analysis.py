@@ -43,7 +43,8 @@ class Analysis:
     judgement: Judgement  # of all the points together
     models: Models
     marks: Types | Sizes | None
-    groups: Groups | None
+    groups: Groups | None  # compared by all the points together
+    groups_by_type: dict[str, Groups]
 
     @property
     def replicated(self) -> bool:
@@ -73,7 +74,15 @@ def analyse(
     types = _leading(marks)
     models = model_types(types, judgement, settings) if types else model_data(judgement, settings)
     groups = compare_groups(data, labels, settings) if labels else None
-    return Analysis(given, data, duplicates, faults, judgement, models, marks, groups)
+    by_type = _groups_by_type(types, labels, settings) if types and labels else {}
+    return Analysis(given, data, duplicates, faults, judgement, models, marks, groups, by_type)
+
+
+def _groups_by_type(
+    types: Types, labels: dict[Any, Any], settings: SimulationSettings
+) -> dict[str, Groups]:
+    """Opposite changes in two types would cancel among all the points together."""
+    return {name: compare_groups(types.only(name), labels, settings) for name in types.judgements}
 
 
 def _leading(marks: Types | Sizes | None) -> Types | None:

@@ -20,7 +20,7 @@ def headline(analysis: Analysis) -> str:
         opening = "Allowing for that" if analysis.faults.mended else "If it is right"
         sentences[0] = f"{opening}, t{sentences[0][1:]}"
     sentences += _verdict.covariate_words(analysis)
-    return " ".join(warning + sentences + _group_words.headline(analysis.groups, judgement.n_sim))
+    return " ".join(warning + sentences + _group_words.headline(analysis))
 
 
 def findings(analysis: Analysis) -> list[Finding]:
@@ -37,7 +37,7 @@ def findings(analysis: Analysis) -> list[Finding]:
     rows += [_model_words.finding(analysis), *_model_words.alternative(analysis)]
     if isinstance(analysis.marks, Sizes):
         rows.append(_mark_words.sizes(analysis.marks))
-    return rows + _group_words.findings(analysis.groups, judgement.n_sim)
+    return rows + _group_words.findings(analysis)
 
 
 def notes(analysis: Analysis) -> list[str]:

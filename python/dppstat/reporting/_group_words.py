@@ -8,6 +8,7 @@ import dppstat as dpp
 from dppstat.inference._data import largest_window, point_count
 from dppstat.inference.checking._group_differences import Groups, Measure
 from dppstat.inference.checking._simulated_curves import significant
+from dppstat.reporting._analysis import Analysis
 from dppstat.reporting._html import Table
 from dppstat.reporting._judgement import weak
 from dppstat.reporting._phrases import (
@@ -31,33 +32,42 @@ def measures(groups: Groups) -> dict[str, tuple[Measure, str]]:
     }
 
 
-def headline(groups: Groups | None, n_sim: int) -> list[str]:
+def _comparisons(analysis: Analysis) -> dict[str, Groups]:
+    """By the words that say whose points they are of, with the types first."""
+    if analysis.groups is None:
+        return {}
+    by_type = {f" of {quoted(name)}": x for name, x in analysis.groups_by_type.items()}
+    return by_type | {" of all types together" if by_type else "": analysis.groups}
+
+
+def headline(analysis: Analysis) -> list[str]:
     verbs: dict[str, list[str]] = {}
-    for name, (measure, _) in measures(groups).items() if groups else ():
-        if significant(measure.p_value):
-            verbs.setdefault("may differ" if weak(measure.p_value, n_sim) else "differ", []).append(
-                name
-            )
+    for whose, groups in _comparisons(analysis).items():
+        for name, (measure, _) in measures(groups).items():
+            if significant(measure.p_value):
+                verb = "may differ" if weak(measure.p_value, analysis.judgement.n_sim) else "differ"
+                verbs.setdefault(verb, []).append(f"the {name}{whose}" if whose else name)
     clauses = [f"{verb} in {joined(names)}" for verb, names in sorted(verbs.items())]
     return [f"The groups {', and '.join(clauses)}."] if clauses else []
 
 
-def findings(groups: Groups | None, n_sim: int) -> list[Finding]:
-    if groups is None:
-        return []
-    rows = []
-    for name, (measure, unit) in measures(groups).items():
-        if (p_value := measure.p_value) is None:
-            continue
-        answer, detail = "No difference shown", f"No difference in {name} is shown"
-        if significant(p_value):
-            answer, detail = "Different", f"The groups differ in {name}"
-        detail += f" ({p_text(p_value, n_sim)}).{_size(measure, unit)}"
-        if name == "spacing" and significant(p_value):
-            detail += " The rows above pool the groups, and so give only their average."
-        rows.append(graded(f"Groups' {name}", answer, detail, p_value, n_sim))
+def findings(analysis: Analysis) -> list[Finding]:
+    rows, n_sim = [], analysis.judgement.n_sim
+    for whose, groups in _comparisons(analysis).items():
+        for name, (measure, unit) in measures(groups).items():
+            if (p_value := measure.p_value) is None:
+                continue
+            answer, detail = "No difference shown", f"No difference in {name} is shown"
+            if significant(p_value):
+                answer, detail = "Different", f"The groups differ in {name}"
+            detail += f" ({p_text(p_value, n_sim)}).{_size(measure, unit)}"
+            if name == "spacing" and significant(p_value):
+                detail += " The rows above pool the groups, and so give only their average."
+            rows.append(graded(f"Groups' {name}{whose}", answer, detail, p_value, n_sim))
+    if rows or analysis.groups is None:
+        return rows
     detail = "A comparison needs two or more groups, each of two or more patterns."
-    return rows or [Finding("Groups", "Not tested", detail)]
+    return [Finding("Groups", "Not tested", detail)]
 
 
 def _size(measure: Measure, unit: str) -> str:

@@ -42,6 +42,9 @@ class Types:
     def pairs(self) -> list[tuple[str, str]]:
         return list(itertools.combinations(self.judgements, 2))
 
+    def only(self, name: str) -> Any:
+        return _of_types(self.data, name)
+
 
 @dataclass(frozen=True)
 class Sizes:
@@ -76,6 +79,10 @@ def analyse_marks(
     return _types(data, trend, settings)
 
 
+def _of_types(data: Any, *kept: str) -> Any:
+    return each(data, lambda pattern: pattern[np.isin(pattern.marks, kept)])
+
+
 def _all_marks(data: Any) -> Any:
     parts = [
         pattern.marks for pattern in listed(data) if pattern.marks is not None and len(pattern)
@@ -95,14 +102,13 @@ def _types(data: Any, trend: Any, settings: SimulationSettings) -> Types:
         names = list(map(str, pattern.marks.tolist())) if len(pattern) else np.empty(0, str)
         return dpp.PointPattern(pattern.points, pattern.window, names)
 
-    def only(*kept: str) -> Any:
-        return each(data, lambda pattern: pattern[np.isin(pattern.marks, kept)])
-
     data = each(data, named)
     counts = collections.Counter(_all_marks(data).tolist())
     names = sorted(x for x, count in counts.most_common(MOST_TYPES) if count >= FEWEST_POINTS)
-    judgements = {x: own for x in names if (own := _attempt(judge, only(x), trend, settings))}
-    common = dict(counts.most_common()), (data := only(*judgements)), judgements
+    judgements = {
+        x: own for x in names if (own := _attempt(judge, _of_types(data, x), trend, settings))
+    }
+    common = dict(counts.most_common()), (data := _of_types(data, *judgements)), judgements
     if len(judgements) < 2:
         return Types(*common)
     shifted = None

@@ -9,6 +9,7 @@ import dppstat as dpp
 from dppstat.geometry._marks import missing_marks
 from dppstat.geometry._systems import projection_of
 from dppstat.inference._data import listed, mean_intensity
+from dppstat.inference.checking._group_differences import Groups
 from dppstat.io._reading import what_was_read
 from dppstat.reporting import (
     _charts,
@@ -36,6 +37,7 @@ from dppstat.reporting._phrases import (
     p_of,
     per_unit,
     plain_part,
+    quoted,
     trend_name,
     window_name,
 )
@@ -243,7 +245,7 @@ def _types(analysis: Analysis) -> list[str]:
         return []
     parts, names = [tag("h2", "Each type")], _type_names(analysis)
     if not analysis.replicated:
-        alone = {name: types.data[types.data.marks == name] for name in names}
+        alone = {name: types.only(name) for name in names}
         parts.append(picture(_figures.gallery(alone, names), "Each type on its own."))
     spacings = {_figures.label_of(name): x.spacing for name, x in types.judgements.items()}
     parts += [
@@ -286,13 +288,22 @@ def _between_types(types: Types) -> list[str]:
 
 
 def _groups(analysis: Analysis) -> list[str]:
-    if (groups := analysis.groups) is None:
+    if analysis.groups is None:
         return []
+    parts = [tag("h2", "The groups")]
+    for name, groups in analysis.groups_by_type.items():
+        parts += [tag("h3", f"The type {quoted(name)}"), *_comparison(groups)]
+    if analysis.groups_by_type:
+        parts.append(tag("h3", "All the points together"))
+    return parts + _comparison(analysis.groups)
+
+
+def _comparison(groups: Groups) -> list[str]:
     caption = (
         "Each group's spacing, which is regular below the dashed line and clustered above, and the "
         "density of each of its patterns. The tests shuffle whole patterns among the groups."
     )
-    parts = [tag("h2", "The groups"), *map(table, _group_words.tables(groups))]
+    parts = list(map(table, _group_words.tables(groups)))
     parts.append(picture(_charts.group_curves(groups), caption))
     if groups.spacing.differences or groups.density.differences:
         caption = (

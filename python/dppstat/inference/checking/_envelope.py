@@ -136,7 +136,8 @@ def envelope(
         _require_own_keys(model, data)
     if refit and not own_fit:
         raise ValueError(
-            "refit=True needs a global envelope, and the result of fit() on this pattern"
+            "refit=True needs a global envelope, and the result of fit() on this pattern; for some "
+            "of a fit's replicates, fit those alone"
         )
     if _checks.integer("n_refit", n_refit, 1) != 199 and not refit:
         doubt(f"n_refit={n_refit} has no effect without refit=True")
@@ -194,7 +195,10 @@ def envelope(
     for text in doubts:
         doubt(text)
     result._warn_if_blind()
-    notes = _notes(job, sources[0]) + ([_CONSERVATIVE] if own_fit and not refit else [])
+    notes = _notes(job, sources[0])
+    fitted = isinstance(model, Fit) and all(x in model._data.patterns for x in data.patterns)
+    if fitted and kind != "pointwise" and not refit:
+        notes.append(_CONSERVATIVE)
     return dataclasses.replace(result, notes=(*doubts, *result.notes, *notes))
 
 

@@ -192,6 +192,7 @@ class _Curves:
 
     @functools.cached_property
     def _simulated(self) -> list[PointPattern]:
-        count = int(np.clip(_SIMULATED_POINTS / len(self._pattern), 5, 99))
         window = self._pattern.window
+        slow = self._model._plan_for(window, edge=self._edge).doubts  # a chain that never settles
+        count = int(np.clip(_SIMULATED_POINTS / len(self._pattern), 5, 19 if slow else 99))
         return self._model.sample(window, count, edge=self._edge, rng=0, progress=False)

@@ -157,9 +157,10 @@ class Wald:
         for name in weights:
             if math.isnan(self.errors[_checks.choice("name", name, self.estimates)]):
                 few = ", or its group has one pattern" if self.spec.groups else ""
+                then = ", and take quantiles of the difference of its estimates" if label else ""
                 raise ValueError(
                     f"{name} has no standard error: it is fixed or on a bound, or the method gives "
-                    f"none{few}. Use bootstrap()"
+                    f"none{few}. Use bootstrap(){then}"
                 )
         variances = np.square([self.errors[name] for name in weights])
         variance = variances.sum() - (
