@@ -226,7 +226,7 @@ def test_groups_are_compared_by_type_where_the_changes_cancel(tmp_path):
     rows = {x.topic: x for x in result.findings}
     assert rows["Groups' spacing of “T”"].p_value <= 0.05
     assert rows["Groups' spacing of “B”"].p_value <= 0.05
-    assert rows["Groups' spacing of all types together"].p_value > 0.05
+    assert rows["Groups' spacing of all types"].p_value > 0.05
     assert "Groups' density of “rare”" in rows
     assert "the spacing of “T”" in result.headline
     result.to_html(tmp_path / "page.html")

@@ -37,7 +37,7 @@ def _comparisons(analysis: Analysis) -> dict[str, Groups]:
     if analysis.groups is None:
         return {}
     by_type = {f" of {quoted(name)}": x for name, x in analysis.groups_by_type.items()}
-    return by_type | {" of all types together" if by_type else "": analysis.groups}
+    return by_type | {" of all types" if by_type else "": analysis.groups}
 
 
 def headline(analysis: Analysis) -> list[str]:
