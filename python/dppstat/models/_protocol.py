@@ -103,6 +103,9 @@ class Evidence:
     close_pair_excess: Callable[[], float]  # over a Poisson process's, in standard deviations
     wrapped: bool = False  # the likelihood was the periodic one
 
+    def is_clustered(self) -> bool:
+        return self.close_pair_excess() > 3
+
 
 @dataclass(frozen=True)
 class Review:

@@ -290,8 +290,8 @@ def _for_replicates(trend: Covariates, windows: Members | None, _: Any) -> Mappi
     if len(windows) > 1 and sources.keys() - {"offset"} == set(windows):
         raise ValueError(
             "the covariates' names are the replicates' keys. For one covariate that differs "
-            "between "
-            f'them, name it, as in trend={{"depth": {{{next(iter(windows))!r}: raster, …}}}}'
+            "between them, name it, as in "
+            f'trend={{"depth": {{{next(iter(windows))!r}: raster, …}}}}'
         )
     shared = []
     for name, _ in trend.items:

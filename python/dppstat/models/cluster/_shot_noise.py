@@ -35,7 +35,6 @@ from dppstat.support._search_axes import Axis, log_axis
 
 Bump = GaussianBump | BlurredBump | BallLag | CauchyLag | ConvolvedBump
 
-_CLUSTERED = 3.0  # standard deviations of the count of close pairs
 _NOT_CLUSTERED = (
     "The pattern is not clustered: it has no more close pairs than a Poisson process might. The "
     "cluster parameters are not identified; fit a Poisson or a determinantal model instead."
@@ -229,7 +228,7 @@ class ClusterModel(Model):
         return dataclasses.replace(traits, contrast=("K", 0.25))
 
     def _review(self, evidence: Evidence) -> Review:
-        return Review((_NOT_CLUSTERED,) if evidence.close_pair_excess() < _CLUSTERED else ())
+        return Review(() if evidence.is_clustered() else (_NOT_CLUSTERED,))
 
     def _brood(self, window: Window) -> Brood:
         return Brood(

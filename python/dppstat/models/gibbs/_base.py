@@ -35,7 +35,6 @@ from dppstat.support._checks import Array
 from dppstat.support._members import Members
 
 _MOST_WAITED_FOR = 2000  # points; beyond that, waiting for an exact draw with the count is slow
-_CLUSTERED = 3.0  # standard deviations of the count of close pairs
 _ONLY_REPELS = (
     "At some distances the pattern has more pairs than a Poisson process would, as with clusters "
     "or an uneven density. This model cannot describe that."
@@ -233,7 +232,7 @@ class Gibbs(PerfectlySampled, Conditioned):
         )
 
     def _review(self, evidence: Evidence) -> Review:
-        return Review((_ONLY_REPELS,) * (evidence.close_pair_excess() > _CLUSTERED))
+        return Review((_ONLY_REPELS,) if evidence.is_clustered() else ())
 
 
 def _label_pairs(labels: Sequence[Any]) -> list[tuple[Any, Any]]:
