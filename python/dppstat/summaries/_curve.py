@@ -58,7 +58,7 @@ class Curve(Printable, Exportable):
         }
 
     def _printout(self) -> Printout:
-        shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(np.intp))
+        shown = printed_rows(len(self.r))
         rows = np.column_stack([self.r, self.values, self.poisson])[shown].tolist()
         title = f"{self._label} at {len(self.r)} radii, with the {self.correction} correction"
         title = (f"S at {len(self.r)} frequencies" if self.name == "S" else title) + self._title
@@ -112,13 +112,18 @@ class Curves(Printable, Exportable, Mapping[tuple[Any, Any], Curve]):
 
     def _printout(self) -> Printout:
         first = next(iter(self.values()))
-        shown = np.unique(np.linspace(0, len(first.r) - 1, 5).astype(np.intp))[-4:]
+        shown = printed_rows(len(first.r), 5)[-4:]
         rows = [[*pair, *curve.values[shown].tolist()] for pair, curve in self.items()]
         title = (
             f"{first.name} between {len(self.types)} types, with the {first.correction} correction"
         )
         header = ["from", "to", *(f"r = {r:.4g}" for r in first.r[shown])]
         return Printout(title + first._title, header, rows)
+
+
+def printed_rows(count: int, most: int = 9) -> np.ndarray:
+    """Evenly spaced, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).astype(np.intp))
 
 
 def plotted_form(label: str, r: Array) -> tuple[Array, str]:

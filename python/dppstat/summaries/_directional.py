@@ -14,6 +14,7 @@ from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern, checked_pattern
 from dppstat.plotting._axes import Axes
 from dppstat.plotting._curves import draw_curve
+from dppstat.summaries._curve import printed_rows
 from dppstat.summaries._estimators import checked_radii, make_estimator
 from dppstat.summaries._weights import intensity_weights
 from dppstat.support import _checks
@@ -67,7 +68,7 @@ class DirectionalK(Printable, Exportable):
 
     def _printout(self) -> Printout:
         columns = self._columns()
-        shown = np.unique(np.linspace(0, len(self.r) - 1, 9).astype(np.intp))
+        shown = printed_rows(len(self.r))
         title = (
             f"K within {math.degrees(self.half_angle):.3g}° of {len(self.angles)} directions, "
             f"with the {self.correction} correction"

@@ -138,7 +138,6 @@ def _weights(estimator: Estimator, name: str, rows: Array) -> Array:
 
 def _deep(window: Window, points: Array, r: Array) -> Array:
     """The number of the points that are at least r from the boundary."""
-    depths = np.sort(_window_ops.native(window).depth(points)) + 1e-12 * _window_ops.shortest_side(
-        window
-    )
+    slack = 1e-12 * _window_ops.shortest_side(window)
+    depths = np.sort(_window_ops.native(window).depth(points)) + slack
     return (len(depths) - np.searchsorted(depths, r)).astype(float)

@@ -17,6 +17,7 @@ from dppstat.geometry import _window_ops
 from dppstat.geometry._polygon import Polygon
 from dppstat.geometry._windows import Box, Disc, Sphere, Window
 from dppstat.support._checks import Array
+from dppstat.support._quadrature import kronecker_points
 
 _LEAST_CHANCE = 0.01  # as in cpp/summaries/pairs.cpp
 _MOST_LOST = 0.02
@@ -99,7 +100,7 @@ def _depths(window: Window) -> Array:
 def _centres(window: Window) -> Array:
     """Evenly spread, part by part. A grid could miss scattered parts, or the teeth of a comb."""
     if isinstance(window, Box):
-        return window.low + window.sides * _kronecker(_CENTRES, window.dim)
+        return window.low + window.sides * kronecker_points(_CENTRES, window.dim)
     if isinstance(window, Sphere):
         return _window_ops.spread(window, _CENTRES)
     import shapely
@@ -112,12 +113,6 @@ def _centres(window: Window) -> Array:
         if count:
             low, high = np.reshape(part.bounds, (2, 2))
             tries = min(math.ceil(count * np.prod(high - low) / part.area), 10**6)
-            points = low + (high - low) * _kronecker(tries, 2)
+            points = low + (high - low) * kronecker_points(tries, 2)
             found.append(points[shapely.contains_xy(part, points)])
     return np.vstack([*found, shapely.get_coordinates(geometry.representative_point())])
-
-
-def _kronecker(count: int, dim: int) -> Array:
-    """Points in the unit cube, at steps of the square roots of primes."""
-    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37][:dim])
-    return np.outer(np.arange(count) + 0.5, steps) % 1

@@ -1,8 +1,9 @@
-"""Vectorised Gauss-Legendre quadrature over many panels at once, and the measures of balls."""
+"""Quadrature: Gauss's rules on many panels at once, even sequences, and the measures of balls."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -12,6 +13,12 @@ from dppstat.support._checks import Array, Function
 _MOST_PANELS = 50_000
 
 GOLDEN = 0.618034  # modulo 1, its multiples are evenly spread however many are taken
+
+
+def kronecker_points(count: int, dim: int) -> Array:
+    """Evenly spread in the unit cube, at steps of the square roots of primes."""
+    primes = (n for n in itertools.count(2) if all(n % m for m in range(2, n)))
+    return np.outer(np.arange(count) + 0.5, np.sqrt(list(itertools.islice(primes, dim)))) % 1
 
 
 def ball_volume(dim: int) -> float:

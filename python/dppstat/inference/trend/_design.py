@@ -35,6 +35,11 @@ class Coefficient:
     type_label: tuple[object, ...]  # empty without types
     replicate: tuple[object, ...]  # empty unless it is the intercept of one
 
+    @classmethod
+    def of(cls, term: str, type_label: tuple[object, ...], data: Data, place: int) -> Coefficient:
+        """For the pattern at this place."""
+        return cls(term, type_label, data.labels(place) if term == "1" else ())
+
     @property
     def name(self) -> str:
         return qualified("trend", *self.type_label, self.term, *self.replicate)
@@ -53,7 +58,7 @@ def coefficients_of(trend: Trend, data: Data, marking: Marking) -> list[Coeffici
     """Those that replicates share come first."""
     terms = next(iter(trend._for_replicates(data.windows).values()))._names(data.patterns[0].window)
     every = [
-        Coefficient(term, label, data.labels(place) * (term == "1"))
+        Coefficient.of(term, label, data, place)
         for label in [(label,) for label in marking.labels] or [()]
         for place in range(len(data.patterns))
         for term in terms
@@ -100,7 +105,7 @@ class Design:
             pattern, row = data.patterns[place], []
             for label, part in zip(labels, marking.parts(pattern), strict=True):
                 terms = own._names(pattern.window)
-                keys = [Coefficient(x, label, data.labels(place) * (x == "1")) for x in terms]
+                keys = [Coefficient.of(term, label, data, place) for term in terms]
                 bound = own.of(part) if isinstance(own, Smoothing) else own
                 row.append(Cell(part, bound, np.array([places[key] for key in keys])))
             self.cells.append(row)

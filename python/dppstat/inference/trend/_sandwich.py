@@ -24,6 +24,7 @@ from dppstat.geometry._windows import Sphere, Window
 from dppstat.inference.trend._design import Cell, PoissonTrend
 from dppstat.models._base import Model
 from dppstat.support._checks import Array
+from dppstat.support._quadrature import kronecker_points
 
 _PAIRS = 2**17
 _SHELLS = 3000
@@ -79,11 +80,12 @@ def _paired_scores(
     sizes = np.sqrt(np.square(own).sum(axis=1) * np.square(other).sum(axis=1))
     chances = weights * (sizes + 0.25 * (weights @ sizes) / window.volume)
 
-    uniform = _even_sequence(pairs, 2 + 2 * len(window.low))
-    picks, shells = _draw(chances, uniform[:, 0]), _draw(np.abs(excess), uniform[:, 1])
+    uniform = kronecker_points(pairs, 1 + 2 * len(window.low))
+    picks = _draw(chances, (np.arange(pairs) + 0.5) / pairs)
+    shells = _draw(np.abs(excess), uniform[:, 0])
     masses = (weights / chances)[picks] * np.sign(excess[shells])
     masses *= chances.sum() * np.abs(excess).sum() / pairs
-    shifts, turns = np.hsplit(uniform[:, 2:], 2)
+    shifts, turns = np.hsplit(uniform[:, 1:], 2)
     starts = nodes[picks]
     if not isinstance(window, Sphere):
         starts = _within_cells(window, starts, quadrature_edges(window, rasters, stepped), shifts)
@@ -97,13 +99,6 @@ def _paired_scores(
     error = alone - excess.sum() * (own.T * weights @ other)
     shared = float((paired * alone).sum() / max((alone * alone).sum(), 1e-300))
     return turn @ (paired - np.clip(shared, 0, 1) * error) @ turn.T
-
-
-def _even_sequence(count: int, width: int) -> Array:
-    """Equal steps in the first column, and Kronecker's sequence in the others."""
-    primes = [n for n in range(2, 110) if all(n % m for m in range(2, n))]
-    slopes = np.append(1 / count, np.sqrt(primes[: width - 1]))
-    return (np.arange(count)[:, None] + 0.5) * slopes % 1
 
 
 def _draw(masses: Array, uniform: Array) -> np.ndarray:

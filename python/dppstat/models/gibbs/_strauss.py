@@ -96,6 +96,6 @@ class StraussHardCore(Gibbs):
     @classmethod
     def _pair_ends(cls, function: PairFunction, request: PairRequest) -> list[str]:
         gamma, fixed = function.factors[0], request.fixed
-        notes = {0.0: [_HARD], 1.0: [_NO_REPULSION]}.get(gamma, []) * ("gamma" not in fixed)
+        notes = [] if "gamma" in fixed else {0.0: [_HARD], 1.0: [_NO_REPULSION]}.get(gamma, [])
         at_reach = "radius" not in fixed and function.reach > 0.99 * request.reach
         return notes + ([_AT_REACH] if at_reach and gamma < 1 else [])
