@@ -107,7 +107,8 @@ def _covariance(estimate: Estimate, groups: Sequence[GroupDiagnosis], pulled: bo
         for place, model in enumerate(estimate.stationary):
             names = [qualified(name, *problem.data.labels(place)) for name in counted]
             own = model._counted_covariance(counted, problem.data.patterns[place].window)
-            blocks.append(([x * (estimate.params[x] > 0) for x in names], own))
+            # An estimate of 0 has no error, so its row gets no name.
+            blocks.append(([name if estimate.params[name] > 0 else "" for name in names], own))
     elif trend is not None and not isinstance(problem.spec.trend, Smoothing):
         names, free = [trend.design.names[place] for place in trend.design.free], trend.design.free
         if not set(names) <= {name for own, _ in blocks for name in own}:
