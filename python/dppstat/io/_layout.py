@@ -59,9 +59,8 @@ def _geometry_layout(head: list[Row], options: Options) -> Layout | None:
         return None
     start, names = 0, [""] * max(len(cells) for _, cells in head[first:])
     above = [(index, head[index][1]) for index in range(first)]
-    if first and len(shifted := _with_row_names(head[first - 1][1], head[first:])) > len(
-        above[-1][1]
-    ):
+    shifted = _with_row_names(head[first - 1][1], head[first:]) if first else []
+    if first and len(shifted) > len(above[-1][1]):
         above.append((first - 1, shifted))
     headers = [
         (index, cells)

@@ -59,10 +59,9 @@ def _cropped(grid: Grid, target: Window) -> Grid:
     if math.prod(grid.values.shape) <= _KEPT_WHOLE:
         return grid._replace(values=grid.values[:, :])
     cell = grid.box.sides / counts
-    first = np.clip((target.low[:2] - grid.box.low) // cell - _MARGIN, 0, counts).astype(np.intp)
-    last = np.clip((target.high[:2] - grid.box.low) // cell + _MARGIN + 1, 0, counts).astype(
-        np.intp
-    )
+    low, high = ((corner[:2] - grid.box.low) // cell for corner in (target.low, target.high))
+    first = np.clip(low - _MARGIN, 0, counts).astype(np.intp)
+    last = np.clip(high + _MARGIN + 1, 0, counts).astype(np.intp)
     if (first >= last).any():
         raise ValueError(f"it covers {grid.box}, and no part of the window, {target}")
     box = Box(*zip(grid.box.low + first * cell, grid.box.low + last * cell, strict=True))

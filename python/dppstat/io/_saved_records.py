@@ -237,9 +237,8 @@ def _fit(family: Any, model: Any, pattern: Any, settings: Any, **fields: Any) ->
     if not all(isinstance(note, str) for note in results["notes"]):
         raise TypeError("a note is not text")
     numbers = [*results["params"].values(), *results["std_errors"].values()]
-    if results["params"].keys() != results["std_errors"].keys() or not all(
-        isinstance(x, float) for x in numbers
-    ):
+    same_names = results["params"].keys() == results["std_errors"].keys()
+    if not (same_names and all(isinstance(x, float) for x in numbers)):
         raise ValueError("the estimates and their errors do not match")
     data = Data.of(pattern)
     for own, member in zip(data.listed(model), data.patterns, strict=True):

@@ -215,12 +215,12 @@ class TorusLikelihood:
     def _probe(self, density: TorusDensity, count: int, reach: float) -> float:
         """The mean change on some of the points when many more neighbours are used."""
         rows = self._rows[:: max(1, len(self._rows) // _PROBES)]
-        few, many = (
-            self._neighbours(rows, used).log_intensities(density.kernel, within, thread_count())[
-                : len(rows)
-            ]
-            for used, within in ((count, reach), (min(3 * count, count + 200), math.inf))
-        )
+
+        def terms(used: int, within: float) -> Array:
+            neighbours = self._neighbours(rows, used)
+            return neighbours.log_intensities(density.kernel, within, thread_count())[: len(rows)]
+
+        few, many = terms(count, reach), terms(min(3 * count, count + 200), math.inf)
         finite = np.isfinite(many)
         return float(np.abs(few[finite] - many[finite]).sum()) / len(rows)
 

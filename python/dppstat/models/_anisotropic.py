@@ -171,9 +171,7 @@ def _screened(
     forms = np.linalg.inv(matrices @ matrices)
     used = [pattern for pattern in patterns if len(pattern) > 1]
     every = math.ceil(sum(map(len, used)) / _MOST_CENTRES)
-    scores = sum(_pair_scores(pattern, forms, every) for pattern in used) + np.zeros(
-        (len(forms), 1)
-    )
+    scores = sum((_pair_scores(x, forms, every) for x in used), np.zeros((len(forms), 1)))
     best = scores.max(axis=1)
     # The trace of one form against another is twice the cosh of the log of their ratio.
     near = np.einsum("aij,bji->ab", forms, np.linalg.inv(forms)) < 2 * math.cosh(2 * _GRID_STEP)

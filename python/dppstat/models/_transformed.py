@@ -158,9 +158,8 @@ class Transformed(_Derived, Conditioned):
     ) -> Array:
         """For a matrix: Ripley's K, or with an `angle` what `directional_k` estimates."""
         rates = self._rates(angle, _checks.real("half_angle", half_angle, 0, math.pi / 2))
-        return (self._radial_formula("k_function", r, rates, between) / rates**self.dim).mean(
-            axis=-1
-        )
+        by_direction = self._radial_formula("k_function", r, rates, between) / rates**self.dim
+        return by_direction.mean(axis=-1)
 
     def papangelou(
         self,
@@ -188,9 +187,8 @@ class Transformed(_Derived, Conditioned):
         if types is not None and not self._marking.labels:
             raise ValueError(f"types={types!r} has no meaning for a model without types")
         if not model._spherical and model._components(before.window) is not None:
-            return self._jacobian(places) * kernel_papangelou(
-                model, inside, before, "border", types
-            )
+            values = kernel_papangelou(model, inside, before, "border", types)
+            return self._jacobian(places) * values
         return self._jacobian(places) * model.papangelou(inside, before, **options)
 
     def _log_likelihood(self, pattern: PointPattern, edge: str | None, tolerance: float) -> float:
@@ -270,9 +268,8 @@ class Transformed(_Derived, Conditioned):
         return self._typed_intensities(checked_rows(self.model, points)).sum(axis=0)
 
     def _typed_intensities(self, points: Array) -> Array:
-        return typed_intensities(self.model, self._map(points, backward=True)) * self._jacobian(
-            points
-        )
+        before = self._map(points, backward=True)
+        return typed_intensities(self.model, before) * self._jacobian(points)
 
     def _between(self, name: str, x: Array, y: Array) -> Array:
         require_memory(48.0 * len(x) * len(y), f"the {name} between these", "use fewer points")

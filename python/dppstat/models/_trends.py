@@ -61,9 +61,9 @@ class Trend:
 
     def _stepped(self, window: Window) -> bool:
         """Whether it is made of rasters alone, in the plane, where nodes follow their cells."""
-        return not isinstance(window, Sphere) and 0 < len(self._rasters()) == len(
-            self._covariates(window)
-        )
+        if isinstance(window, Sphere):
+            return False
+        return 0 < len(self._rasters()) == len(self._covariates(window))
 
     def _offsets(self) -> list[str]:
         """The names of the terms whose coefficient is 1."""

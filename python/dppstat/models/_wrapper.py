@@ -68,6 +68,5 @@ def typed_intensities(model: Any, points: Array) -> Array:
     if model._marking.labels:
         return model._typed_intensities(points)
     level = known_intensity(model)
-    return _checks.values_at("intensity", level if callable(level) else lambda _: level, points)[
-        None
-    ]
+    function = level if callable(level) else lambda _: level
+    return _checks.values_at("intensity", function, points)[None]

@@ -65,9 +65,8 @@ def _map_axes(window: dpp.Window, bar: bool, above: float = 0) -> Axes:
     width, left, right, below = FULL if is_wide(window) else HALF, 0.55, 1.05 if bar else 0.2, 0.35
     height = float(np.clip((width - left - right) / _shape(window), 0.8, 4.6))
     figure = Figure((width, height + below + 0.2 + above))
-    frame = np.array([left, below, width - left - right, height]) / np.tile(
-        figure.get_size_inches(), 2
-    )
+    inches = np.array([left, below, width - left - right, height])
+    frame = inches / np.tile(figure.get_size_inches(), 2)
     ax = figure.add_axes(tuple(frame), projection="3d" if _is_solid(window) else None)
     ax.tick_params(labelsize=8)
     return ax

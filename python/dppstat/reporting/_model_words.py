@@ -190,9 +190,8 @@ def ranking(analysis: Analysis) -> tuple[str, Table]:
             score = f"{fit.aic - min(other.aic or 0 for other in fits):.1f}"
         elif fit is not None:
             score = number(fit.objective / max(min(other.objective for other in fits), 1e-300))
-        remarks = (["Chosen."] if candidate is models.chosen else []) + _remarks(
-            analysis, candidate
-        )
+        chosen = ["Chosen."] if candidate is models.chosen else []
+        remarks = chosen + _remarks(analysis, candidate)
         rows.append([capital(name_of(candidate)), score, " ".join(remarks)])
     if by_aic:
         how = (

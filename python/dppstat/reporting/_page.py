@@ -177,9 +177,8 @@ def _model(analysis: Analysis) -> list[str]:
         tag("h3", f"The fitted {_model_words.name_of(models.chosen)}"),
         table(_model_words.estimates(fit)),
     ]
-    if (tested := _verdict.covariate_fit(analysis)) and _verdict.covariate_names(
-        tested._spec.trend
-    ):
+    tested = _verdict.covariate_fit(analysis)
+    if tested and _verdict.covariate_names(tested._spec.trend):
         guide = (
             "A coefficient is the change in the logarithm of the density for one unit of the "
             "covariate, with the others held. Its error allows for the repulsion or clustering of "

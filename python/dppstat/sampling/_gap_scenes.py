@@ -107,9 +107,8 @@ class Scene:
         total = np.zeros((len(x), len(y)))
         for kind in range(len(self.model.kernels)):
             first, second = self.typed(x, kind), self.typed(y, kind)
-            total = total + self._plain(first, second) * np.sqrt(
-                np.outer(self.kept(first), self.kept(second))
-            )
+            scales = np.sqrt(np.outer(self.kept(first), self.kept(second)))
+            total = total + self._plain(first, second) * scales
         return total
 
     @functools.cached_property

@@ -178,9 +178,8 @@ class _Outside:
         require_memory(24.0 * len(self.sites) ** 2, "filling in this region", "use a smaller one")
         matrix = self.kernel(self.sites, self.sites) * self._roots[:, None] * self._roots
         # A little on the points' diagonal keeps crowded ones apart, as if each had slight noise.
-        matrix[np.diag_indices_from(matrix)] += np.where(
-            np.arange(len(matrix)) < len(rows), 1e-9, -1
-        )
+        is_point = np.arange(len(matrix)) < len(rows)
+        matrix[np.diag_indices_from(matrix)] += np.where(is_point, 1e-9, -1)
         self._factor = scipy.linalg.lu_factor(matrix.T, overwrite_a=True) if len(matrix) else None
 
     def at_zero(self, rows: Array) -> Array:

@@ -125,9 +125,8 @@ def torus_density(
     kernel, within = parts[0], parts
     if types > 1:
         places = pair_places(types)
-        levels = model.eigen(np.zeros(1))[1][0, :, -1] * np.sqrt(
-            model.intensity / model.intensities
-        )
+        leading = model.eigen(np.zeros(1))[1][0, :, -1]
+        levels = leading * np.sqrt(model.intensity / model.intensities)
         kernel = _core.PairKernel.between_types([parts[i] for i in places.flat], levels.tolist())
         within = [parts[i] for i in places.diagonal()]
     decays = tuple([Decay(part, sides, model.intensity) for part in within])

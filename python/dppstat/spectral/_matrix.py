@@ -101,9 +101,8 @@ class KernelMatrix:
     def _joint_peak(self) -> float:
         def largest(k: Array) -> Array:
             spectra = [x.gain * x.shape.spectrum(k * x.alpha) for x in self.kernels]
-            return np.linalg.eigvalsh(self.combined(np.stack(spectra, axis=-1)))[:, -1].astype(
-                float
-            )
+            matrices = self.combined(np.stack(spectra, axis=-1))
+            return np.linalg.eigvalsh(matrices)[:, -1].astype(float)
 
         if all(x.shape.peaks_at_zero for x in self.kernels):  # it grows with each φ_i
             peaks = [x.gain * x.shape.peak for x in self.kernels]
@@ -159,9 +158,8 @@ class KernelMatrix:
         shells = _DECAY_STEP * sphere_area(self.dim - 1) * radii**self.dim
         taken = self.intensities * as_matrices(np.where(values > 1e-11, values, 0) ** 2 * shells)
         beyond = np.cumsum(taken[::-1], axis=0)[::-1] - taken / 2
-        return np.apply_along_axis(functools.partial(np.interp, r, radii), 0, beyond).transpose(
-            1, 2, 0
-        )
+        at_r = np.apply_along_axis(functools.partial(np.interp, r, radii), 0, beyond)
+        return at_r.transpose(1, 2, 0)
 
 
 @dataclass(frozen=True)

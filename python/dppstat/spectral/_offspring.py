@@ -61,9 +61,8 @@ class CauchyLag:
 
     def integral(self, r: Array) -> Array:
         squares = np.square(np.minimum(r / (2 * self.scale), 1e100))
-        return self.mass * scipy.special.betainc(self.dim / 2, 0.5, squares / (1 + squares)).astype(
-            float
-        )
+        share = scipy.special.betainc(self.dim / 2, 0.5, squares / (1 + squares))
+        return self.mass * share.astype(float)
 
     @staticmethod
     def transform(k: Array, dim: int) -> Array:

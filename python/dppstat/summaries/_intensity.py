@@ -150,9 +150,8 @@ class KernelIntensity:
 
     def _corrected(self, sums: Array, points: Array) -> Array:
         masses = self._smoother.mass(points)  # 0 only far outside a polygon
-        return np.maximum(sums, 0) / np.where(
-            masses > 1e-12 * masses.max(initial=0), masses, np.inf
-        )
+        is_inside = masses > 1e-12 * masses.max(initial=0)
+        return np.maximum(sums, 0) / np.where(is_inside, masses, np.inf)
 
     @functools.cached_property
     def leave_one_out(self) -> Array:

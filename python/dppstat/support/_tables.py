@@ -14,6 +14,8 @@ import numpy as np
 from dppstat.support import _checks
 from dppstat.support._files import FilePath, atomic_write
 
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
 
 @dataclass(frozen=True)
 class Printout:
@@ -120,8 +122,6 @@ def _inert(item: Any) -> Any:
         item = str(item.astype("m8[us]").item())
     if isinstance(item, float):
         return "" if math.isnan(item) else repr(float(item))
-    if isinstance(item, str) and item.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r", "\n")
-    ):
+    if isinstance(item, str) and item.lstrip(" ").startswith(_FORMULA_STARTS):
         return "'" + item
     return item

@@ -64,9 +64,8 @@ def _constant_trend(
         for label, level, name in zip(
             labels, levels, traits.named("intensity") or [""] * len(labels), strict=True
         ):
-            logs[intercept := qualified("trend", *label, "1", *data.labels(place))] = math.log(
-                max(level, 1e-300)
-            )
+            intercept = qualified("trend", *label, "1", *data.labels(place))
+            logs[intercept] = math.log(max(level, 1e-300))
             if name in spec.fixed:
                 held[intercept] = logs[intercept]
     return logs, held

@@ -150,9 +150,8 @@ def _without_band(pattern: PointPattern) -> tuple[Window, int]:
     if _chance((high - low) / 2, 5, len(pattern)) >= _LEVEL:  # a region takes time to build
         raise ValueError("no band is empty")
     caps = [_cap(window, *x) for x in ((axis, high), (-axis, -low)) if x[1] < 1]
-    return caps[0] if len(caps) == 1 else window.region(
-        as_degrees(caps[0]) | as_degrees(caps[1])
-    ), 5
+    part = caps[0] if len(caps) == 1 else window.region(as_degrees(caps[0]) | as_degrees(caps[1]))
+    return part, 5
 
 
 def _directions(pattern: PointPattern) -> Array:

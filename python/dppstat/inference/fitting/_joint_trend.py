@@ -38,9 +38,8 @@ class Surface:
         self._moves = np.array([[cell not in design.absent] for cell in cells])
         self._start = trend.coefficients[self.columns]
         across = math.ceil((_TILES / (1 if len(design.present) <= 4 else 4)) ** (1 / window.dim))
-        boxes = np.minimum((places - window.low) / window.sides * across, across - 1).astype(
-            np.intp
-        )
+        positions = (places - window.low) / window.sides * across
+        boxes = np.minimum(positions, across - 1).astype(np.intp)
         tiles = boxes @ across ** np.arange(len(window.low))
         order = np.argsort(tiles, kind="stable")
         self._tiles = np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1)
@@ -185,9 +184,8 @@ class JointObjective(Objective):
                 _log_eigenvalues(model, peak * (1 + 1e-6 * unit), surface)
                 for unit in np.eye(len(peak))
             ]
-            weights = (np.array(raised) - excess).T / math.log1p(
-                1e-6
-            )  # of each peak, in each excess
+            # Of each peak, in each excess.
+            weights = (np.array(raised) - excess).T / math.log1p(1e-6)
             if with_slopes:
                 own_part = weights.diagonal()[:, None, None] * (slopes[best][:, None] - slopes)
                 rows.append(own_part - (weights @ slopes[best])[:, None])

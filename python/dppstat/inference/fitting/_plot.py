@@ -126,9 +126,8 @@ def _draw_maps(
     if of_beta:
         intensities = [x for x in model._pairwise().activities if callable(x)]
     if intensities is None:
-        (pattern if marking.labels else PointPattern(pattern.points, window)).plot(
-            panels[0], **style
-        )
+        shown = pattern if marking.labels else PointPattern(pattern.points, window)
+        shown.plot(panels[0], **style)
         panels[0].set_title("constant intensity")
         return
     if window.dim == 2:

@@ -261,9 +261,8 @@ class Estimate:
         if trend is not None and problem.data.keys is not None:  # the bound may have lowered some
             for place, row in enumerate(trend.design.cells):
                 allowed = models[place]._intensities(row[0].pattern.window) / peaks[place]
-                coefficients[[cell.columns[0] for cell in row]] += np.log(allowed) * (
-                    allowed < 1 - 1e-13
-                )
+                intercepts = [cell.columns[0] for cell in row]
+                coefficients[intercepts] += np.where(allowed < 1 - 1e-13, np.log(allowed), 0)
         return [models[place] for place in sorted(models)], coefficients
 
     @property

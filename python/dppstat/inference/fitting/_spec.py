@@ -79,9 +79,8 @@ class FitSpec:
         """The places of each group's patterns."""
         members: dict[Group, list[int]] = {}
         for place in range(len(data.patterns)):
-            members.setdefault(() if self.groups is None else (self.groups[place],), []).append(
-                place
-            )
+            group = () if self.groups is None else (self.groups[place],)
+            members.setdefault(group, []).append(place)
         return members
 
     def coefficients(self, data: Data) -> list[Coefficient]:

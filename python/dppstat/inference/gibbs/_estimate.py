@@ -45,9 +45,8 @@ class GibbsEstimate:
         if spec.method == "pseudolikelihood":
             self._solution = Solution(start.theta, start.free & False)
         else:
-            self._solution = (monte_carlo_estimate if simulates else huang_ogata_step)(
-                family, start
-            )
+            improved = monte_carlo_estimate if simulates else huang_ogata_step
+            self._solution = improved(family, start)
         theta, dim = self._solution.theta, data.largest.window.dim
         self.cost = -pseudo(theta) if simulates else -start.value
         self.models = [

@@ -335,9 +335,8 @@ def _screening(kernel: RadialKernel, level: float) -> float:
         return 0.0
     dim = kernel.shape.dim
     # In steps out to where a ball holds 10,000 points.
-    radii = (1e4 / ball_volume(dim) / kernel.gain) ** (1 / dim) * np.exp(
-        np.linspace(0, -9 / dim, 150)
-    )
+    furthest = (1e4 / ball_volume(dim) / kernel.gain) ** (1 / dim)
+    radii = furthest * np.exp(np.linspace(0, -9 / dim, 150))
     shells = sphere_area(dim - 1) * radii**dim * kernel.shape.correlation(radii) ** 2 * 0.06 / dim
     beyond = strength * kernel.gain * np.cumsum(shells)
     return kernel.alpha * float(radii[min(np.searchsorted(beyond, level), len(radii) - 1)])

@@ -49,9 +49,8 @@ class ShotNoiseCox(ClusterModel):
     offspring: str = "normal"
 
     def __post_init__(self) -> None:
-        if checked_plain(self.parents, "parents")._spherical or isinstance(
-            self.parents, _Derived | KernelDPP
-        ):
+        parents = checked_plain(self.parents, "parents")
+        if parents._spherical or isinstance(parents, _Derived | KernelDPP):
             raise ValueError(
                 f"parents={self.parents} must be a stationary Euclidean model, not a thinned or "
                 "transformed one"

@@ -98,10 +98,8 @@ class StationaryDPP(PerfectlySampled, Conditioned, Formulas):
                 setattr(cls, name, vars(StationaryDPP)[name])
             for name in defined:
                 setattr(cls, name, radial(vars(cls)[name]))
-            if not hasattr(cls, "dim") and not {"intensity", "alpha"} <= set(
-                inspect.get_annotations(cls)
-            ):
-                own = inspect.get_annotations(cls)
+            own = inspect.get_annotations(cls)
+            if not hasattr(cls, "dim") and not {"intensity", "alpha"} <= set(own):
                 cls.__annotations__ = {"intensity": float, "alpha": float, **own}
         add_dim_parameter(cls)
         super().__init_subclass__()

@@ -197,9 +197,9 @@ class SphericalDPP(Conditioned):
         return choose_spherical(self._table, self._spectrum, window, method)
 
     def _counted_plan(self, window: Window, count: int, method: str, edge: str) -> Plan | None:
-        if _window_ops.is_part(window) or is_waited_for(
-            count, self.mean_count, self.count_variance, method
-        ):
+        if _window_ops.is_part(window):
+            return None
+        if is_waited_for(count, self.mean_count, self.count_variance, method):
             return None
         return sphere_plan(self._table, window, count=count)
 
