@@ -76,6 +76,24 @@ def test_errors_are_one_line(run, line, status, message):
     assert error.count("\n") == 1
 
 
+def test_duplicates_can_be_dropped(run, towns):
+    dpp.PointPattern(np.vstack([towns.points, towns.points[:2]]), towns.window).to_csv("twice.csv")
+    line = "fit twice.csv --window 0,40,0,40"
+    assert "Keep one of each with --unique" in run(line, 1)
+    output = run(f"{line} --unique")
+    assert output.startswith(repr(dpp.fit(towns, dpp.Gaussian)))
+    assert "Rows: 69 of 71 kept; 2 dropped as duplicates" in output
+
+
+def test_every_pair_of_a_few_groups_is_compared(run):
+    names = [f"{place}.csv" for place in range(6)]
+    for place, name in enumerate(names):
+        dpp.Gaussian(100, 0.04).sample(dpp.Box((0, 1), (0, 1)), rng=place).to_csv(name)
+    line = f"fit {' '.join(names)} --window 0,1,0,1 --groups a,a,b,b,c,c --json"
+    differences = json.loads(run(line))["differences"]
+    assert list(differences) == [f"alpha[{x}] − alpha[{y}]" for x, y in ("ba", "ca", "cb")]
+
+
 def test_help_from_a_process():
     result = subprocess.run(
         [sys.executable, "-m", "dppstat", "--help"], capture_output=True, text=True, check=True

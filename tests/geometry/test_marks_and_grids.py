@@ -74,6 +74,16 @@ def test_a_masks_window_is_its_true_cells(mask, origin):
     np.testing.assert_array_equal(window.contains(centres), expected.ravel())
 
 
+def test_a_raster_is_drawn_where_it_lies_and_its_names_stay_text():
+    box = dpp.Box((2, 4), (10, 11))
+    ax = dpp.Raster([[0, 0], [1, np.nan]], box, "upper", levels=["$a^$", "b"]).plot()
+    ax.figure.canvas.draw()
+    (image,), (bar,) = ax.images, ax.child_axes
+    assert (image.origin, list(image.get_extent())) == ("lower", [2, 4, 10, 11])
+    assert image.get_array().tolist() == [[1, None], [0, 0]]
+    assert [label.get_text() for label in bar.get_yticklabels()] == [r"\$a^\$", "b"]
+
+
 def test_a_categorical_raster_is_never_a_number():
     raster = dpp.Raster([[1, 0, np.nan]], UNIT, levels=["10", "20"])
     assert raster([(0.1, 0.5), (0.5, 0.5), (0.9, 0.5)]).tolist() == ["20", "10", None]

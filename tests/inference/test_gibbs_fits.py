@@ -129,3 +129,11 @@ def test_it_compares_only_with_itself(towns):
         dpp.compare(towns, [dpp.Gaussian, STRAUSS])
     with pytest.raises(ValueError, match="judge it by an envelope"):
         dpp.likelihood_ratio_test(towns, dpp.Gaussian, STRAUSS)
+
+
+def test_many_replicates_print_what_they_share():
+    plots = dpp.Gaussian(60, 0.07).sample(UNIT, 9, rng=0)
+    fit = dpp.fit(plots, dpp.PairwiseGibbs, "pseudolikelihood")
+    assert "interaction[0]" in repr(fit)
+    assert "beta[0]" not in repr(fit)
+    assert "own 9 parameters" in repr(fit)

@@ -147,6 +147,15 @@ def test_fit_over_a_family_of_parents():
     assert (model.parents.intensity, model.cluster_scale) == pytest.approx((200, 0.01), rel=0.15)
 
 
+def test_a_fit_to_two_clusters_is_doubted_unless_replicates_add_more():
+    rng = np.random.default_rng(0)
+    centres = np.repeat([(0.3, 0.3), (0.7, 0.7)], 60, axis=0)
+    plots = [dpp.PointPattern(rng.normal(centres, 0.04), UNIT) for _ in range(5)]
+    with pytest.warns(dpp.DoubtfulResultWarning, match=r"rests on about [12]\.?\d? clusters"):
+        dpp.fit(plots[0], dpp.Thomas)
+    assert not any("rests on" in note for note in dpp.fit(plots, dpp.Thomas).notes)
+
+
 def test_a_regular_pattern_is_said_not_to_be_clustered(towns):
     with pytest.warns(dpp.DoubtfulResultWarning, match="not clustered"):
         assert "not clustered" in repr(dpp.fit(towns, dpp.Thomas))

@@ -18,7 +18,7 @@ from dppstat.cli._inputs import data_from, input_paths, trend_from
 from dppstat.geometry._projection import projected_window
 from dppstat.geometry._systems import DEGREES, projection_of
 from dppstat.inference._data import largest_window, listed
-from dppstat.inference.checking._group_differences import grouped
+from dppstat.inference.checking._group_differences import grouped, pairs_to_compare
 from dppstat.io._reading import what_was_read
 from dppstat.plotting._axes import panel_grid
 from dppstat.support._files import atomic_write, check_writable
@@ -126,16 +126,18 @@ def fit(arguments: argparse.Namespace) -> None:
 
 
 def _differences(result: dpp.Fit, labels: dict[str, str] | None) -> list[dpp.Difference]:
-    """Of each later group from the first, in the parameters that have errors."""
-    first, *others = [f"[{label}]" for label in dict.fromkeys((labels or {}).values())] or [""]
+    """Between the groups, in the parameters that have errors."""
+    endings = [f"[{label}]" for label in dict.fromkeys((labels or {}).values())]
     known = [name for name, error in result.std_errors.items() if not math.isnan(error)]
-    shared = [name for name in known if name in result._spec.parameters(result._data)]
+    parameters = result._spec.parameters(result._data)
+    shared = [name for name in known if name in parameters and not name.startswith("trend[")]
     pairs = [
-        (x.removesuffix(first) + end, x) for end in others for x in shared if x.endswith(first)
+        (name.removesuffix(first) + second, name)
+        for first, second in pairs_to_compare(endings)
+        for name in shared
+        if name.endswith(first)
     ]
-    return [
-        result.difference(*pair) for pair in pairs if pair[0] in shared and "trend[" not in pair[0]
-    ]
+    return [result.difference(*pair) for pair in pairs if pair[0] in shared]
 
 
 def _fit_record(result: dpp.Fit) -> dict[str, Any]:

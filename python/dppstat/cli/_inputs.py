@@ -11,6 +11,7 @@ import dppstat as dpp
 from dppstat.cli._values import window_from
 from dppstat.geometry._systems import reference_of
 from dppstat.inference._data import listed
+from dppstat.io._reading import without_duplicates
 
 _AS_GIVEN = (
     *("missing", "outside", "centroids", "project", "planar"),
@@ -64,6 +65,8 @@ def data_from(
             continue
         for key, pattern in dpp.read_patterns(path, own, by=by or None, **options).items():
             found.append(([*name, *map(str, key if isinstance(key, tuple) else [key])], pattern))
+    if arguments.unique:
+        found = [(name, without_duplicates(pattern)) for name, pattern in found]
     if len(paths) == 1 and not (by or arguments.all_layers or named):
         return found[0][1], None
     names = [", ".join(parts) for parts, _ in found]

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import dppstat as dpp
 from dppstat.cli._parser import make_parser, one_line
 from dppstat.cli._values import WINDOW_HELP
+from dppstat.geometry._coincidence import DUPLICATE_REMEDY
 
 _FLAGS = (
     "window|columns|marks|decimal|encoding|sheet|planar|method|edge|where|missing|outside|layer"
@@ -63,6 +64,7 @@ def _complain(kind: str, message: object) -> None:
     text = text.replace("by_type=True", "--by-type").replace('between="all"', "between=all")
     text = re.sub(r'"(labelling|independence)"', r"--null \1", text)
     text = re.sub(r'fixed=\{"(\w+)": ([\d.]+)\}', r"--fix \1=\2", text)
+    text = text.replace(DUPLICATE_REMEDY, "Keep one of each with --unique")
     text = text.replace("use mark_correlation", "use --statistic markcorr")
     text = re.sub(rf"(?<![-'])\b({_FLAGS})=(True)?", r"--\1 ", text)
     text = re.sub(r"(--[a-z]+) ([,.;:])", r"\1\2", text)

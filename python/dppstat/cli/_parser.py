@@ -68,6 +68,9 @@ def _add_input(parser: argparse.ArgumentParser, grouped: bool = False) -> None:
             f"--{name}", choices=["error", "drop"], default="error", help=f"for {rows}"
         )
     group.add_argument(
+        "--unique", action="store_true", help="keep only the first of the points at one place"
+    )
+    group.add_argument(
         "--centroids", action="store_true", help="take the centres of outlines or bounding boxes"
     )
     group.add_argument(

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from dppstat.geometry._lonlat import lonlat_of
 from dppstat.geometry._systems import Reference, reference_of
 from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.plotting._axes import Axes
+from dppstat.plotting._surface import draw_cells
 from dppstat.support import _checks
 from dppstat.support._checks import Array
 
@@ -65,6 +67,21 @@ class Raster:
         cell = self._box.sides / self._values.shape[::-1]
         values = nearest_values(self._values, cell / cell.max())[0]
         return Raster(values, self._box, levels=self.levels)
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the cells as a map, with a bar of their values or classes.
+
+        Parameters:
+            ax: The Matplotlib Axes. By default, new ones.
+            style: Options for `imshow`.
+
+        Returns:
+            The Axes, on which a pattern can be plotted too.
+
+        Example:
+            >>> ax = dpp.Raster([[1, 2], [3, 4]], dpp.Box((0, 10), (0, 10))).plot()
+        """
+        return draw_cells(ax, self._values, (self._box.low, self._box.high), self.levels, style)
 
     @property
     def _reference(self) -> Reference:

@@ -92,6 +92,16 @@ def note_path(window: Window, path: Any) -> None:
     vars(window)["_path"] = str(path)
 
 
+def without_duplicates(pattern: PointPattern) -> PointPattern:
+    """For a pattern that was just read, whose reading then counts them as dropped."""
+    distinct = pattern.unique()
+    if reading := vars(pattern).get("_reading"):
+        reading.dropped["dropped as duplicates"] += len(pattern) - len(distinct)
+        reading.points -= len(pattern) - len(distinct)
+        vars(distinct)["_reading"] = reading
+    return distinct
+
+
 def what_was_read(patterns: Iterable[PointPattern]) -> list[list[str]]:
     """Lines of "topic: words" for each file that these patterns came from."""
     readings = {id(x): x for pattern in patterns if (x := vars(pattern).get("_reading"))}

@@ -25,6 +25,7 @@ MOMENT_METHODS = ("contrast", "composite", "palm")
 GIBBS_METHODS = ("pseudolikelihood", "huang-ogata", "monte-carlo")
 TRUE_CURVES = ("F", "G", "J", "S")
 EDGES = ("periodic", "border")
+FEWEST_CLUSTERS = 5  # in the window; fewer act as a trend
 MOST_PEAK_FALL = 16.0  # in a search, from the peak of a trend as fitted to a Poisson process
 TREND_WRAPPING = "a trend cannot be wrapped around the window"
 
@@ -99,8 +100,10 @@ class Request:
 class Evidence:
     """The data, for a fitted model to review itself by."""
 
-    pattern: PointPattern
+    pattern: PointPattern  # the largest
     close_pair_excess: Callable[[], float]  # over a Poisson process's, in standard deviations
+    volume: float = math.inf  # of all the windows
+    trended: bool = False
     wrapped: bool = False  # the likelihood was the periodic one
 
     def is_clustered(self) -> bool:
@@ -114,6 +117,7 @@ class Review:
     poisson_types: tuple[Any, ...] = ()  # of several, those that are all but Poisson
     # The parameters of which this model can tell nothing, and why.
     undetermined: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # which give no warning
 
 
 @dataclass(frozen=True)

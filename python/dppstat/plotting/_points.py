@@ -51,7 +51,9 @@ def draw_points(
         for kind in kinds:
             label = f"{style['label']}: {plain(kind)}" if "label" in style else plain(kind)
             ax.scatter(*(x[labels == kind] for x in columns), **{**style, "label": label})
-        if len(kinds):
+        if len(kinds) and ax.child_axes:  # a map's colour bar has the place beside it
+            ax.legend(loc="upper right")
+        elif len(kinds):
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     elif {"c", "color", "facecolor"} & set(style):
         ax.scatter(*columns, **style)

@@ -1,4 +1,4 @@
-"""Draws a function of position: as a curve on the line, or else as a map."""
+"""Draws a function of position, as a curve on the line or else as a map; and a grid of cells."""
 
 from __future__ import annotations
 
@@ -48,14 +48,36 @@ def draw_surface(
         seen, values = x**2 / 4 + y**2 < 1, np.full(len(x), np.nan)
         values[seen] = function(_from_hammer(x[seen], y[seen]))
         ax.set_axis_off()
-    extent = (low[0], high[0], low[1], high[1])
-    image = ax.imshow(values.reshape(shape[::-1]), **{"origin": "lower", "extent": extent, **style})
+    ax = draw_cells(ax, values.reshape(shape[::-1]), (low, high), None, style, label)
     for ring in outline:
         ax.plot(*ring.T, color=REFERENCE, linewidth=0.9)
+    return ax
+
+
+def draw_cells(
+    ax: Axes | None,
+    values: Array,
+    corners: tuple[Array, Array],
+    levels: Sequence[str] | None,
+    style: dict[str, Any],
+    label: str = "",
+) -> Axes:
+    """A grid with its lowest row first. With `levels`, its values are places among them."""
+    import matplotlib
+
+    ax, (low, high) = axes(ax), corners
+    usual: dict[str, Any] = {"origin": "lower", "extent": (low[0], high[0], low[1], high[1])}
+    if levels is not None:
+        colours = matplotlib.colormaps["Set3" if len(levels) <= 12 else "turbo"]
+        usual |= {"cmap": colours.resampled(len(levels)), "interpolation": "nearest"}
+        usual |= {"vmin": -0.5, "vmax": len(levels) - 0.5}
+    image = ax.imshow(values, **usual | style)
     # An inset keeps the bar as tall as the map, whatever the map's shape.
     width = 0.04 * np.clip((high - low)[1] / (high - low)[0], 0.5, 4)
-    bar = ax.inset_axes((1 + 0.75 * width, 0, width, 1))
-    ax.figure.colorbar(image, cax=bar, label=plain(label))
+    inset = ax.inset_axes((1 + 0.75 * width, 0, width, 1))
+    bar = ax.figure.colorbar(image, cax=inset, label=plain(label))
+    if levels is not None:
+        bar.set_ticks(range(len(levels)), labels=list(map(plain, levels)))
     ax.locator_params(nbins=5)
     return ax
 

@@ -76,11 +76,14 @@ def _size(measure: Measure, unit: str) -> str:
     pair, gap = max(measure.differences.items(), key=lambda item: abs(item[1].estimate))
     lower, higher = pair if gap.estimate > 0 else pair[::-1]
     ends = sorted(x if gap.estimate > 0 else -x for x in gap.interval)
+    opening, caution = "", ""
+    if len(measure.differences) > 1:
+        opening, caution = "At the widest, ", ", which does not allow for the choice of that pair"
     return (
-        f" {'At the widest, ' * (len(measure.differences) > 1)}{quoted(higher)} has "
+        f" {opening}{quoted(higher)} has "
         f"{number(measure.values[higher])} {unit}, and {quoted(lower)} has "
         f"{number(measure.values[lower])}: a difference of {number(abs(gap.estimate), 2)} (95% "
-        f"interval {_interval(ends)})."
+        f"interval {_interval(ends)}{caution})."
     )
 
 

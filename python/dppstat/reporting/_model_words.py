@@ -8,8 +8,8 @@ from typing import Any
 
 import dppstat as dpp
 from dppstat.inference._data import largest_window, mean_intensity, point_count
-from dppstat.inference.checking._homogeneity import FEWEST_CLUSTERS
 from dppstat.inference.checking._ranges import departures
+from dppstat.models._protocol import FEWEST_CLUSTERS
 from dppstat.models._references import poisson_family
 from dppstat.reporting._analysis import Analysis
 from dppstat.reporting._html import Table
@@ -139,10 +139,13 @@ def _gist(fit: dpp.Fit) -> str:
         if size < 1:
             reach = number(3 * model.cluster_scale, 2)
             return f"Some points have close companions, within about {reach}. "
-        return (
+        gist = (
             f"Its clusters hold about {number(size, 2)} points on average, most of them within "
             f"{number(2 * model.cluster_scale, 2)} of the centre. "
         )
+        if point_count(fit.pattern) / size < FEWEST_CLUSTERS:
+            gist += "They are so few that its check and its intervals can show little. "
+        return gist
     if isinstance(model, dpp.StationaryDPP):
         return f"Its points repel each other out to a distance of about {number(model.range, 2)}. "
     return ""
@@ -156,7 +159,8 @@ def _gibbs_gist(model: Any, labels: Any) -> str:
         if model.hard_core
         else "Its points"
     )
-    ends = [r for r, before in zip(model.radii[1:], model.interaction, strict=False) if before < 1]
+    felt = 1 - (1 - min(model.interaction)) / 10  # a tenth of the strongest repulsion
+    ends = [r for r, h in zip(model.radii[1:], model.interaction, strict=False) if h < felt]
     return f"{core} repel each other out to {number(max(ends, default=model.radii[0]), 2)}. "
 
 

@@ -29,7 +29,7 @@ from dppstat.inference.fitting._wald import Difference, two_sided, variance_of_s
 from dppstat.summaries._pooling import estimators_for, sums_and_weights
 from dppstat.support._checks import Array
 
-_MOST_GROUPS_IN_PAIRS = 4  # more are each compared with the first
+_MOST_GROUPS_IN_PAIRS = 4
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,12 @@ def grouped(patterns: Mapping[Any, Any], labels: Mapping[Any, Any]) -> dict[Any,
     for key, pattern in patterns.items():
         members.setdefault(labels[key], {})[key] = pattern
     return members
+
+
+def pairs_to_compare(groups: list[Any]) -> list[tuple[Any, Any]]:
+    """All pairs of a few groups, or else the first with each of the others."""
+    pairs = list(itertools.combinations(groups, 2))
+    return pairs if len(groups) <= _MOST_GROUPS_IN_PAIRS else pairs[: len(groups) - 1]
 
 
 def compare_groups(
@@ -95,11 +101,8 @@ def _measure(
                 (sums[row] - values[name] * weights[row]) / total, own
             ).item()
             errors[name] = variance, max(total**2 / (own @ own) - 1, 1)
-    pairs = list(itertools.combinations(errors, 2))
     differences = {}
-    for first, second in (
-        pairs if len(errors) <= _MOST_GROUPS_IN_PAIRS else pairs[: len(errors) - 1]
-    ):
+    for first, second in pairs_to_compare(list(errors)):
         variances, degrees = np.transpose([errors[first], errors[second]])
         if (error := math.sqrt(variances.sum())) == 0:
             continue

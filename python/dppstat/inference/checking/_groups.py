@@ -52,7 +52,7 @@ def group_test(
     Parameters:
         groups: A dict from each group's name to a list or dict of patterns.
         statistic: "K", "L" or "pcf", which do not depend on the intensity; or "F", "G" or "J",
-            which do.
+            which do. L is a function of K, and is tested as K.
         n_sim: The number of permutations.
         r: The distances.
         correction: The summary's edge correction.
@@ -73,7 +73,10 @@ def group_test(
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
     members = [replicates_of(x) for x in groups.values()] if isinstance(groups, Mapping) else []
     if len(members) < 2 or None in members:
-        raise ValueError("groups must map two or more names to lists or dicts of patterns")
+        raise ValueError(
+            "groups must map two or more names to lists or dicts of patterns, as in "
+            '{"control": [first, second], "treated": [third, fourth]}'
+        )
     patterns = [pattern for group in members for pattern in (group or {}).values()]
     replicates_of(patterns)
     labels = np.repeat(np.arange(len(members)), [len(group or ()) for group in members])

@@ -32,6 +32,7 @@ from dppstat.inference.checking._smooth_test import (
     ranked_trends,
     smooth_statistics,
 )
+from dppstat.models._protocol import FEWEST_CLUSTERS
 from dppstat.models._references import CLUSTER_FAMILY, REGULAR_FAMILY, even_clusters, poisson_family
 from dppstat.models._trends import Polynomial, Trend
 from dppstat.summaries._functions import Patterns
@@ -41,7 +42,6 @@ from dppstat.support._replicates import Seed
 
 # Beyond this, the test of the density is strong enough without counting on the repulsion.
 _MOST_POINTS_FOR_DPP_NULL = 2000
-FEWEST_CLUSTERS = 5  # in the window; fewer are counted as a trend
 
 
 def homogeneity_test(

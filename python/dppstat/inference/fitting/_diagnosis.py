@@ -58,8 +58,10 @@ class GroupDiagnosis:
         patterns = self._problem.data.patterns
         largest = max(self.places, key=lambda place: len(patterns[place]))
         self._model, self._pattern = estimate.stationary[largest], patterns[largest]
+        volume = float(self._problem.volumes[self.places].sum())
+        trended, wrapped = self._problem.trend is not None, self._problem.wrapped
         self.review = self._model._review(
-            Evidence(self._pattern, self._excess, self._problem.wrapped)
+            Evidence(self._pattern, self._excess, volume, trended, wrapped)
         )
 
     def in_group(self, note: str) -> str:
@@ -182,7 +184,7 @@ class GroupDiagnosis:
                 f"The likelihood has no sharp maximum in {', '.join(flat)}, so the estimate is "
                 "uncertain and has no standard error. Use profile_interval or bootstrap."
             )
-        notes += [note for _, note in self.open_shapes.values()]
+        notes += [*(note for _, note in self.open_shapes.values()), *self.review.notes]
         return list(map(self.in_group, dict.fromkeys(notes)))
 
     def _g_near_zero(self) -> float:
@@ -201,7 +203,7 @@ class GroupDiagnosis:
             return []
         if self._excess() < _CLUSTERED:
             return []
-        whose = ", to each pattern of pattern.split()" if self._problem.spec.marking.labels else ""
+        whose = ", to each type alone" if self._problem.spec.marking.labels else ""
         return [
             "Even given the trend, the points are clustered. This family cannot express that, so "
             "the trend's standard errors are too small; fit a cluster model, such as "

@@ -9,6 +9,7 @@ from typing import Any
 from dppstat.inference.fitting._spec import TITLES
 from dppstat.inference.trend._smoothing import Smoothing
 from dppstat.models._protocol import MOMENT_METHODS, Parameter
+from dppstat.models._search_space import lists_holding
 from dppstat.support._tables import Printout
 
 _MOST_LISTED = 8  # parameters of single patterns, in a printout
@@ -46,10 +47,12 @@ def printout(fit: Any) -> Printout:
         title += f", with {spec.trend._label()}"
     rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
     coefficients, remarks = spec.coefficients(data), []
-    shared = set(spec.parameters(data)) - {x.name for x in coefficients if x.replicate}
-    own = [row for row in rows if row["parameter"] not in shared] if data.keys else []
-    if len(own) > _MOST_LISTED:
-        rows = [row for row in rows if row["parameter"] in shared]
+    parameters = spec.parameters(data)
+    shared = set(parameters) - {x.name for x in coefficients if x.replicate}
+    lists = {name for name, x in parameters.items() if x.role in ("factor", "knots")}
+    own = {x for x in table["parameter"] if x not in shared and not lists_holding(x) & lists}
+    if data.keys and len(own) > _MOST_LISTED:
+        rows = [row for row in rows if row["parameter"] not in own]
         remarks.append(f"The patterns' own {len(own)} parameters are in .params and .to_frame().")
     names = {x.name for x in coefficients}
     tested = [row for row in rows if row["parameter"] in names and not math.isnan(row["std_error"])]
@@ -118,7 +121,10 @@ def _trend_remarks(fit: Any) -> list[str]:
         if item.levels
     ]
     if data.keys is not None and len(data.keys) > 1:
-        remarks.append("The slopes' errors are too small if the slopes vary between the patterns.")
+        remarks.append(
+            "The slopes' errors are too small if the slopes vary between the patterns, or if the "
+            "patterns share their clusters, as the types or dates of one plot may."
+        )
     if spec.traits(data).independent:
         return [*remarks, "The errors take the points as independent; clusters would widen them."]
     return [*remarks, "The trend's errors allow for the fitted interaction."]

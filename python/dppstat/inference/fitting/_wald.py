@@ -178,6 +178,7 @@ class Wald:
         half = quantile * error
         notes = (
             f"It allows for variation between a group's patterns, on {df:.3g} degrees of freedom.",
+            "The p-value is of this pair alone, and rests on the model: check that by an envelope.",
         )
         interval = estimate - half, estimate + half
         if self.spec.method == "monte-carlo" and len(weights) == 1:

@@ -17,7 +17,7 @@ from dppstat import _core
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._windows import Window
 from dppstat.models._base import Model
-from dppstat.models._protocol import Evidence, Request, Review, Traits
+from dppstat.models._protocol import FEWEST_CLUSTERS, Evidence, Request, Review, Traits
 from dppstat.models._search_space import SearchSpace
 from dppstat.models.euclidean._arguments import radial
 from dppstat.models.euclidean._families import Bessel, Gaussian, Jinc
@@ -39,6 +39,11 @@ _NOT_CLUSTERED = (
     "The pattern is not clustered: it has no more close pairs than a Poisson process might. The "
     "cluster parameters are not identified; fit a Poisson or a determinantal model instead."
 )
+_FEW_CLUSTERS = (
+    "The fit rests on about {:.2g} clusters, which cannot be told from an uneven density. Its "
+    "estimates are rough, its simulations vary widely, and an envelope can reject little."
+)
+_SIZE_AT_PEAK = "With a trend, cluster_size is the mean where the intensity peaks."
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +233,12 @@ class ClusterModel(Model):
         return dataclasses.replace(traits, contrast=("K", 0.25))
 
     def _review(self, evidence: Evidence) -> Review:
-        return Review(() if evidence.is_clustered() else (_NOT_CLUSTERED,))
+        notes = (_SIZE_AT_PEAK,) if evidence.trended else ()
+        if not evidence.is_clustered():
+            return Review((_NOT_CLUSTERED,), notes=notes)
+        if (count := self.parents.intensity * evidence.volume) < FEWEST_CLUSTERS:
+            return Review((_FEW_CLUSTERS.format(count),), notes=notes)
+        return Review(notes=notes)
 
     def _brood(self, window: Window) -> Brood:
         return Brood(
