@@ -9,9 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import dppstat as dpp
 from dppstat import _core
+from dppstat.support._blas import one_blas_thread
 from oracles import UNIT, openmp_limit
 
 PREAMBLE = "import numpy as np, dppstat as dpp\nunit = dpp.Box((0, 1), (0, 1))\n"
@@ -206,3 +208,28 @@ def test_progress_bar(capsys):
     assert "30/30" in capsys.readouterr().err
     dpp.Poisson(5).sample(UNIT, 30)
     assert capsys.readouterr().err == ""
+
+
+def test_blas_has_one_thread_until_the_last_call_leaves():
+    def threads():
+        return {pool["num_threads"] for pool in pools.info()}
+
+    def covariate(points):
+        seen.append(threads())
+        return points[:, 0]
+
+    with one_blas_thread():  # loads SciPy's too
+        every, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), []
+    pools = every.select(threading_layer="pthreads")
+    with pools.limit(limits=2):
+        if threads() != {2}:
+            pytest.skip("this BLAS has no threads of its own")
+        dpp.fit(dpp.datasets.towns(), dpp.Poisson, trend={"x": covariate})
+        assert {1} in seen
+        assert threads() == {2}
+        first, second = one_blas_thread(), one_blas_thread()  # as two threads may overlap
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() == {1}
+        assert threads() == {2}

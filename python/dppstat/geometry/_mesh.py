@@ -16,6 +16,7 @@ import scipy
 from dppstat.geometry import _window_ops
 from dppstat.geometry._trapezoids import Trapezoids
 from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.support._blas import one_blas_thread
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import gauss_nodes
 
@@ -164,7 +165,8 @@ class Mesher:
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
         picks, left = [], np.arange(len(usable))
         for _ in range(3):
-            pivots = scipy.linalg.qr(rows[left].T, mode="r", pivoting=True)[1]
+            with one_blas_thread():
+                pivots = scipy.linalg.qr(rows[left].T, mode="r", pivoting=True)[1]
             picks.append(usable[left[pivots[: basis.shape[1]]]])
             left = left[pivots[basis.shape[1] :]]
         rules = []

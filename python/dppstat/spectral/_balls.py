@@ -19,6 +19,7 @@ import scipy
 
 from dppstat.spectral._ginibre import disc_logs
 from dppstat.spectral._radial import RadialKernel
+from dppstat.support._blas import one_blas_thread
 from dppstat.support._checks import Array
 from dppstat.support._quadrature import ball_volume, gauss_nodes, resolve_panels, sphere_area
 
@@ -115,7 +116,8 @@ class _Balls:
             void += float(polynomials @ (np.log1p(-taken) + diagonal + squares))
             if parity == 0:
                 c = waves[own] @ (weights * z ** (dim / 2 - 1))
-                solved = scipy.linalg.solve_triangular(factor, c, lower=True)
+                with one_blas_thread():
+                    solved = scipy.linalg.solve_triangular(factor, c, lower=True)
                 norm = sphere_area(dim - 1) * ball_volume(dim) / (2 * math.pi) ** dim / count
                 excess = norm * float(solved @ solved - c @ c)
         return void, excess

@@ -21,6 +21,7 @@ from dppstat.geometry import _window_ops
 from dppstat.geometry._windows import Window
 from dppstat.spectral._cell_tables import native_functions
 from dppstat.spectral._refinement import Goals, Kernel, Mesh, is_reached, refine
+from dppstat.support._blas import one_blas_thread
 from dppstat.support._checks import Array
 from dppstat.support._machine import TooLargeError, require_memory
 
@@ -206,13 +207,15 @@ class Factor:
         if (largest := block.diagonal().real.max()) < 1e-12:
             return 0
         pivoted: Any = scipy.linalg.get_lapack_funcs("pstrf", (block,))
-        triangle, order, found, _ = pivoted(block, tol=0.02 * largest, lower=True)
+        with one_blas_thread():
+            triangle, order, found, _ = pivoted(block, tol=0.02 * largest, lower=True)
         count = min(count, found)
         chosen = order[:count] - 1
         triangle = np.tril(triangle[:count, :count]) / scales[chosen, None]
         fresh = self._weighted(np.arange(size), candidates[chosen])
         fresh = fresh - self.columns @ known[chosen].conj().T
-        fresh = scipy.linalg.solve_triangular(triangle.conj(), fresh.T, lower=True).T
+        with one_blas_thread():
+            fresh = scipy.linalg.solve_triangular(triangle.conj(), fresh.T, lower=True).T
         if rank + count > self._store.shape[1] or fresh.dtype != self._store.dtype:
             width = min(2 * (rank + count), rank + count + 2000)
             needed = fresh.itemsize * (3.0 * size * width + 4.0 * width**2)

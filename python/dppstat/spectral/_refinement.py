@@ -14,6 +14,7 @@ import scipy
 
 from dppstat.geometry._mesh import Cell, Mesher
 from dppstat.geometry._windows import Window
+from dppstat.support._blas import one_blas_thread
 from dppstat.support._checks import Array
 
 Kernel = Callable[[Array, Array], np.ndarray]  # (n, d) and (m, d) points to (n, m) values
@@ -79,7 +80,8 @@ def _missed(kernel: Kernel, cell: Cell) -> float:
     difference *= np.sqrt(np.append(cell.probe_weights, cell.weights))
     covariance = difference @ kernel(places, places) @ difference.T
     # Trials on known spectra set the factor: quadrature errs by a few such terms.
-    return 2.5 * float(np.abs(scipy.linalg.eigvalsh(covariance, check_finite=False)).max())
+    with one_blas_thread():
+        return 2.5 * float(np.abs(scipy.linalg.eigvalsh(covariance, check_finite=False)).max())
 
 
 def refine(kernel: Kernel, window: Window, goals: Goals, faintest: float) -> Mesh:

@@ -11,6 +11,7 @@ from typing import Any
 
 from dppstat import _core
 from dppstat.support import _checks, _limits
+from dppstat.support._blas import one_blas_thread
 from dppstat.support._version import __version__
 
 MAX_POINTS = 1_000_000_000
@@ -56,9 +57,11 @@ def enclosing_thread_count() -> int:
 
 @contextlib.contextmanager
 def using_threads(threads: int | None) -> Iterator[None]:
+    """They are the core's, so BLAS gets none of its own."""
     token = _thread_limit.set(thread_count(threads))
     try:
-        yield
+        with one_blas_thread(load_scipy=False):
+            yield
     finally:
         _thread_limit.reset(token)
 

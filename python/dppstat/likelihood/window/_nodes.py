@@ -23,6 +23,7 @@ from dppstat.geometry._cells import clipped_cells, grid_points
 from dppstat.geometry._regions import SpherePart
 from dppstat.geometry._rings import ring_cells
 from dppstat.geometry._windows import Box, Sphere, Window
+from dppstat.support._blas import one_blas_thread
 from dppstat.support._checks import Array
 from dppstat.support._machine import require_memory
 from dppstat.support._quadrature import gauss_nodes
@@ -220,9 +221,10 @@ def _settle(
     energy, gradient = assess(q, w)
     for _ in range(steps):
         band = pairs.gram_band(q, 1 + 1e-7 + damping / w[:count])
-        step = scipy.linalg.solveh_banded(
-            band.T, gradient.ravel(), overwrite_ab=True, lower=True, check_finite=False
-        )
+        with one_blas_thread():
+            step = scipy.linalg.solveh_banded(
+                band.T, gradient.ravel(), overwrite_ab=True, lower=True, check_finite=False
+            )
         del band  # or the next would double the peak of memory
         step = step.reshape(count, -1) / w[:count, None]
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / 0.4, 1)
