@@ -146,3 +146,10 @@ def test_random_labelling_test(hamster):
     assert dpp.random_labelling_test(superposed, dpp.Gaussian, 19, rng=7).p_value == 0.05
     with pytest.raises(ValueError, match="no marks"):
         dpp.random_labelling_test(first, dpp.Gaussian)
+
+
+def test_the_printout_says_where_the_data_leave_the_band():
+    pattern = dpp.Jinc(200).sample(UNIT, rng=0)
+    test = dpp.envelope(pattern, dpp.Poisson(200), "L", 99, r=[0.03, 0.04, 0.05], rng=0)
+    assert "L lies below the band at 3 radii from 0.03 to 0.05." in repr(test)
+    assert "above" not in repr(test)

@@ -95,7 +95,7 @@ def test_what_is_left_out_is_said():
     groups = sampled(rng, (SPARSE, UNIT, 8), (DENSE, UNIT, 8))
     assert "at 1 of 2 radii" in dpp.group_test(groups, "K", 9, r=[0.01, 0.2]).name
     with pytest.warns(dpp.DoubtfulResultWarning, match="'a' and 'b' are not compared"):
-        assert dpp.group_test(groups, "K", 9, r=[0.01]).p_value == 1
+        assert np.isnan(dpp.group_test(groups, "K", 9, r=[0.01]).p_value)
     assert "without 2 pattern(s)" in dpp.group_test({**groups, "b": groups["b"] + EMPTY}).name
     with pytest.raises(ValueError, match="the group 'b' has 0"):
         dpp.group_test({**groups, "b": EMPTY})
@@ -143,3 +143,15 @@ def test_the_difference_in_close_pairs_holds_that_of_the_models():
     found = reported({name: x.sample(UNIT, 8, rng=rng) for name, x in models.items()}, rng)
     low, high = found.spacing.differences["random", "regular"].interval
     assert low < models["regular"].k_function(found.near) / (np.pi * found.near**2) - 1 < high < 0
+
+
+def test_a_difference_that_density_alone_could_make_is_doubted():
+    def difference(dense, share):
+        models = [dpp.Gaussian(x, y / np.sqrt(np.pi * x)) for x, y in ((60, 0.8), (dense, share))]
+        plots = [plot for seed, x in enumerate(models) for plot in x.sample(UNIT, 8, rng=seed)]
+        fit = dpp.fit(plots, dpp.Gaussian, groups=["a"] * 8 + ["b"] * 8)
+        return fit.difference("alpha[a]", "alpha[b]")
+
+    with pytest.warns(dpp.DoubtfulResultWarning, match="one of intensity alone"):
+        difference(240, 0.8)
+    assert "intensity" not in repr(difference(60, 0.5))

@@ -215,7 +215,8 @@ def groups(arguments: argparse.Namespace) -> None:
     if not arguments.json:
         print(test, _read(patterns), sep="\n\n")
         return
-    record = {"statistic": arguments.statistic, "p_value": test.p_value, "n_sim": arguments.n_sim}
+    p_value = None if math.isnan(test.p_value) else test.p_value
+    record = {"statistic": arguments.statistic, "p_value": p_value, "n_sim": arguments.n_sim}
     _print_json(record | {"groups": {x: list(members[x]) for x in members}}, patterns)
 
 

@@ -91,7 +91,10 @@ class Raster:
         """The cells' numbers, which for a categorical raster are places among the levels."""
         array = self._box._as_rows(self._in_plane(_checks.finite("points", points)))
         if len(outside := array[~self._box.contains(array)]):
-            raise ValueError(f"the raster on {self._box} does not cover {outside[0].tolist()}")
+            raise ValueError(
+                f"the raster on {self._box} does not cover {outside[0].tolist()}; keep the window "
+                "within it, or give a larger raster"
+            )
         axes = zip(array.T, self._box.low, self._box.sides, self._values.shape[::-1], strict=True)
         column, row = (
             ((x - low) / side * n).astype(np.intp).clip(0, n - 1) for x, low, side, n in axes

@@ -193,7 +193,8 @@ def check_long_edges(geometry: Any) -> None:
     """Warn of an edge that runs most of the way round, unless it is a pole's or a band's."""
     import shapely
 
-    parts = geometry if isinstance(geometry, list | tuple) else [geometry]
+    given = geometry if isinstance(geometry, list | tuple) else [geometry]
+    parts = [x.to_shapely() if isinstance(x, Polygon) else x for x in given]
     drawn = [x for x in parts if isinstance(x, shapely.Polygon | shapely.MultiPolygon)]
     for ring in shapely.get_rings(shapely.get_parts(drawn)) if drawn else ():
         edges = _edges(shapely.Polygon(ring))
@@ -203,8 +204,9 @@ def check_long_edges(geometry: Any) -> None:
         if len(long := edges[(spans > 270) & ~in_band & ~polar]):
             doubt(
                 f"the edge from {long[0, 1].tolist()} to {long[0, 0].tolist()} runs the long way "
-                "round the sphere. To cross the antimeridian, go on past 180; to hold a pole, add "
-                "corners at latitude ±90. If it is meant, divide it with shapely.segmentize"
+                "round the sphere. Write 170 to 190 for 170 to −170, and −40 to 35 for 320 to 35; "
+                "to hold a pole, add corners at latitude ±90. If it is meant, divide it with "
+                "shapely.segmentize"
             )
             return
 

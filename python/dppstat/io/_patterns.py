@@ -59,6 +59,7 @@ def build(
         for values, members in _selection.groups(records, rows, by):
             parts = (name, *values) if len(tables) > 1 or not by else values
             key = parts[0] if len(parts) == 1 else parts
+            which = f"in the pattern {key!r}, " if len(tables) > 1 or by else ""
             try:
                 part = rows[members], xy.take(members, axis=0)
                 if options.centroids and not records.outlines:
@@ -67,11 +68,11 @@ def build(
                 own = given = _window_for(key, window)
                 if own is None:
                     own = records.window({**conditions, **dict(zip(by, values, strict=True))})
-                patterns[key], system, width = _pattern(records, *part, own, options)
+                patterns[key], system, width = _pattern(records, *part, own, options, which)
             except ValueError as error:
-                if isinstance(error, MemoryError) or (len(tables) == 1 and not by):
+                if isinstance(error, MemoryError) or not which:
                     raise
-                raise ValueError(f"in the pattern {key!r}, {error}") from None
+                raise ValueError(f"{which}{error}") from None
             reading.dropped["dropped outside the window"] += len(part[0]) - len(patterns[key])
             reading.note_pattern(patterns[key], records, width, system, given)
     if unmatched is not None and not patterns:
@@ -119,9 +120,17 @@ def settled(system: System | None, xy: Array, options: Options, on_earth: bool) 
 
 
 def _pattern(
-    records: Records, rows: Rows, xy: Array, window: Window | str | None, options: Options
+    records: Records,
+    rows: Rows,
+    xy: Array,
+    window: Window | str | None,
+    options: Options,
+    which: str,
 ) -> tuple[PointPattern, System, int]:
-    """With the system that its coordinates were taken to be in, and how many those were."""
+    """With the system that its coordinates were taken to be in, and how many those were.
+
+    `which` opens a warning.
+    """
     expects_angles = isinstance(window, Sphere) or projection_of(window) is not None
     system = settled(records.system, xy, options, expects_angles)
     if system == PLANAR and not options.planar:  # the file names none
@@ -147,7 +156,9 @@ def _pattern(
         if options.outside != "drop":
             remedy = '. Correct the window, or give outside="drop"'
             refuse(wrong, f"lie outside the window {window}", remedy)
-        doubt(f"dropped {wrong.sum()} of {len(xy)} points outside the window; {first(wrong)}")
+        doubt(
+            f"{which}dropped {wrong.sum()} of {len(xy)} points outside the window; {first(wrong)}"
+        )
         rows, points = rows[~wrong], points[~wrong]
     if not system.geographic:
         check_global(points, window)

@@ -93,8 +93,8 @@ class _Thinning(_Derived, Conditioned, Formulas):
             return inner.scaled(rule)
         if window is None:
             raise ValueError(
-                f"{name} has no meaning where the intensity varies; ask it of the stationary "
-                "model, which is the attribute `model`"
+                f"{name} differs from place to place where the intensity varies. Estimate its mean "
+                f"from simulations, as in dppstat.{name}(model.sample(window, size=50))"
             )
         return ThinnedKernel(
             inner.kernel,

@@ -193,6 +193,10 @@ class Fittable:
         """Its types."""
         return Marking()
 
+    def _existence_bound(self, name: str) -> float:
+        """The most that a scale can be with the other parameters as they are, if that is known."""
+        return getattr(self, f"{name}_max", math.inf)
+
     def _value(self, name: str) -> Any:
         """Of one of the traits' parameters."""
         return getattr(self, name)

@@ -63,6 +63,9 @@ def findings(analysis: Analysis) -> list[Finding]:
             detail += f" ({p_text(p_value, n_sim)}).{_size(measure, unit)}"
             if name == "spacing" and significant(p_value):
                 detail += " The rows above pool the groups, and so give only their average."
+            if name == "spacing" and groups.untested:
+                pairs = joined([f"{quoted(a)} with {quoted(b)}" for a, b in groups.untested[:6]])
+                detail += f" With so few close pairs, the test could not compare {pairs}."
             rows.append(graded(f"Groups' {name}{whose}", answer, detail, p_value, n_sim))
     if rows or analysis.groups is None:
         return rows

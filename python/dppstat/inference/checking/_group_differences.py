@@ -18,7 +18,7 @@ from dppstat.geometry import _window_ops
 from dppstat.geometry._pattern import PointPattern
 from dppstat.geometry._rows import Marking
 from dppstat.inference._data import largest_window
-from dppstat.inference.checking._groups import group_test, separations
+from dppstat.inference.checking._groups import permutation_test, separations
 from dppstat.inference.checking._simulated_curves import (
     FAILURES,
     SIGNIFICANCE,
@@ -50,6 +50,7 @@ class Groups:
     near: float
     spacing: Measure
     density: Measure
+    untested: list[tuple[Any, Any]]  # the pairs that the test of spacing could not compare
 
 
 def grouped(patterns: Mapping[Any, Any], labels: Mapping[Any, Any]) -> dict[Any, dict[Any, Any]]:
@@ -74,9 +75,12 @@ def compare_groups(
     r, near = radii_holding(30, data, 96), radii_holding(1, data, 1)
     counts, volumes = np.array([[[len(x)], [x.window.volume]] for x in patterns]).swapaxes(0, 1)
     spacing_p = density_p = None
+    untested: list[tuple[Any, Any]] = []
     if len(members) > 1 and min(map(len, members.values())) > 1:
         with contextlib.suppress(*FAILURES):
-            test = group_test(members, "K", settings.n_sim, r=r, rng=settings.rng)
+            test, untested = permutation_test(
+                members, "K", settings.n_sim, r, None, None, settings.rng
+            )
             spacing_p = test.p_value if test.simulated.any() else None
         values = separations(counts, volumes, member, settings.n_sim, settings.rng)
         density_p = float(np.mean(values >= values[0]))
@@ -86,7 +90,7 @@ def compare_groups(
     pairs /= _window_ops.ball_volume(largest_window(data), near)
     spacing = _measure(list(members), member, pairs, weights, spacing_p)
     density = _measure(list(members), member, counts, volumes, density_p)
-    return Groups(members, r, float(near[0]), spacing, density)
+    return Groups(members, r, float(near[0]), spacing, density, untested)
 
 
 def _measure(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -60,7 +61,7 @@ def group_test(
         rng: A seed or a NumPy Generator.
 
     Returns:
-        A `SimulationTest`.
+        A `SimulationTest`. Its p-value is NaN if no two groups could be compared.
 
     Example:
         >>> square = dpp.Box((0, 1), (0, 1))
@@ -69,6 +70,25 @@ def group_test(
         >>> dpp.group_test({"random": random, "regular": regular}, rng=0).p_value < 0.05
         True
     """
+    test, untested = permutation_test(groups, statistic, n_sim, r, correction, between, rng)
+    for first, second in untested:
+        doubt(
+            f"The groups {first!r} and {second!r} are not compared: no radius both fits their "
+            f"windows and holds enough of their points for {statistic}."
+        )
+    return test
+
+
+def permutation_test(
+    groups: Mapping[Any, Any],
+    statistic: str,
+    n_sim: int,
+    r: ArrayLike | None,
+    correction: str | None,
+    between: Any,
+    rng: Seed,
+) -> tuple[SimulationTest, list[tuple[Any, Any]]]:
+    """With the pairs of groups that it could not compare."""
     name = summary_name("statistic", statistic, ("K", "L", "pcf", "F", "G", "J"))
     n_sim = _checks.integer("n_sim", n_sim, 1, 10**7)
     members = [replicates_of(x) for x in groups.values()] if isinstance(groups, Mapping) else []
@@ -123,13 +143,10 @@ def group_test(
         f", without {np.sum(~used)} pattern(s) that have too few points" if not used.all() else ""
     )
     pairs = list(itertools.combinations(groups, 2))
-    for first, second in (pairs[i] for i in np.flatnonzero(~compared.any(axis=1))):
-        doubt(
-            f"The groups {first!r} and {second!r} are not compared: no radius both fits their "
-            f"windows and holds enough of their points for {name}."
-        )
+    untested = [pairs[i] for i in np.flatnonzero(~compared.any(axis=1))]
     values = separations(sums, weights, member, n_sim, replicate_rng(draw_seed(rng)), compared)
-    return SimulationTest(title, float(values[0]), values[1:], ())
+    observed = float(values[0]) if compared.any() else math.nan
+    return SimulationTest(title, observed, values[1:], ()), untested
 
 
 def _over(top: Any, bottom: Any) -> Array:

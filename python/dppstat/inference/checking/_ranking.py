@@ -28,6 +28,7 @@ KINDS = {
     "area": "area",
     "pointwise": "pointwise",
 }
+_MOST_DEPARTURES = 8  # in a printout; more are better seen in the plot
 _BLIND = (
     "The test can see nothing at these radii: many simulations give the very curve that the data "
     "give, as when no two points are that close. Use other radii, or another summary."
@@ -157,7 +158,22 @@ class Envelope(Printable, Exportable):
             verdict = f"The model is {outcome} at the {100 * (1 - self.level):g}% level."
             if self._blind:
                 verdict = _BLIND
-        return Printout(title, list(cells), [list(cells.values())], [verdict, *self.notes])
+        return Printout(
+            title, list(cells), [list(cells.values())], [verdict, *self._departures(), *self.notes]
+        )
+
+    def _departures(self) -> list[str]:
+        """Where each curve leaves the band."""
+        lines = []
+        for name in dict.fromkeys(self.statistic.tolist()):
+            for side, beyond in (
+                ("below", self.observed < self.lower),
+                ("above", self.observed > self.upper),
+            ):
+                if len(r := self.r[(self.statistic == name) & self.outside & beyond]):
+                    where = f"{len(r)} radii from {r[0]:.3g} to" if len(r) > 1 else "the radius"
+                    lines.append(f"{name} lies {side} the band at {where} {r[-1]:.3g}.")
+        return lines if len(lines) <= _MOST_DEPARTURES else []
 
 
 def check_design(kind: str, level: float, n_sim: int, name: str = "n_sim") -> None:

@@ -53,6 +53,8 @@ class SimulationTest(Printable):
     @property
     def p_value(self) -> float:
         """The share of all values, the data's included, that are at least the data's."""
+        if math.isnan(self.statistic):
+            return math.nan
         return (1 + int((self.simulated >= self.statistic).sum())) / (1 + len(self.simulated))
 
     @property
@@ -61,7 +63,7 @@ class SimulationTest(Printable):
         return math.sqrt(self.p_value * (1 - self.p_value) / len(self.simulated))
 
     def _printout(self) -> Printout:
-        row = [self.statistic, self.p_value, f"{self.p_error:.2g}", len(self.simulated)]
+        row = [self.statistic, self.p_value, float(f"{self.p_error:.2g}"), len(self.simulated)]
         return Printout(
             self.name, ["statistic", "p-value", "Monte Carlo error", "simulations"], [row]
         )

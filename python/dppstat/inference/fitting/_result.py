@@ -171,15 +171,31 @@ class Fit(Printable, Exportable):
         if first == second:
             raise ValueError(f"first and second are both {first!r}; name two parameters")
         found = self._wald.combination({first: 1, second: -1}, f"{first} − {second}", level)
-        if not (held := [name for name in (first, second) if name in self._bounded]):
+        if held := [name for name in (first, second) if name in self._bounded]:
+            reason = (
+                f"{' and '.join(held)}: the estimate is at an end of its range, which limits the "
+                "difference. On the existence bound it follows from the intensity alone."
+            )
+        elif self._is_beyond(first, second) or self._is_beyond(second, first):
+            reason = (
+                "The denser group could not have the other's scale, which is beyond its existence "
+                "bound. So the difference may be one of intensity alone."
+            )
+        else:
             return found
-        note = (
-            f"{' and '.join(held)}: the estimate is at an end of its range, which limits the "
-            "difference. On the existence bound it follows from the intensity alone. Compare the "
-            "patterns themselves with group_test."
-        )
-        doubt(note)
+        doubt(note := f"{reason} Compare the patterns themselves with group_test.")
         return dataclasses.replace(found, notes=(*found.notes, note))
+
+    def _is_beyond(self, name: str, other: str) -> bool:
+        """Whether this group's scale is above the bound of most patterns in the other's group."""
+        members = self._spec.members(self._data)
+        for scale in self._spec.traits(self._data).named("scale"):
+            places = {qualified(scale, *group): own for group, own in members.items()}
+            if name in places and other in places:
+                models = (self._models[place]._without_trend()[0] for place in places[other])
+                bound = np.median([model._existence_bound(scale) for model in models])
+                return bool(self.params[name] > bound)
+        return False
 
     def plot(self, ax: Any = None, *, statistic: str = "pcf", **style: Any) -> list[Axes]:
         """Draw the fitted intensity under the points, and the fitted g beside its estimate.
