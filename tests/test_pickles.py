@@ -7,6 +7,7 @@ import pytest
 import dppstat as dpp
 import pickled_items
 import pickled_items_2
+from dppstat.inference._data import listed
 from oracles import DATA
 from public_items import public_items
 
@@ -33,7 +34,11 @@ def test_released_models_and_patterns_load(release, name):
 @pytest.mark.parametrize("release", RELEASES)
 def test_released_fits_load_and_can_be_used(release):
     for old, new in zip(released(release, "fits"), built(release, "fits"), strict=True):
-        assert (type(old), old.pattern, old.method) == (type(new), new.pattern, new.method)
+        assert (type(old), old.method) == (type(new), new.method)
+        for first, second in zip(listed(old.pattern), listed(new.pattern), strict=True):
+            # Points on a sphere come from sines, whose last bit depends on the system.
+            assert first.points == pytest.approx(second.points, rel=1e-15, abs=1e-15)
+            assert first == dpp.PointPattern(first.points, second.window, second.marks)
         if "denser than it allows" in repr(new.notes):  # that replicate used to cap the others
             assert (old.at_bound, new.objective < old.objective) == (True, True)
         else:

@@ -94,6 +94,30 @@ def test_every_pair_of_a_few_groups_is_compared(run):
     assert list(differences) == [f"alpha[{x}] − alpha[{y}]" for x, y in ("ba", "ca", "cb")]
 
 
+def test_plots_in_one_table_get_their_own_polygons_and_rasters(run, tmp_path):
+    boxes = {"a": dpp.Box((0, 200), (0, 200)), "b": dpp.Box((200, 600), (0, 200))}
+    plots = {key: dpp.Poisson(1e-3).sample(box, rng=0) for key, box in boxes.items()}
+    rows = [f"{key},{x},{y}" for key, plot in plots.items() for x, y in plot.points]
+    (tmp_path / "trees.csv").write_text("\n".join(["plot,x,y", *rows]))
+    shapes = [shapely.box(*box.low, *box.high) for box in boxes.values()]
+    geopandas.GeoDataFrame({"id": list(boxes)}, geometry=shapes, crs=32630).to_file("map.gpkg")
+    for key, box in boxes.items():
+        header = f"ncols {box.sides[0] / 100:g}\nnrows 2\nxllcorner {box.low[0]}\nyllcorner 0\n"
+        cells = "".join(f"{level} " * int(box.sides[0] / 100) + "\n" for level in (0, 1))
+        (tmp_path / f"wet_{key}.asc").write_text(f"{header}cellsize 100\n{cells}")
+
+    union = dpp.read_window("map.gpkg")
+    with pytest.warns(dpp.DoubtfulResultWarning, match="lie in different parts"):
+        dpp.read_patterns("trees.csv", union, by="plot")
+    line = "fit trees.csv --window map.gpkg --window-by id --by plot --family poisson --json"
+    params = json.loads(run(line))["params"]
+    assert params == pytest.approx({f"intensity[{k}]": x.intensity for k, x in plots.items()})
+    assert "trend[wet]" in run(f"{line} --covariate wet=wet_{{}}.asc -o fit.json")
+    assert "one of ['a', 'b']" in run("simulate --model fit.json", 1)
+    run("simulate --model fit.json --pattern b --seed 0 -o b.csv")
+    assert len(dpp.read_pattern("b.csv", boxes["b"])) > 40
+
+
 def test_help_from_a_process():
     result = subprocess.run(
         [sys.executable, "-m", "dppstat", "--help"], capture_output=True, text=True, check=True

@@ -151,5 +151,5 @@ def test_random_labelling_test(hamster):
 def test_the_printout_says_where_the_data_leave_the_band():
     pattern = dpp.Jinc(200).sample(UNIT, rng=0)
     test = dpp.envelope(pattern, dpp.Poisson(200), "L", 99, r=[0.03, 0.04, 0.05], rng=0)
-    assert "L lies below the band at 3 radii from 0.03 to 0.05." in repr(test)
+    assert "L lies below the band at 3 of its r: 0.03 to 0.05." in repr(test)
     assert "above" not in repr(test)

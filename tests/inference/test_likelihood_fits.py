@@ -192,3 +192,12 @@ def test_a_first_fit_and_its_printout_need_none_of_scipy():
         "print([x for x in ('special', 'linalg', 'optimize') if f'scipy.{x}' in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_fit_says_when_it_does_not_rule_out_poisson(towns):
+    pines = dpp.datasets.japanese_pines()
+    for pattern, is_weak in ((towns, False), (pines.crop(dpp.Box((0, 5), (0, 5))), True)):
+        fit = dpp.fit(pattern, dpp.Gaussian)
+        gain = fit.log_likelihood - dpp.fit(pattern, dpp.Poisson).log_likelihood
+        assert (0 < gain < 1.92) == is_weak
+        assert any("do not rule out a Poisson" in note for note in fit.notes) == is_weak

@@ -145,3 +145,10 @@ def test_a_layer_is_told_from_clusters_and_from_a_thin_window():
     assert (
         window_fault(dpp.Poisson(3e4, 3).sample(dpp.Box((0, 1), (0, 1), (0, 0.01)), rng=0)) is None
     )
+
+
+def test_the_limit_test_of_rounded_points_hardly_depends_on_the_seed():
+    points = dpp.Jinc(70).sample(UNIT, rng=0).points
+    pattern = dpp.PointPattern(np.round(points * 40) / 40, UNIT)
+    p_values = [dpp.dpp_limit_test(pattern, rng=seed).p_value for seed in range(4)]
+    assert min(p_values) > max(0.05, max(p_values) / 2)

@@ -47,6 +47,10 @@ def simulate(arguments: argparse.Namespace) -> None:
         if (value := getattr(arguments, name)) is not None
     }
     saved, window = _values.saved_model(arguments.model) if arguments.model else (None, None)
+    if isinstance(saved, dpp.ReplicatedFit):
+        saved, window = _replicate(saved, arguments.pattern)
+    elif arguments.pattern is not None:
+        raise ValueError("--pattern names a replicate of a fit; give such a fit as --model")
     window = _values.window_from(arguments, arguments.window) or window
     if not isinstance(window, dpp.Window):
         raise ValueError(f"simulate needs --window: {_values.WINDOW_HELP}")
@@ -56,11 +60,6 @@ def simulate(arguments: argparse.Namespace) -> None:
         model = _model(_values.family_named(arguments.family, window), given, window)
     elif given:
         raise ValueError("--model has its own parameters; give them only with --family")
-    elif isinstance(saved, dpp.ReplicatedFit):
-        raise ValueError(
-            f"{arguments.model} is a fit to replicates, with an intensity for each; give its "
-            "estimates with --family"
-        )
     else:
         model = saved.model if isinstance(saved, dpp.Fit) else saved
     _check_outputs([arguments.model, arguments.window], arguments.output)
@@ -81,6 +80,16 @@ def simulate(arguments: argparse.Namespace) -> None:
         return
     with atomic_write(arguments.output) as file:
         write_csv(file, columns)
+
+
+def _replicate(saved: dpp.ReplicatedFit, name: str | None) -> tuple[dpp.Model, dpp.Window]:
+    keys = {str(key): key for key in saved.pattern}
+    if name not in keys:
+        raise ValueError(
+            "the model is a fit to replicates, with an intensity for each; give --pattern, as one "
+            f"of {list(keys)[:20]}"
+        )
+    return saved.model[keys[name]], saved.pattern[keys[name]].window
 
 
 def _model(family: type[dpp.Model], given: dict[str, Any], window: dpp.Window) -> dpp.Model:

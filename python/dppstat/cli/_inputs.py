@@ -48,6 +48,25 @@ def _window_text(arguments: argparse.Namespace, path: str) -> str | None:
     return arguments.window and _for_file(arguments.window, path)
 
 
+class _OwnWindows(dict[Any, Any]):
+    """For `read_patterns`: the polygons of a map that hold each pattern's first value of --by."""
+
+    def __init__(self, arguments: argparse.Namespace, path: str, columns: int) -> None:
+        self._arguments, self._text, self._columns = (
+            arguments,
+            _window_text(arguments, path),
+            columns,
+        )
+
+    def __contains__(self, key: object) -> bool:
+        return True
+
+    def __missing__(self, key: Any) -> Any:
+        value = key[-self._columns] if isinstance(key, tuple) else key
+        where = {_column(self._arguments.window_by): [str(value)]}
+        return window_from(self._arguments, self._text, where)
+
+
 def data_from(
     arguments: argparse.Namespace, window: dpp.Window | None = None
 ) -> tuple[Any, dict[str, str] | None]:
@@ -57,9 +76,14 @@ def data_from(
     by = [_column(text) for text in (*arguments.by, group) if text is not None]
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("a file is named twice, and would count as two replicates")
+    if arguments.window_by is not None and not arguments.by:
+        raise ValueError("--window-by matches polygons to the values of --by; give that too")
     found: list[tuple[list[str], dpp.PointPattern]] = []  # with the parts of its name
     for path, name in zip(paths, _file_names(paths), strict=True):
-        own = window_from(arguments, _window_text(arguments, path)) or window
+        if arguments.window_by is None:
+            own: Any = window_from(arguments, _window_text(arguments, path)) or window
+        else:
+            own = _OwnWindows(arguments, path, len(by))
         if not (by or arguments.all_layers):
             found.append((name, dpp.read_pattern(path, own, **options)))
             continue
@@ -122,16 +146,13 @@ def _raster(text: str, arguments: argparse.Namespace, window: dpp.Window) -> tup
 
 
 def _covariate(text: str, arguments: argparse.Namespace, data: Any) -> tuple[str, Any]:
-    """For replicates, one for each; {} stands for the points' file without its suffix."""
+    """For replicates, one for each. {} stands for the points' file, or else for their name."""
     if isinstance(data, dpp.PointPattern):
         return _raster(_for_file(text, arguments.files[0]), arguments, data.window)
-    paths = arguments.files if "{}" in text else [""] * len(data)
-    if len(paths) != len(data):
-        raise ValueError(f"{{}} in {text!r} needs one file of points for each replicate")
-    found = [
-        _raster(_for_file(text, x), arguments, data[k].window)
-        for k, x in zip(data, paths, strict=True)
-    ]
+    texts = [text.replace("{}", name) for name in data]
+    if len(arguments.files) == len(data):
+        texts = [_for_file(text, path) for path in arguments.files]
+    found = [_raster(x, arguments, own.window) for x, own in zip(texts, data.values(), strict=True)]
     if len({name for name, _ in found}) > 1:
         raise ValueError(f"the files of {text!r} differ in name; give it as NAME={text}")
     return found[0][0], {key: raster for key, (_, raster) in zip(data, found, strict=True)}

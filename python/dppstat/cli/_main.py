@@ -13,6 +13,7 @@ import dppstat as dpp
 from dppstat.cli._parser import make_parser, one_line
 from dppstat.cli._values import WINDOW_HELP
 from dppstat.geometry._coincidence import DUPLICATE_REMEDY
+from dppstat.io._shared_window import OWN_WINDOWS_REMEDY
 
 _FLAGS = (
     "window|columns|marks|decimal|encoding|sheet|planar|method|edge|where|missing|outside|layer"
@@ -62,9 +63,11 @@ def _complain(kind: str, message: object) -> None:
     text = re.sub(r"where=\{'?(.*?)'?: '?(.*?)'?\}", r"--where '\1=\2'", text)
     text = text.replace('columns=["x", "y"]', "columns=x,y").replace('="drop"', "=drop")
     text = text.replace("by_type=True", "--by-type").replace('between="all"', "between=all")
+    text = re.sub(r'envelope\(pattern, ("\w+"), .*?\)\)', r"dppstat envelope \1", text)
     text = re.sub(r'"(labelling|independence)"', r"--null \1", text)
     text = re.sub(r'fixed=\{"(\w+)": ([\d.]+)\}', r"--fix \1=\2", text)
     text = text.replace(DUPLICATE_REMEDY, "Keep one of each with --unique")
+    text = text.replace(OWN_WINDOWS_REMEDY, "name the map's column of them in --window-by")
     text = text.replace("use mark_correlation", "use --statistic markcorr")
     text = re.sub(rf"(?<![-'])\b({_FLAGS})=(True)?", r"--\1 ", text)
     text = re.sub(r"(--[a-z]+) ([,.;:])", r"\1\2", text)

@@ -91,6 +91,11 @@ def _add_input(parser: argparse.ArgumentParser, grouped: bool = False) -> None:
         help="a pattern for each of its values; may be repeated",
     )
     group.add_argument(
+        "--window-by",
+        metavar="COLUMN",
+        help="the column of the --window map that holds the values of the first --by",
+    )
+    group.add_argument(
         "--all-layers", action="store_true", help="take every pattern of an R list or hyperframe"
     )
     if grouped:
@@ -193,6 +198,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     sub = command(_commands.simulate)
     add_model(sub)
+    sub.add_argument("--pattern", metavar="NAME", help="the replicate of a saved fit to simulate")
     sub.add_argument("--window", help=f"{WINDOW_HELP} (default: a saved fit's)")
     sub.add_argument("--size", type=int, help="the number of patterns; adds the column 'pattern'")
     sub.add_argument("--count", type=int, help="condition each pattern on so many points")

@@ -76,10 +76,11 @@ def family_named(name: str, window: dpp.Window) -> type[dpp.Model]:
     return families[_checks.choice("family", spellings.get(bare, name), families)]
 
 
-def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
+def window_from(arguments: argparse.Namespace, text: str | None, where: Any = None) -> Any:
     """A window, the name of a rule that estimates one, or None."""
     if arguments.planar and arguments.project:
         raise ValueError("--planar and --project contradict each other; give one")
+    chosen = {"layer": arguments.window_layer, "where": where}
     on_sphere = re.fullmatch(r"(sphere:[^:]*):(.+)", text or "")
     if on_sphere and not Path(text or "").is_file():
         if arguments.project:
@@ -87,21 +88,20 @@ def window_from(arguments: argparse.Namespace, text: str | None) -> Any:
         sphere = _described_window(on_sphere[1])
         # A file that names no system is in degrees here.
         with warnings.catch_warnings(action="ignore", category=dpp.DoubtfulResultWarning):
-            window = dpp.read_window(on_sphere[2], layer=arguments.window_layer)
+            window = dpp.read_window(on_sphere[2], **chosen)
         if reference_of(window):
             raise ValueError(f"{on_sphere[2]} is a planar map, and a sphere needs one in degrees")
         note_path(window := sphere.region(window), on_sphere[2])
         return window
-    if arguments.window_layer is not None and not Path(text or "").is_file():
-        raise ValueError("--window-layer names a layer of a file; give that file as --window")
+    if any(chosen.values()) and not Path(text or "").is_file():
+        option = "--window-by names a column" if where else "--window-layer names a layer"
+        raise ValueError(f"{option} of a file; give that file as --window")
     if text is None:
         return None
     if (rule := text.replace("-", "_")) in ESTIMATES:
         return rule
     if Path(text).is_file():
-        return dpp.read_window(
-            text, planar=arguments.planar, project=arguments.project, layer=arguments.window_layer
-        )
+        return dpp.read_window(text, planar=arguments.planar, project=arguments.project, **chosen)
     return _described_window(text)
 
 

@@ -25,6 +25,7 @@ from dppstat.geometry._windows import Sphere, Window
 from dppstat.io import _outlines, _overlay, _selection
 from dppstat.io._reading import Reading
 from dppstat.io._records import Options, Records, Rows
+from dppstat.io._shared_window import warn_if_apart
 from dppstat.support._checks import Array
 from dppstat.support._warnings import doubt
 
@@ -77,6 +78,8 @@ def build(
             reading.note_pattern(patterns[key], records, width, system, given)
     if unmatched is not None and not patterns:
         raise unmatched
+    if isinstance(window, Window):
+        warn_if_apart(list(patterns.values()))
     return patterns
 
 

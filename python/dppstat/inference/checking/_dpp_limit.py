@@ -9,6 +9,7 @@ is larger; or its D falls again within a crowded ring out to R, so that 2 D(r) â
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +41,7 @@ _SPLITS = np.cumsum([len(CORES), len(_WIDER)])
 _TABLE = np.geomspace(1e-4, 1e3, 300)
 RETENTIONS = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)  # of the projections, for the weaker DPPs
 _MARGIN = 0.05  # in neighbours, since a density that is not quite as fitted crowds the ring
+_SPREADINGS = 31  # of rounded points, since one alone can move the p-value fiftyfold
 MOST_DIMENSIONS = 3
 
 
@@ -83,7 +85,8 @@ def dpp_limit_test(pattern: Patterns, trend: Any = None, *, rng: Seed = None) ->
         pattern: A pattern, or a list or dict of replicates, which are pooled; in 1 to 3
             dimensions. Marks are not used.
         trend: A `Polynomial` or `Covariates`, for an uneven density.
-        rng: A seed or a NumPy Generator, to spread coarsely rounded points within their grid.
+        rng: A seed or a NumPy Generator, to spread coarsely rounded points within their grid. The
+            result is then that with the median p-value, of 31 spreadings.
 
     Returns:
         A `LimitTest`.
@@ -100,7 +103,13 @@ def dpp_limit_test(pattern: Patterns, trend: Any = None, *, rng: Seed = None) ->
             "and check it with envelope"
         )
     poisson = fit(data, poisson_family(window), trend=tested_trend(trend))
-    return dpp_limit([unrounded(own, generator) for own in listed(data)], poisson)
+    tests = []
+    for _ in range(_SPREADINGS):
+        patterns = [unrounded(own, generator) for own in listed(data)]
+        tests.append(dpp_limit(patterns, poisson))
+        if all(map(operator.is_, patterns, listed(data))):
+            break
+    return sorted(tests, key=lambda test: test.p_value)[len(tests) // 2]
 
 
 def contrasts(deficits: Array) -> Array:

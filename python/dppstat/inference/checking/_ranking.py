@@ -121,7 +121,7 @@ class Envelope(Printable, Exportable):
             if name.partition("[")[0] == "J":  # the band grows without bound as F nears 1
                 panel.set_ylim(
                     max(panel.get_ylim()[0], -0.05),
-                    min(panel.get_ylim()[1], max(2.5, 1.2 * curves[0].max())),
+                    min(panel.get_ylim()[1], float(np.clip(1.2 * curves[0].max(), 2.5, 10))),
                 )
             if name in curves_of_model:
                 add_model_curve(panel, self.r[part], curves_of_model[name], "model")
@@ -171,8 +171,9 @@ class Envelope(Printable, Exportable):
                 ("above", self.observed > self.upper),
             ):
                 if len(r := self.r[(self.statistic == name) & self.outside & beyond]):
-                    where = f"{len(r)} radii from {r[0]:.3g} to" if len(r) > 1 else "the radius"
-                    lines.append(f"{name} lies {side} the band at {where} {r[-1]:.3g}.")
+                    ends = " to ".join(dict.fromkeys(f"{x:.3g}" for x in r[[0, -1]]))
+                    axis = "k" if name == "S" else "r"
+                    lines.append(f"{name} lies {side} the band at {len(r)} of its {axis}: {ends}.")
         return lines if len(lines) <= _MOST_DEPARTURES else []
 
 

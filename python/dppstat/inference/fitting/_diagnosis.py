@@ -184,8 +184,23 @@ class GroupDiagnosis:
                 f"The likelihood has no sharp maximum in {', '.join(flat)}, so the estimate is "
                 "uncertain and has no standard error. Use profile_interval or bootstrap."
             )
+        if self._may_be_poisson():
+            notes.append(
+                "The data do not rule out a Poisson process at the 5% level, even if an interval "
+                "from the standard error or the bootstrap leaves out 0. Use profile_interval."
+            )
         notes += [*(note for _, note in self.open_shapes.values()), *self.review.notes]
         return list(map(self.in_group, dict.fromkeys(notes)))
+
+    def _may_be_poisson(self) -> bool:
+        """Though the estimate is not. The likelihood is too flat near 0 for an error to tell."""
+        problem, estimate = self._problem, self._estimate
+        if len(problem.members) > 1 or (baseline := problem.baseline(self.places)) is None:
+            return False
+        searched = any(axis.is_scale for axis in self.space.axes)
+        return (
+            searched and not self.review.all_but_poisson and baseline - estimate.cost < _RULED_OUT
+        )
 
     def _g_near_zero(self) -> float:
         """The least among the types."""

@@ -161,7 +161,7 @@ class Problem:
             raise (ValueError(f"in the group {group[0]!r}, {error}") if group else error) from None
         return space
 
-    def _baseline(self, places: list[int]) -> float | None:
+    def baseline(self, places: list[int]) -> float | None:
         """The cost of the Poisson process."""
         if not self.by_likelihood:
             return None
@@ -189,7 +189,7 @@ class Problem:
         for space, own, places in zip(spaces, summands, self.members.values(), strict=True):
             alone.append(
                 search(
-                    space, functools.partial(objective_of, summands=[own]), self._baseline(places)
+                    space, functools.partial(objective_of, summands=[own]), self.baseline(places)
                 )
             )
             self._require_model(*alone[-1], places)

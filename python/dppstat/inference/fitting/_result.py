@@ -174,7 +174,7 @@ class Fit(Printable, Exportable):
         if held := [name for name in (first, second) if name in self._bounded]:
             reason = (
                 f"{' and '.join(held)}: the estimate is at an end of its range, which limits the "
-                "difference. On the existence bound it follows from the intensity alone."
+                "difference. If that is the existence bound, it follows from the intensity alone."
             )
         elif self._is_beyond(first, second) or self._is_beyond(second, first):
             reason = (
@@ -292,7 +292,10 @@ class Fit(Printable, Exportable):
             array([0.012, 0.023])
         """
         if self.method != "likelihood":
-            raise ValueError("a profile needs a likelihood fit; use bootstrap()")
+            raise ValueError(
+                f"a profile needs a likelihood fit that is exact, and this is by {self.method!r}; "
+                "use bootstrap(), or wald_interval where there is a standard error"
+            )
         spec, data = self._spec, self._data
         parameters, level = spec.parameters(data), _checks.probability("level", level)
         _checks.choice(
