@@ -127,8 +127,9 @@ for call in (
     started.wait()
 time.sleep(0.2)
 class Lingers:  # holds the exit open until each thread has asked for the GIL
-    def __del__(self, sleep=time.sleep, write=sys.stdout.write):
-        sleep(0.5)
+    def __del__(self, lock=threading.Lock(), write=sys.stdout.write):
+        lock.acquire()
+        lock.acquire(timeout=0.5)  # on Windows, time.sleep no longer works by now
         write("ended")
 sys.modules["lingers"] = Lingers()
 """
