@@ -50,6 +50,7 @@ OBJECTS = [
     (dpp.k_function(MARKED, between="all"), MARKED),
     (dpp.directional_k(MARKED), MARKED),
     (dpp.kernel_intensity(MARKED), MARKED),
+    (dpp.Raster([[1, 2]], UNIT), MARKED),
     (GAUSSIAN.perfect_sample(UNIT, trace=True, rng=0), MARKED),
 ]
 # A valid value for each required parameter, by its name, or by the function's and its own.

@@ -42,6 +42,7 @@ def test_an_error_in_a_users_statistic_is_not_taken_for_too_few_points(towns):
         dpp.envelope(towns, dpp.Poisson(0.04), fussy, 19, rng=0)
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("ignore::dppstat.DoubtfulResultWarning")
 @pytest.mark.parametrize("mean", [2, 5])
 def test_the_level_holds_with_a_handful_of_points(mean):

@@ -48,6 +48,7 @@ def test_the_profile_beats_every_fixed_radius(towns, tmp_path):
     assert list(fit.bootstrap(3, rng=0).estimates) == list(fit.params)
 
 
+@pytest.mark.study
 def test_the_parameters_are_recovered():
     fits = [dpp.fit(p, STRAUSS) for p in TRUTH.sample(cube(2, 1.5), 8, edge="border", rng=0)]
     found = [list(fit.params.values()) for fit in fits]

@@ -30,6 +30,7 @@ def keeps_level(count, total):
     return stats.binomtest(count, total, 0.05).pvalue > 1e-3
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("statistic", ["L", "J"])
 def test_each_null_keeps_its_level_and_rejects_the_other(statistic):
     rng, model = np.random.default_rng(0), dpp.Gaussian.most_repulsive(120)
@@ -101,6 +102,7 @@ UNEVEN = dpp.Inhomogeneous(dpp.Poisson(300), lambda points: 300 * np.exp(-2 * po
 REGULAR = UNEVEN.replace(model=dpp.Gaussian.most_repulsive(300))
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("model", "choice", "words"),
     [

@@ -96,6 +96,7 @@ def test_stripes_finer_or_coarser_than_the_repulsion(stripes, digits, share):
     assert_close(trend_covariance(trend, [dpp.Gaussian(level, alpha)]), expected, 0.02)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("model", "method"),
     [(dpp.Gaussian(500, 0.025), "palm"), (dpp.Thomas(100, 6, 0.02), "contrast")],

@@ -199,6 +199,7 @@ def test_a_fit_at_the_poisson_limit_draws_few_parents(family, towns):
         assert len(model._plan_for(pattern.window).process.grow(0)[1]) < 25 * len(pattern)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("offspring", "parents", "scale_cv"),
     [

@@ -132,7 +132,7 @@ def test_likelihood_of_a_projection():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_estimates_recover_the_truth_and_intervals_cover():
     truth = sphere.Multiquadric(200, 10, 0.72)
     fits = [

@@ -32,6 +32,7 @@ def test_palm_intensity(method):
     assert z_score(counts, expected((cross**2).max(axis=1) / 40)) > Z_LIMIT  # the nearest alone
 
 
+@pytest.mark.study
 def test_filling_in_leaves_the_model_invariant():
     gap, edges = dpp.Box((0.1, 0.9), (0.44, 0.56)), [0, 0.04, 0.08]
     patterns = MODEL.sample(UNIT, 3000, rng=1)
