@@ -146,10 +146,7 @@ class JointObjective(Objective):
     def refined(self, start: Minimum) -> Minimum:
         if start.cost == math.inf or (x := self.completed(start.x)) is None:
             return Minimum(np.append(start.x, np.zeros(len(self._down))), math.inf, False)
-        x = self._allowed(x)
-        if x.size:
-            x = self._descend(self.near(x, coarse=True), np.zeros(len(x)), x).x
-        return super().refined(Minimum(x, start.cost, True))
+        return super().refined(Minimum(self._allowed(x), start.cost, True))
 
     def _before_gradient(self, cost: LocalCost, x: Array) -> float:
         return float(sum(cost.parts(x, group, True).sum() for group in range(len(self.spaces))))

@@ -121,6 +121,9 @@ class Objective:
         x, hessian, misled = start.x, start.hessian, False
         if not self.has_coarse or start.cost == math.inf:
             return start
+        if x.size:  # the rough cost may have stopped at a jump between two resolutions
+            found = self._descend(self.near(x, coarse=True), np.zeros(len(x)), x, hessian)
+            x, hessian = found.x, found.hessian
         for _ in range(_ROUNDS):
             fine = self.near(x, coarse=False)
             coarse = fine if misled else self.near(x, coarse=True)

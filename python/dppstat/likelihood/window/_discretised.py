@@ -63,8 +63,6 @@ class Discretised:
         self._reach = float(_window_ops.distance(window, self.cover.reach + 4 * resolution.cell))
         self._edges = EdgeTerms(window, rule, self.cover.halo, self._reach)
         self._near_edge, self._outside = self._outside_at(points)
-        self._taken = np.zeros(len(self._sites))
-        self._taken[self.cover.own] = self.cover.scale
         self._filter = samples.filter_for(rule) if samples else None
         self._split_and_losses = functools.lru_cache(maxsize=4)(self._make_split_and_losses)
         self.stationary = functools.lru_cache(maxsize=16)(lambda kernel: self(kernel)[0])
@@ -126,7 +124,8 @@ class Discretised:
         log_dets, slopes = matrix.log_dets(self.cover.patches, with_slopes, threads)
 
         # The nodes' count of resolved points gives way to the exact count of all.
-        counted = split.resolved[kinds[count:]] * self._taken[count:] * weights
+        counted = (self.cover.scale * split.resolved)[kinds[count:]] * weights
+        counted *= self.cover.taken[count:]
         point_losses = _point_losses(losses, types, self._near_edge, self._outside) * around
         rates = np.column_stack([np.ones(size), split.hazards]) - losses.bulk_gains
         areas = (

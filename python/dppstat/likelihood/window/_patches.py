@@ -25,7 +25,7 @@ class Cover:
     patches: _core.Patches
     halo: float  # infinite if one patch holds every site
     reach: float  # no two sites of a patch are further apart
-    own: np.ndarray  # the sites that lie in the blocks that were taken
+    taken: np.ndarray  # for each site, whether it lies in a block that was taken
     scale: float  # from those blocks to all
     entries: float  # of the largest factor, in doubles
     cost: float  # about three times the floating-point operations
@@ -55,19 +55,18 @@ def cover(
         members, given, sizes, scale = _blocks(sites - sites.min(axis=0), halo, share)
         if (cost := _cost(sizes)) < 0.8 * whole:
             starts = np.append(0, np.cumsum(sizes))
-            own = members[
-                np.repeat(
-                    np.tile([False, True], len(sizes)),
-                    np.column_stack([given, sizes - given]).ravel(),
-                )
-            ]
+            runs = np.column_stack([given, sizes - given]).ravel()  # given, own, given, own, …
+            taken = np.zeros(count, bool)
+            taken[members[np.repeat(np.tile([False, True], len(sizes)), runs)]] = True
             patches = _core.Patches(members, starts, given, none)
             reach = min(float(np.linalg.norm(np.minimum(extent, 3 * halo))), (2 + dim**0.5) * halo)
             entries = float(sizes.max()) ** 2 / 2
-            return Cover(patches, halo, reach, own, scale, parts * entries, parts**2 * cost)
+            return Cover(patches, halo, reach, taken, scale, parts * entries, parts**2 * cost)
     patches = _core.Patches(order, np.array([0, count]), np.zeros(1, int), lefts)
     reach = float(np.linalg.norm(extent))
-    return Cover(patches, np.inf, reach, every, 1.0, parts * entries, parts**2 * whole)
+    return Cover(
+        patches, np.inf, reach, np.ones(count, bool), 1.0, parts * entries, parts**2 * whole
+    )
 
 
 def _cost(sizes: np.ndarray) -> float:
